@@ -1,0 +1,6 @@
+"""`python -m audioloc`."""
+
+from audioloc.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Files and devices as sources of blocks, and the streaming STFT."""

@@ -1,0 +1,1 @@
+"""The commands. Each one parses, calls and prints, and imports what is slow only when it runs."""

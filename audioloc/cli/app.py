@@ -1,0 +1,52 @@
+"""The `audioloc` command: the table of commands, and how each ends."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from audioloc.errors import InputError
+from audioloc.version import __version__
+
+# Each command, in the order of the help, and the module whose function of that name runs it.
+COMMANDS = {
+    "demo": "demo",
+    "track": "process",
+    "separate": "process",
+    "live": "live",
+    "record": "live",
+    "check": "check",
+    "simulate": "simulate",
+    "score": "score",
+    "experiment": "experiment",
+    "batch": "batch",
+    "reproduce": "reproduce",
+    "arrays": "arrays",
+    "devices": "live",
+}
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+@app.callback(invoke_without_command=True)
+def overview(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+    """Who spoke from where, and one clean WAV per talker, from a microphone array."""
+    if version:
+        print(f"audioloc {__version__}")
+        raise typer.Exit
+
+
+for _name, _module in COMMANDS.items():
+    if find_spec(f"audioloc.cli.{_module}"):
+        app.command(_name.replace("_", "-"))(getattr(import_module(f"audioloc.cli.{_module}"), _name))
+
+
+def main() -> None:
+    """Run a command. Status 2 means that the input is at fault, and 1 anything else."""
+    try:
+        app(prog_name="audioloc")
+    except InputError as error:
+        print(f"audioloc: {error}", file=sys.stderr)
+        sys.exit(2)

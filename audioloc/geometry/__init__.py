@@ -1,0 +1,1 @@
+"""Arrays, directions and steering vectors."""

@@ -1,0 +1,52 @@
+"""Directions as unit vectors (..., 3) from the array to the talker, and as angles in degrees.
+
+Azimuth runs counter-clockwise from +x, in [0, 360); elevation is up from the xy plane.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from audioloc.aliases import Floats
+from audioloc.geometry.array import Array
+
+
+def normalise(vectors: Floats) -> Floats:
+    """Scale (..., 3) to length 1."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-30)
+
+
+def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> Floats:
+    """Return (..., 3). An unknown (NaN) elevation counts as 0."""
+    azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(np.nan_to_num(elevation_deg)))
+    level = np.cos(elevation)
+    return np.stack([np.cos(azimuth) * level, np.sin(azimuth) * level, np.sin(elevation)], axis=-1)
+
+
+def angles(directions: Floats) -> tuple[Floats, Floats]:
+    """Return azimuth and elevation."""
+    x, y, z = np.moveaxis(directions, -1, 0)
+    # The second modulo catches a tiny negative angle, which the first rounds up to 360.
+    return np.degrees(np.arctan2(y, x)) % 360 % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def angle_between(a: Floats, b: Floats) -> Floats:
+    """Return the angle between vectors of any length, in degrees."""
+    return np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), (a * b).sum(axis=-1)))
+
+
+def to_front(array: Array, directions: Floats) -> Floats:
+    """Return the directions on the array's front side that sound the same as the given ones."""
+    if array.front is None:
+        return directions
+    along = directions @ array.axes.T @ array.axes
+    across = np.sqrt(np.maximum(1 - (along**2).sum(axis=-1, keepdims=True), 0))
+    return normalise(along + across * array.front)
+
+
+def reported_angles(array: Array, directions: Floats) -> tuple[Floats, Floats]:
+    """Return azimuth and elevation as results give them: on the front side, and NaN where a line cannot tell."""
+    azimuth, elevation = angles(to_front(array, directions))
+    # A line that climbs does measure elevation; leaving it out would lose all that an upright one knows.
+    if array.rank == 1 and array.front is not None and max(abs(array.axes[0, 2]), abs(array.front[2])) < 0.02:
+        elevation = np.full_like(elevation, np.nan)
+    return azimuth, elevation

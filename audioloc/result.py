@@ -1,0 +1,52 @@
+"""What `track` and `separate` return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from audioloc.aliases import Floats
+from audioloc.audio.recording import Recording
+from audioloc.audio.spool import Spool
+from audioloc.geometry.array import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One talker. The four arrays have a row for every 0.1 s in which the talker sounds."""
+
+    id: int
+    time_s: Floats
+    azimuth_deg: Floats
+    elevation_deg: Floats
+    """NaN for a line array."""
+    confidence: Floats
+    _voice: Spool | None = field(default=None, repr=False)
+
+    @property
+    def audio(self) -> Floats | None:
+        """The separated voice, (samples,), read from disk on each use; None after `track`."""
+        return None if self._voice is None else self._voice.read()
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The talkers of one recording."""
+
+    sources: list[Source]
+    array: Array
+    """The microphones that were used."""
+    sample_rate: int
+    duration_s: float
+    method: str
+    settings: Mapping[str, Any]
+    """`separate`, `causal` and `sources`, as asked for."""
+    warnings: list[str]
+    _recording: Recording = field(repr=False)
+
+    def save(self, folder: str | PathLike[str], *, force: bool = False, report: bool = True) -> Path:
+        """Write the result folder and return its path. `force` replaces earlier results there."""
+        from audioloc.output.folder import write_result
+
+        return write_result(self, Path(folder), force=force, report=report)

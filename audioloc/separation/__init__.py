@@ -1,0 +1,1 @@
+"""From sound and tracks to one voice per talker."""

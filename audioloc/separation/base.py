@@ -1,0 +1,35 @@
+"""What a separator is given and what it returns."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from audioloc.aliases import Complexes, Floats
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Where the talkers are during a run of STFT frames."""
+
+    sources: tuple[int, ...]
+    """The talkers' numbers. Talkers join and leave from one run to the next; there may be none."""
+    directions: Floats
+    """(sources, frames, 3), unit vectors."""
+    activity: Floats
+    """(sources, frames): 1 while the tracker hears the talker, else 0. A hint: it misses quiet speech."""
+
+
+class Separator(Protocol):
+    """Splits consecutive runs of frames into voices, with bounded state.
+
+    A separator for files gets runs of many seconds and may look at all of a run. A causal one gets a frame at a time.
+    """
+
+    window_s: float
+    hop_s: float
+    """The STFT that it wants."""
+
+    def process(self, spectra: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
+        """Turn spectra (frames, bins, mics) into each source as heard at microphone 0, (frames, bins, sources).
+
+        frequencies: (bins,), hertz, up to half the sample rate; the same in every call.
+        """

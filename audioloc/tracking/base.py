@@ -1,0 +1,43 @@
+"""What a tracker is given and what it returns."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from audioloc.aliases import Floats
+
+INTERVALS_PER_S = 10
+INTERVAL_S = 1 / INTERVALS_PER_S
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """One source as heard in one interval."""
+
+    source: int
+    """The tracker's own label; the pipeline numbers sources for the user."""
+    direction: Floats
+    """(3,): the unit vector towards the source, from all that was heard so far."""
+    confidence: float
+    """From 0 to 1."""
+    confirmed: bool = True
+    """False while the source may yet prove to be noise or an echo: only hindsight looks at those."""
+
+
+class Tracker(Protocol):
+    """Follows talkers through a recording, blind, with bounded state and no look at the future."""
+
+    def step(self, samples: Floats) -> list[Sighting]:
+        """Take the next interval, (samples, mics), and return the sources that sound in it."""
+
+
+@dataclass(frozen=True)
+class Track:
+    """One talker through a whole recording, with a row for each interval in which they sound."""
+
+    id: int
+    time_s: Floats
+    """(rows,), rising."""
+    directions: Floats
+    """(rows, 3), unit vectors."""
+    confidence: Floats
+    """(rows,), from 0 to 1."""
