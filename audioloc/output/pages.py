@@ -1,0 +1,39 @@
+"""HTML pages from the templates beside this file. Every value is escaped, and no page needs a network."""
+
+from base64 import b64encode
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from audioloc.output.palette import colour
+from audioloc.version import __version__
+
+
+def render(template: str, **context: Any) -> str:
+    """Fill a template.
+
+    Templates extend `base.html` and fill its blocks: `title`, `lead`, `content`, and if need be `style` and `script`.
+    They can use `{{ png | data_uri }}` for a picture's bytes and `{{ id | colour }}` for a talker's colour.
+    """
+    page = _environment().get_template(template).render(**context)
+    return page.encode(errors="replace").decode()  # a file name may hold bytes that are no text
+
+
+def data_uri(data: bytes, kind: str = "png") -> str:
+    """Return the address that embeds a picture in a page."""
+    return f"data:image/{kind};base64,{b64encode(data).decode()}"
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("audioloc.output"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(data_uri=data_uri, colour=colour)
+    environment.globals["version"] = __version__
+    return environment
