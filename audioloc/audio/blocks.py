@@ -1,0 +1,102 @@
+"""From a block as a device or a caller gives it to the microphones' samples."""
+
+from typing import Any
+
+import numpy as np
+
+from audioloc.aliases import Floats
+from audioloc.errors import InputError
+from audioloc.geometry.array import MAX_CHANNELS, Array, channels_of
+from audioloc.geometry.presets import PRESETS
+from audioloc.text import brief
+
+MIN_RATE, MAX_RATE = 8_000, 384_000
+LARGEST_SAMPLE = 2.0**32  # floats may be on the scale of any integer format; beyond it they are garbage
+
+
+def checked_rate(sample_rate: Any) -> int:
+    """Return the sample rate as an int, or refuse it."""
+    if sample_rate is None:
+        raise InputError("Samples need their rate. Pass it in hertz, such as sample_rate=16000.")
+    is_number = isinstance(sample_rate, int | float | np.integer | np.floating)
+    if not is_number or not MIN_RATE <= sample_rate <= MAX_RATE or sample_rate % 1:
+        raise InputError(
+            f"The sample rate is {brief(sample_rate)}; it must be a whole number of hertz from {MIN_RATE} to "
+            f"{MAX_RATE}. Correct it, or resample the recording."
+        )
+    return int(sample_rate)
+
+
+def check_channel_count(count: int, array: Array, subject: str = "The audio") -> None:
+    """Refuse a number of channels that the array cannot be matched to."""
+    needed = max(channels_of(array)) + 1
+    if count == 1:
+        raise InputError(
+            f"{subject} is mono, and a direction takes at least two microphones. "
+            f"Record all {needed} raw channels, or give one mono file per channel."
+        )
+    if count < needed:
+        cure = "Record all of the device's raw channels, or choose the array that made this recording."
+        if count == len(array):
+            cure = "If it holds the microphones alone, use an array file without the `channels` line"
+            cure += f": `audioloc arrays {array.name}` prints one." if array.name in PRESETS else "."
+        raise InputError(f"{subject} has {count} channels, but the array needs {needed}. {cure}")
+    if count > needed and array.channels is None:
+        raise InputError(
+            f"{subject} has {count} channels, but the array has {needed} microphones. Say which channels carry them "
+            f"with a line such as channels = {list(range(needed))} in a TOML array file, or choose another array."
+        )
+
+
+def checked_samples(samples: Any, array: Array, *, whole: bool = False) -> np.ndarray:
+    """Return (samples, channels) of real numbers that suit the array. whole: it is a recording, not a block of one."""
+    try:
+        block = np.asarray(samples)
+    except (ValueError, TypeError):
+        block = np.asarray(None)
+    if block.dtype.kind not in "iuf" or block.ndim not in (1, 2):
+        raise InputError(
+            f"The audio must be real numbers of shape (samples, channels), not {block.dtype} of shape {block.shape}."
+        )
+    if block.ndim == 1:
+        block = block[:, None]
+    rows, columns = block.shape
+    # A short block with a channel map is valid either way round; but no device has hundreds of spare channels.
+    fits = columns == len(array) or (array.channels is not None and columns <= (MAX_CHANNELS if whole else 128))
+    fits |= array.channels is not None and columns == max(array.channels) + 1
+    if columns > rows > 1 and (whole or (not fits and rows > max(channels_of(array)))):
+        raise InputError(f"The audio has shape {block.shape}, but must be (samples, channels). Transpose it: audio.T.")
+    check_channel_count(columns, array)
+    return block
+
+
+def as_float(samples: np.ndarray) -> Floats:
+    """Return float32, with integers scaled so that full scale is 1."""
+    if samples.dtype.kind == "f":
+        with np.errstate(over="ignore", invalid="ignore"):
+            return samples.astype(np.float32, copy=False)
+    # No converter has 64 bits: such integers come from Python lists, most often of 16-bit samples.
+    full_scale = 2.0 ** (8 * samples.itemsize - 1) if samples.itemsize < 8 else 2.0**15
+    scaled = (samples / full_scale).astype(np.float32)
+    return scaled - 1 if samples.dtype.kind == "u" else scaled
+
+
+class BlockReader:
+    """Turns blocks of all a device's channels into (samples, mics) float32: finite, and the right way up."""
+
+    def __init__(self, array: Array) -> None:
+        self._array = array
+        self._channels = channels_of(array)
+        self._polarity = np.array(array.polarity, np.float32)
+        self.broken = 0
+        """How many samples were not finite."""
+        self.warnings: list[str] = []
+
+    def __call__(self, block: Any) -> Floats:
+        samples = np.ascontiguousarray(as_float(checked_samples(block, self._array)[:, self._channels]))
+        sound = abs(samples) <= LARGEST_SAMPLE
+        if not sound.all():
+            samples[~sound] = 0
+            self.broken += int((~sound).sum())
+            self.warnings[:] = ["Some samples are NaN or infinite, and were taken as 0. Check what produced them."]
+        return samples * self._polarity

@@ -1,0 +1,92 @@
+"""From whatever names an array to the array, and back to TOML."""
+
+import os
+import re
+from collections.abc import Callable
+from copy import copy
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from audioloc.errors import InputError, suggest
+from audioloc.geometry import formats
+from audioloc.geometry.array import Array
+from audioloc.geometry.presets import PRESETS
+from audioloc.geometry.shorthands import parse_shorthand
+from audioloc.text import brief, printable, read_bytes, read_json, read_text, read_toml
+
+KEYS = ("positions", "channels", "unit", "front", "polarity", "name")
+
+READERS: dict[str, Callable[[Path], Any]] = {
+    ".toml": read_toml,
+    ".json": lambda path: formats.from_json(read_json(path)),
+    ".npy": formats.read_npy,
+    ".xml": formats.read_acoular,
+    ".cfg": formats.read_odas,
+    ".csv": formats.read_columns,
+    ".tsv": formats.read_columns,
+}
+
+
+def load_array(name: str | os.PathLike[str]) -> Array:
+    """Return the array of a preset, a shorthand or a file. A preset wins over a file of its name."""
+    text = os.fspath(name)
+    if isinstance(name, str) and (preset := PRESETS.get(text.strip().lower().replace("_", "-"))):
+        return copy(preset.array)
+    if isinstance(name, str) and not os.path.isfile(text):  # noqa: PTH113 (Path.is_file raises on a very long name)
+        if re.match(r"\s*\w{2,}\s*:[^/\\]*$", text):
+            return parse_shorthand(text)
+        if not re.search(r"[./\\]", text):
+            raise InputError(
+                f"{brief(text)} is no preset and no file. {suggest(text, PRESETS)} "
+                "`audioloc arrays` lists the presets and the shorthands."
+            )
+    path = Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+    try:
+        return array_from_keys(READERS[_format_of(path)](path), name=path.name)
+    except InputError as error:
+        message = str(error)
+        raise InputError(message if message.startswith(printable(path)) else f"{printable(path)}: {message}") from None
+
+
+def array_from_keys(keys: dict[str, Any], name: str = "") -> Array:
+    """Return the array that the keys of an array file describe."""
+    for key in keys:
+        if key not in KEYS:
+            raise InputError(f"The key {brief(key)} is unknown. {suggest(key, KEYS)}")
+    if "positions" not in keys:
+        raise InputError("The positions are missing. Add a line such as positions = [[-0.03, 0], [0.03, 0]].")
+    if not isinstance(keys.get("name", ""), str):
+        raise InputError('name must be text, such as name = "table".')
+    return Array(**{"name": name} | keys)
+
+
+def _format_of(path: Path) -> str:
+    """Go by the file's ending, and where that says nothing, by its content."""
+    if path.suffix.lower() in READERS:
+        return path.suffix.lower()
+    if read_bytes(path).startswith(b"\x93NUMPY"):
+        return ".npy"
+    text = read_text(path).lstrip()
+    if re.search(r"(?im)^[ \t]*+positions[ \t]*+=", text):
+        return ".toml"
+    if re.search(r"\bmics\s*+[=:]\s*+\(", text):
+        return ".cfg"
+    return {"<": ".xml", "[": ".json", "{": ".json"}.get(text[:1], ".csv")
+
+
+def array_toml(array: Array) -> str:
+    """Return the text of an array file, in metres."""
+
+    def row(numbers: Any) -> str:
+        return f"[{', '.join(repr(round(float(number), 12) + 0.0) for number in numbers)}]"
+
+    lines = ["positions = [", *(f"  {row(position)}," for position in array.positions), "]"]
+    if array.channels is not None:
+        lines.append(f"channels = {list(array.channels)}")
+    if min(array.polarity) < 0:
+        lines.append(f"polarity = {list(array.polarity)}")
+    if array.front is not None and not np.allclose(array.front, np.asarray(Array(array.positions).front)):
+        lines.append(f"front = {row(array.front)}")
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,48 @@
+"""The known devices. Their data stand in presets.toml."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from audioloc.geometry.array import Array
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A device, and how far its geometry can be trusted."""
+
+    array: Array
+    device_channels: int
+    """All that the device delivers, with processed and playback channels."""
+    sample_rates: tuple[int, ...]
+    """The usual one first."""
+    device_names: tuple[str, ...]
+    """A sound device whose name holds any of these, in any case, is likely to be this one."""
+    note: str
+    source: str
+    grade: str
+
+
+def _preset(name: str, entry: dict[str, Any]) -> Preset:
+    if "radius" in entry:
+        ring = entry["radius"] * np.exp(1j * np.radians(entry["angles"]))
+        points = np.r_[[0] * entry.get("centre", False), ring].round(12)
+        positions = np.column_stack([points.real, points.imag])
+    else:
+        positions = entry["positions"]
+    return Preset(
+        Array(positions, channels=entry.get("channels"), name=name),
+        entry["device_channels"],
+        tuple(entry["sample_rates"]),
+        tuple(entry["device_names"]),
+        entry["note"],
+        entry["source"],
+        entry["grade"],
+    )
+
+
+_ENTRIES = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+PRESETS = {name: _preset(name, entry) for name, entry in _ENTRIES.items()}
