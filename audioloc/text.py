@@ -1,7 +1,6 @@
 """Text as people save it: any usual encoding, line end and separator. And users' text made safe to show."""
 
 import codecs
-import csv
 import json
 import math
 import os
@@ -9,8 +8,6 @@ import re
 import shlex
 import tomllib
 import unicodedata
-from collections.abc import Collection
-from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -27,7 +24,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""})
+TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""})
 _NUMBER = re.compile(r"[+-]?(\d++([.,]\d++|\.)?|[.,]\d++)([eE][+-]?\d++)?")
 # Possessive, and content with an unclosed quote, so that no text makes the scan quadratic.
 _STRING_OR_COMMENT = re.compile(
@@ -148,7 +145,7 @@ def read_json(path: str | os.PathLike[str], limit: int = MAX_BYTES) -> Any:
 def _as_typed(text: str) -> str:
     """Undo what word processors and locales do to TOML: curly quotes, long minus signs, a lone decimal comma."""
     parts = _STRING_OR_COMMENT.split(re.sub("[“”]", '"', text))
-    parts[::2] = [part.translate(_TYPESET) for part in parts[::2]]
+    parts[::2] = [part.translate(TYPESET) for part in parts[::2]]
     return re.sub(r"(?m)^([\w .\"-]++= *[+-]?\d+),(\d+ *(#.*)?)$", r"\1.\2", "".join(parts))
 
 
@@ -169,124 +166,3 @@ def to_number(cell: str) -> float | None:
     """Return the finite number in a cell, written with a decimal point or comma; else None."""
     number = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
     return number if math.isfinite(number) else None
-
-
-@dataclass(frozen=True)
-class Table:
-    """The cells of a CSV-like file, trimmed, in rows of one length."""
-
-    name: str
-    """The file, fit for a message."""
-    header: list[str]
-    """In lower case, with _ between words and any bracketed unit last: `X (mm)` is x_mm. Empty if there is none."""
-    rows: list[list[str]]
-    lines: list[int]
-    """The line of the file on which each row stands, from 1."""
-
-    def find(self, *names: str) -> int | None:
-        """Return the one column that has any of these names, or None."""
-        found = [index for index, name in enumerate(self.header) if name in names]
-        if len(found) > 1:
-            first, second = (brief(self.header[index]) for index in found[:2])
-            raise InputError(f"{self.name} has ambiguous columns: {first} and {second}. Remove or rename one.")
-        return found[0] if found else None
-
-    def numbers(self, column: int, *, blank: float | None = None) -> list[float]:
-        """Return a column as numbers. An empty cell, or a mark such as NaN or N/A, is `blank` if that is given."""
-        numbers = []
-        for line, row in zip(self.lines, self.rows, strict=True):
-            cell = row[column]
-            number = blank if cell.lower() in ("", "-", "nan", "na", "n/a", "#n/a", "null", "none") else to_number(cell)
-            if number is None:
-                title = brief(self.header[column]) if self.header else column + 1
-                raise InputError(
-                    f"{self.name}, line {line}, column {title}: {brief(cell)} is not a number. Write one such as 0.25."
-                )
-            numbers.append(number)
-        return numbers
-
-
-def read_table(path: str | os.PathLike[str], expect: Collection[str] = (), *, limit: int = MAX_BYTES) -> Table:
-    """Read a table of mostly numbers, split by commas, semicolons, tabs, bars or spaces.
-
-    Titles, comments and blank rows are passed over. expect: first words of column names, such as
-    "x" or "azimuth", which mark the header; without them it is the row above the first numbers.
-    """
-    name = printable(path)
-    lines = read_text(path, limit).translate(_TYPESET).split("\n")
-    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t,;|"-:=+')]
-    try:
-        sample = [line for _, line in filled[:200] if not _is_comment(line)]
-        separator = max("\t;|, ", key=lambda separator: _plausibility(sample, separator))
-        rows = [(number, _split(line, separator)) for number, line in filled]
-    except csv.Error as error:
-        raise InputError(f"{name} is not a table: {error}. Save it as CSV.") from None
-    header, body = _find_header(rows, lines, expect)
-    body = [(number, row) for number, row in body if any(row) and not _is_comment(lines[number - 1])]
-    body = [(number, row) for number, row in body if not header or not _repeats(row, header)]
-    width = len(header) or max((len(row) for _, row in body), default=0)
-    if width > 256:
-        raise InputError(f"{name} has {width} columns, over the limit of 256. Check that it is the right file.")
-    for number, row in body:
-        if len(row) > width:
-            raise InputError(
-                f"{name}, line {number} has {len(row)} cells under {width} headings. "
-                "With decimal commas, put semicolons between the columns."
-            )
-    return Table(name, header, [row + [""] * (width - len(row)) for _, row in body], [number for number, _ in body])
-
-
-def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(("#", "%", "//"))
-
-
-def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        line = re.sub(r" (?=[(\[])", "", " ".join(line.lstrip("#% ").split()))  # keeps `X (mm)` in one cell
-    cells = next(csv.reader([re.sub(r"\s#\s.*", "", line)], delimiter=separator, skipinitialspace=True), [])
-    cells = [cell.strip().strip("'") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _plausibility(lines: list[str], separator: str) -> tuple[float, int]:
-    """The right separator leaves the most numbers and the fewest scraps; with no numbers, the most cells."""
-    rows = [_split(line, separator) for line in lines]
-    counts = [(sum(to_number(cell) is not None for cell in row), sum(map(bool, row))) for row in rows]
-    fit = sum(numbers - (cells - numbers) / 2 for numbers, cells in counts if numbers > 1)
-    return fit, 0 if separator == " " else sum(cells for _, cells in counts)
-
-
-def _heading(cell: str) -> str:
-    return "_".join(re.findall(r"[^\W_]+", cell.lower().replace("°", " deg ").replace('"', " in ")))
-
-
-def _repeats(row: list[str], header: list[str]) -> bool:
-    return to_number(row[-1]) is None and [_heading(cell) for cell in row] == header
-
-
-def _find_header(
-    rows: list[tuple[int, list[str]]], lines: list[str], expect: Collection[str]
-) -> tuple[list[str], list[tuple[int, list[str]]]]:
-    """Return the column names, if any, and the rows below them."""
-    top = rows[:200]
-    counts = [0 if _is_comment(lines[n - 1]) else sum(to_number(cell) is not None for cell in row) for n, row in top]
-    # A title may hold a number too, such as a year; the data begin where a row has more, or is mostly numbers.
-    is_data = (count > 1 or 0 < count == max(counts) for count in counts)
-    start = next((index for index, found in enumerate(is_data) if found), len(top))
-    above = [[_heading(cell) for cell in row] for _, row in top[:start]]
-    known = [sum(bool({*name.split("_")} & {*expect}) for name in names) for names in above]
-    if max(known, default=0) > 1 or (1 in known and start < len(top) and len(top[start][1]) <= len(above[-1])):
-        at = max(range(start), key=lambda index: (known[index], index))
-    elif above and len(above[-1]) >= max(2, len(top[start][1]) if start < len(top) else 0):
-        at = start - 1
-        if _is_comment(lines[top[at][0] - 1]):
-            return [], rows[start:]
-    else:
-        return [], rows[start:]
-    header, below = above[at], at + 1
-    if below < start and all(re.fullmatch("|[cm]?m|m?s|in|deg|rad", unit) for unit in above[below]):  # a row of units
-        units = above[below] + [""] * len(header)
-        header, below = [f"{name}_{unit}".strip("_") for name, unit in zip(header, units, strict=False)], below + 1
-    return header, rows[below:]

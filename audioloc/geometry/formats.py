@@ -13,7 +13,8 @@ import numpy as np
 from audioloc.aliases import Floats
 from audioloc.errors import InputError
 from audioloc.geometry.array import MAX_MICROPHONES, UNITS, Array
-from audioloc.text import MAX_DEPTH, Table, brief, read_bytes, read_table, read_text, to_number
+from audioloc.table import Table, read_table
+from audioloc.text import MAX_DEPTH, brief, read_bytes, read_text, to_number
 
 Keys = dict[str, Any]
 
@@ -125,8 +126,8 @@ def from_json(content: Any) -> Keys:
         keys["positions"] = [[row.get("x"), row.get("y"), row.get("z", 0)] for row in rows]
         if "channels" not in keys and any("channel" in row for row in rows):
             keys["channels"] = [row.get("channel") for row in rows]
-    elif isinstance(rows, list) and len(rows) in (2, 3) and all(isinstance(r, list) and len(r) > 3 for r in rows):
-        if len({len(row) for row in rows}) == 1:
+    elif isinstance(rows, list) and len(rows) in (2, 3) and all(isinstance(row, list) for row in rows):
+        if len(rows[0]) > 3 and len({len(row) for row in rows}) == 1:
             keys["positions"] = list(zip(*rows, strict=True))
     return keys
 
