@@ -19,6 +19,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from audioloc.errors import InputError
+from audioloc.text import printable
 
 Paths = Iterable[str | os.PathLike[str]]
 
@@ -34,10 +35,10 @@ def check_folder(folder: Path, owned: Sequence[str], *, force: bool, inputs: Pat
     for path in earlier:
         _check_not_input(path, inputs)
         if path.is_dir() and not _matches(path.name + "/", owned):
-            raise InputError(f"{path} is a folder, but a file of that name belongs there. Move it, or change --out.")
+            raise _refusal(f"{path} is a folder, but a file of that name belongs there. Move it, or change --out.")
     if earlier and not force:
         names = ", ".join(path.name for path in earlier[:3]) + (", ..." if len(earlier) > 3 else "")
-        raise InputError(
+        raise _refusal(
             f"{folder} already holds results ({names}). Add --force to replace them, or name another folder with --out."
         )
 
@@ -46,10 +47,10 @@ def check_file(path: Path, *, force: bool, inputs: Paths = ()) -> None:
     """Raise InputError unless one file can be written at `path`."""
     _check_writable(path.parent)
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
-        raise InputError(f"{path} is a folder. Give the name of a file.")
+        raise _refusal(f"{path} is a folder. Give the name of a file.")
     _check_not_input(path, inputs)
     if os.path.lexists(path) and not force:
-        raise InputError(f"{path} already exists. Add --force to replace it, or give another name.")
+        raise _refusal(f"{path} already exists. Add --force to replace it, or give another name.")
 
 
 def own_files(folder: Path, owned: Sequence[str]) -> list[Path]:
@@ -87,7 +88,7 @@ def write_file(path: Path, data: bytes | str) -> None:
 
 
 @contextmanager
-def explain_write_errors(target: Path) -> Iterator[None]:
+def explain_write_errors(target: Path | str) -> Iterator[None]:
     """Turn the failures to write that a user can cure into InputError."""
     try:
         yield
@@ -98,7 +99,11 @@ def explain_write_errors(target: Path) -> Iterator[None]:
             cure = "Name another place."
         else:
             raise
-        raise InputError(f"cannot write {target}: {error.strerror}. {cure}") from error
+        raise _refusal(f"Cannot write {target}: {error.strerror}. {cure}") from error
+
+
+def _refusal(message: str) -> InputError:
+    return InputError(printable(message))
 
 
 def _matches(name: str, patterns: Sequence[str]) -> bool:
@@ -120,17 +125,17 @@ def _check_writable(folder: Path) -> None:
             folder.lstat()  # raises on a name that the file system refuses
         home = _nearest_existing(folder)
         if not home.is_dir():
-            raise InputError(f"cannot write to {folder}: {home} is not a folder. Name another place.")
+            raise _refusal(f"Cannot write to {folder}: {home} is not a folder. Name another place.")
         tempfile.TemporaryFile(dir=home).close()  # permission bits do not tell of read-only or full disks
     except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}. Name another place.") from error
+        raise _refusal(f"Cannot write to {folder}: {error.strerror}. Name another place.") from error
 
 
 def _check_not_input(path: Path, inputs: Paths) -> None:
     for given in map(Path, inputs):
         with suppress(OSError):
             if path.samefile(given) or path.resolve() in given.resolve().parents:
-                raise InputError(f"writing {path} would replace the input {given}. Name another place.")
+                raise _refusal(f"Writing {path} would replace the input {given}. Name another place.")
 
 
 def _swap(folder: Path, stale: list[Path], new: Path, old: Path) -> None:
@@ -141,7 +146,7 @@ def _swap(folder: Path, stale: list[Path], new: Path, old: Path) -> None:
     try:
         for origin, goal in moves:
             if os.path.lexists(goal):
-                raise InputError(f"{goal} is in the way and is not audioloc's own. Move it, or change --out.")
+                raise _refusal(f"{goal} is in the way and is not audioloc's own. Move it, or change --out.")
             begun.append((origin, goal))
             origin.rename(goal)
     except BaseException:

@@ -1,0 +1,120 @@
+"""`track` and `separate`: from a recording to a result folder."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from audioloc.cli.common import ARRAY_HELP, Force, Method, Quiet, progress_bar, warn
+
+if TYPE_CHECKING:
+    from audioloc.result import Result
+
+Audio = Annotated[
+    list[Path], typer.Argument(metavar="AUDIO...", help="A recording, or one file per channel.", readable=False)
+]
+ArrayOrBeside = Annotated[
+    str | None, typer.Option("--array", metavar="ARRAY", help=f"{ARRAY_HELP} Default: array.toml beside the recording.")
+]
+Sources = Annotated[int | None, typer.Option("--sources", metavar="N", help="How many talkers, if you know.")]
+Causal = Annotated[bool, typer.Option("--causal", help="Process as `live` does, with no look at the future.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out tracks.png and report.html.")]
+OutOrStem = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="The folder to write. Default: the recording's name.")
+]
+
+
+def track(
+    audio: Audio,
+    array: ArrayOrBeside = None,
+    method: Method = "auto",
+    sources: Sources = None,
+    causal: Causal = False,
+    out: OutOrStem = None,
+    no_report: NoReport = False,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Find who spoke when, and from where."""
+    _process(False, audio, array, method, sources, causal, out, no_report, force, quiet)
+
+
+def separate(
+    audio: Audio,
+    array: ArrayOrBeside = None,
+    method: Method = "auto",
+    sources: Sources = None,
+    causal: Causal = False,
+    out: OutOrStem = None,
+    no_report: NoReport = False,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Track, and write each talker's voice to its own WAV."""
+    _process(True, audio, array, method, sources, causal, out, no_report, force, quiet)
+
+
+def _process(
+    voices: bool,
+    audio: list[Path],
+    array: str | None,
+    method: str,
+    sources: int | None,
+    causal: bool,
+    out: Path | None,
+    no_report: bool,
+    force: bool,
+    quiet: bool,
+) -> None:
+    from audioloc import pipeline
+    from audioloc.output.folder import RESULT_FILES
+    from audioloc.staging import check_folder, explain_write_errors
+
+    folder = out or _default_folder(audio[0])
+    check_folder(folder, RESULT_FILES, force=force, inputs=[*audio, *filter(None, [array])])
+    with progress_bar(quiet) as progress:
+        run = pipeline.separate if voices else pipeline.track
+        with explain_write_errors("the temporary files (TMPDIR says where they go)"):
+            result = run(audio, array, method=method, sources=sources, causal=causal, progress=progress)
+        progress("writing", 1.0)
+        result.save(folder, force=force, report=not no_report)
+    for warning in result.warnings:
+        warn(warning)
+    if not quiet:
+        print_result(result, folder)
+
+
+def _default_folder(recording: Path) -> Path:
+    folder = Path(recording.stem)
+    return folder.with_name(f"{folder.name}-results") if folder.name and not recording.suffix else folder
+
+
+def print_result(result: "Result", folder: Path) -> None:
+    """Print the table of talkers, how to read its angles, and where the files are."""
+    from audioloc.output.talkers import clock, counted, orientation, talkers_of
+    from audioloc.text import printable
+
+    talkers = talkers_of(result)
+    print(f"{counted(len(talkers))} in {clock(result.duration_s)}")
+    if talkers:
+        rows = [
+            [str(t.id), t.direction, t.elevation, clock(t.active_s), printable(folder / t.file) if t.file else ""]
+            for t in talkers
+        ]
+        print()
+        print_table(["talker", "azimuth", "elevation", "spoke for", "file"], rows, ">>>><")
+        print("", *orientation(result.array), sep="\n")
+    page = folder / "report.html"
+    print(f"Results are in {printable(folder)}" + (f"; open {printable(page)}" if page.exists() else ""))
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], alignments: str) -> None:
+    """Print the columns that are not empty. alignments: < or > for each column."""
+    columns = [
+        [f"{cell:{side}{max(map(len, column))}}" for cell in column]
+        for column, side in zip(zip(header, *rows, strict=True), alignments, strict=True)
+        if any(column[1:])
+    ]
+    for cells in zip(*columns, strict=True):
+        print("  " + "   ".join(cells).rstrip())

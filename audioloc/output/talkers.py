@@ -1,0 +1,110 @@
+"""Tracks in a few numbers and words: where each talker was, when they spoke, and how to read the angles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from audioloc.aliases import Floats
+from audioloc.geometry.array import Array
+from audioloc.geometry.directions import angles, normalise, unit_vectors
+from audioloc.result import Result, Source
+from audioloc.tracking.base import INTERVAL_S
+
+PAUSE_S = 0.5  # a shorter silence is a breath within one turn
+MOVED_DEG = 20.0  # a seated talker's track stays well within this
+
+
+@dataclass(frozen=True)
+class Talker:
+    """One source, summed up."""
+
+    id: int
+    azimuth_deg: float
+    elevation_deg: float | None
+    arc_deg: tuple[float, float] | None
+    """The azimuths between which a talker moved, counter-clockwise; None for one who stayed."""
+    turns: list[tuple[float, float]]
+    """Start and end, in seconds."""
+    active_s: float
+    file: str | None
+
+    @property
+    def direction(self) -> str:
+        """The azimuth in words."""
+        if self.arc_deg is None:
+            return degrees(self.azimuth_deg)
+        return f"moves, {degrees(self.arc_deg[0])} to {degrees(self.arc_deg[1])}"
+
+    @property
+    def elevation(self) -> str:
+        """The elevation in words."""
+        return "" if self.elevation_deg is None else f"{round(self.elevation_deg)}°"
+
+
+def talkers_of(result: Result) -> list[Talker]:
+    """Sum up every source."""
+    return [_sum_up(source, result.duration_s) for source in result.sources]
+
+
+def degrees(azimuth_deg: float) -> str:
+    """Return an azimuth to the nearest degree."""
+    return f"{round(azimuth_deg) % 360}°"
+
+
+def clock(seconds: float) -> str:
+    """Return a length of time as 8.4 s, 12:05 or 1:02:05."""
+    if seconds < 59.95:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+
+
+def counted(talkers: int) -> str:
+    """Return the headline of a result."""
+    return {0: "no source found", 1: "1 talker"}.get(talkers, f"{talkers} talkers")
+
+
+def orientation(array: Array) -> list[str]:
+    """Return sentences that say where 0° points, and what the array's shape cannot tell."""
+    channels = array.channels or range(len(array))
+    level = normalise(array.centred * [1, 1, 0] * (np.abs(array.centred[:, :2]).max(axis=1, keepdims=True) > 1e-4))
+    nearest = int(np.argmax(level[:, 0] + 1e-6 * array.centred[:, 0]))  # of microphones in a row, the outermost
+    bearing = degrees(float(angles(level[nearest])[0]))
+    landmark = f" (channel {channels[nearest]} lies at {bearing})" if level[nearest].any() else ""
+    notes = [f"0° points along the array's +x axis{landmark}; angles grow counter-clockwise, seen from above."]
+    if array.front is None:
+        return notes
+    shape = "A line array measures only the angle to its axis" if array.rank == 1 else None
+    cannot = shape or "A flat array cannot tell its two sides apart"
+    return [*notes, f"{cannot}: every talker is reported on the {_side(array.front)} side."]
+
+
+def _side(front: Floats) -> str:
+    axis = int(np.argmax(np.abs(front)))
+    if abs(front[axis]) > 0.999:
+        return ("+" if front[axis] > 0 else "-") + "xyz"[axis]
+    return "({:.2f}, {:.2f}, {:.2f})".format(*front.round(2) + 0.0)
+
+
+def _sum_up(source: Source, duration_s: float) -> Talker:
+    # Unrolled about the mean, a talker at 0° is not half at 1° and half at 359°.
+    mean = angles(unit_vectors(source.azimuth_deg).mean(axis=0))[0]
+    unrolled = (source.azimuth_deg - mean + 180) % 360 - 180 + mean
+    low, middle, high = np.percentile(unrolled, [5, 50, 95]).tolist()
+    elevation = float(np.median(source.elevation_deg))
+    # Overhead, a small step swings the azimuth far.
+    moved = (high - low) * np.cos(np.radians(np.nan_to_num(elevation))) > MOVED_DEG
+
+    breaks = np.flatnonzero(np.diff(source.time_s) > PAUSE_S + INTERVAL_S / 2)
+    starts = source.time_s[np.r_[0, breaks + 1]] - INTERVAL_S / 2
+    ends = source.time_s[np.r_[breaks, -1]] + INTERVAL_S / 2
+    turns = np.column_stack([starts, ends]).round(3).clip(0, np.floor(duration_s * 1000) / 1000)
+    return Talker(
+        id=source.id,
+        azimuth_deg=round(middle % 360, 1) % 360,
+        elevation_deg=None if np.isnan(elevation) else round(elevation, 1) + 0.0,
+        arc_deg=(low % 360, high % 360) if moved else None,
+        turns=[(start, end) for start, end in turns.tolist()],
+        active_s=round(min(len(source.time_s) * INTERVAL_S, float(np.diff(turns).sum())), 2),
+        file=None if source._voice is None else f"source-{source.id}.wav",
+    )

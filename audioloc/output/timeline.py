@@ -1,0 +1,92 @@
+"""Direction against time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MultipleLocator
+
+from audioloc.aliases import Floats
+from audioloc.geometry.directions import angles
+from audioloc.output.figures import colour, new_figure, tidy
+from audioloc.output.palette import MUTED
+from audioloc.output.talkers import Talker
+from audioloc.result import Result
+
+TrueTrack = tuple[Floats, Floats, Floats]
+"""Time, azimuth and elevation of one true source. NaN times mean a fixed source whose timing is unknown."""
+
+_TRUTH_COLOUR = "#c3cad2"
+
+
+def plot_tracks(result: Result, talkers: list[Talker], truth: Sequence[TrueTrack] = ()) -> Figure:
+    """Draw azimuth, elevation where the array has height, and below them who speaks when."""
+    with_elevation = np.abs(result.array.axes[:, 2]).max() > 0.1
+    heights = [3.0] + [1.4] * bool(with_elevation) + [min(0.2 * len(talkers) + 0.1, 3)] * bool(talkers)
+    figure = new_figure(10, sum(heights) + 0.8)
+    panels = figure.subplots(len(heights), 1, sharex=True, height_ratios=heights, squeeze=False)[:, 0]
+    for axes in panels:
+        tidy(axes)
+    low, high = _azimuth_range(result)
+    panels[0].set(ylim=(low, high), xlim=(0, result.duration_s), ylabel="azimuth")
+    panels[0].yaxis.set(major_locator=MultipleLocator(30), major_formatter=FuncFormatter(lambda a, _: f"{a % 360:g}°"))
+    if with_elevation:
+        panels[1].set(ylim=(-95, 95), ylabel="elevation", yticks=range(-90, 91, 45))
+        panels[1].yaxis.set_major_formatter("{x:g}°")
+
+    def draw(time_s: Floats, azimuth: Floats, elevation: Floats, shade: str, size: float, label: str | None) -> None:
+        panels[0].plot(time_s, (azimuth - low) % 360 + low, "o", color=shade, ms=size, mew=0, label=label)
+        if with_elevation:
+            panels[1].plot(time_s, elevation, "o", color=shade, ms=size, mew=0)
+
+    for number, (time_s, azimuth, elevation) in enumerate(truth):
+        if np.isnan(time_s).all():
+            time_s = np.linspace(0, result.duration_s, 400)
+            azimuth, elevation = np.full(400, azimuth[0]), np.full(400, elevation[0])
+        draw(time_s, azimuth, elevation, _TRUTH_COLOUR, 8, None if number else "truth")
+    for source in result.sources:
+        draw(source.time_s, source.azimuth_deg, source.elevation_deg, colour(source.id), 3.6, None)
+
+    if truth:
+        panels[0].legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0, handletextpad=0)
+    if talkers:
+        _turns(panels[-1], talkers)
+    else:
+        panels[0].text(0.5, 0.5, "no source found", color=MUTED, ha="center", transform=panels[0].transAxes)
+    _time_axis(panels[-1], result.duration_s)
+    return figure
+
+
+def _azimuth_range(result: Result) -> tuple[float, float]:
+    """Return the half circle that the array reports on, or else a full one that is cut where nobody is."""
+    front = result.array.front
+    if front is not None and abs(front[2]) < 0.02:
+        middle = round(float(angles(front)[0]))
+        return middle - 95, middle + 95
+    azimuth = np.concatenate([[], *(source.azimuth_deg for source in result.sources)])
+    cuts = [0, *range(-180, 0, 15), *range(15, 180, 15)]
+    cut = min(cuts, key=lambda cut: np.count_nonzero(np.abs((azimuth - cut + 180) % 360 - 180) < 10))
+    return cut, cut + 360
+
+
+def _turns(axes: Axes, talkers: list[Talker]) -> None:
+    for talker in talkers:
+        spans = [(start, end - start) for start, end in talker.turns]
+        # The outline keeps one short sentence visible in an hour.
+        axes.broken_barh(spans, (talker.id - 0.3, 0.6), color=colour(talker.id), linewidth=0.5)
+    named = [talker.id for talker in talkers[:: len(talkers) // 16 + 1]]
+    axes.set_yticks(named, [f"talker {source}" for source in named])
+    axes.set_ylim(talkers[-1].id + 0.7, talkers[0].id - 0.7)
+    axes.grid(False, axis="y")
+    axes.tick_params(axis="y", length=0)
+
+
+def _time_axis(axes: Axes, duration_s: float) -> None:
+    if duration_s <= 180:
+        axes.set_xlabel("time (s)")
+        return
+    step = next((s for s in (30, 60, 120, 300, 600, 1800) if duration_s / s <= 12), 3600 * (duration_s // 43200 + 1))
+    axes.xaxis.set_major_locator(MultipleLocator(step))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: f"{seconds / 60:g}"))
+    axes.set_xlabel("time (min)")
