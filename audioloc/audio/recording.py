@@ -11,11 +11,13 @@ import numpy as np
 from audioloc.aliases import Floats
 from audioloc.audio.blocks import BlockReader, as_float, check_channel_count, checked_rate, checked_samples
 from audioloc.audio.files import AudioFiles
+from audioloc.audio.screen import Screen, name_channels
 from audioloc.errors import InputError
-from audioloc.geometry.array import Array
+from audioloc.geometry.array import Array, channels_of, subarray
 from audioloc.text import printable
 
 MIN_SECONDS = 0.25
+SCAN_VALUES = 2**18  # samples of all channels together, read at once
 
 Audio = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | np.ndarray
 
@@ -34,47 +36,113 @@ class Recording:
     """In samples."""
     channel_count: int
     warnings: list[str]
-    _source: AudioFiles | np.ndarray = field(repr=False)
+    file_warnings: list[str]
+    """Those of `warnings` that the samples alone do not show."""
+    _source: "AudioFiles | _Samples" = field(repr=False)
+    _offsets: Floats = field(repr=False)
 
     def raw_blocks(self, size: int) -> Iterator[Floats]:
         """Yield (samples, channels) float32 as a device would: every channel, with nothing mended."""
-        if isinstance(self._source, AudioFiles):
-            yield from self._source.blocks(size)
-        else:
-            for start in range(0, self.length, size):
-                yield as_float(self._source[start : start + size])
+        yield from self._source.blocks(size)
+        if self._source.length < self.length:
+            raise InputError("The recording changed while it was being read. Run again once it is complete.")
 
     def blocks(self, size: int) -> Iterator[Floats]:
-        """Yield (samples, mics) float32, finite, for the microphones of `array`. Only the last block is shorter."""
+        """Yield (samples, mics) float32 for the microphones of `array`: finite, the right way up, and without offset.
+
+        Only the last block is shorter than `size`.
+        """
         read = BlockReader(self.array)
         for block in self.raw_blocks(size):
-            yield read(block)
+            yield read(block - self._offsets if self._offsets.any() else block)
 
 
-def open_recording(audio: Audio, array: Any = None, *, sample_rate: int | None = None) -> Recording:
-    """Open a file, one file per channel, or (samples, channels) at `sample_rate`.
+class _Samples:
+    """Samples in memory, behind the face of `AudioFiles`."""
+
+    def __init__(self, samples: np.ndarray, sample_rate: int) -> None:
+        self._samples, self.sample_rate = samples, sample_rate
+        self.length, self.channel_count = samples.shape
+
+    def blocks(self, size: int) -> Iterator[Floats]:
+        return (as_float(self._samples[start : start + size]) for start in range(0, self.length, size))
+
+    def warnings(self) -> list[str]:
+        return []
+
+
+def open_recording(
+    audio: Audio, array: Any = None, *, sample_rate: int | None = None, refuse_dead: bool = True
+) -> Recording:
+    """Open a file, one file per channel, or (samples, channels) at `sample_rate`, and read it through once.
 
     array: whatever `Array.load` takes, or None for the array.toml beside the recording.
+    refuse_dead: refuse a recording in which one microphone alone works.
     """
-    paths = _paths(audio)
-    source: AudioFiles | np.ndarray
-    if paths:
+    source: AudioFiles | _Samples
+    if paths := _paths(audio):
         source = AudioFiles(paths)
         subject = printable(paths[0]) if len(paths) == 1 else f"The recording in these {len(paths)} files"
         if sample_rate not in (None, source.sample_rate):
             raise InputError(f"{subject} is at {source.sample_rate} Hz. Leave out sample_rate: files carry their own.")
+        _check_length(source, subject)
         array = Array.load(_array_beside(paths[0]) if array is None else array)
+        if len(paths) > 1 and source.files[0].channels > max(channels_of(array)):
+            raise InputError(
+                f"Several files are taken as the channels of one recording, but {source.files[0].name} alone has "
+                f"{source.files[0].channels}. Give one recording at a time, or use `audioloc batch` on their folder."
+            )
         check_channel_count(source.channel_count, array, subject)
-        rate, length, count, warnings = source.sample_rate, source.length, source.channel_count, source.warnings
     else:
         if array is None:
             raise InputError('Samples need their array. Pass one, such as array="respeaker-usb-4mic".')
         subject, array = "The audio", Array.load(array)
-        source = checked_samples(audio, array, whole=True)
-        rate, (length, count), warnings = checked_rate(sample_rate), source.shape, []
-    if length < MIN_SECONDS * rate:
-        raise InputError(f"{subject} is too short: {length / rate:.3g} s. Give at least {MIN_SECONDS:g} s of sound.")
-    return Recording(paths, array, array, rate, length, count, warnings, source)
+        source = _Samples(checked_samples(audio, array, whole=True), checked_rate(sample_rate))
+
+    screen, offsets, warnings = _scan(source, array, subject)
+    if screen.hopeless and refuse_dead:
+        raise InputError(f"{subject} is mono in effect. {screen.warnings()[0]}")
+    return Recording(
+        paths=paths,
+        array=subarray(array, screen.mics),
+        given_array=array,
+        sample_rate=source.sample_rate,
+        length=source.length,
+        channel_count=source.channel_count,
+        warnings=source.warnings() + warnings,
+        file_warnings=source.warnings(),
+        _source=source,
+        _offsets=offsets,
+    )
+
+
+def _scan(source: AudioFiles | _Samples, array: Array, subject: str) -> tuple[Screen, Floats, list[str]]:
+    """Read everything once. Return the verdict on the microphones, each channel's DC offset, and the warnings."""
+    read, screen, anything = BlockReader(array), Screen(array, source.sample_rate), False
+    for block in source.blocks(SCAN_VALUES // source.channel_count):
+        screen.push(read(block))
+        anything = anything or bool(block.any())
+    screen.finish()
+    _check_length(source, subject)
+    if read.broken > source.length * len(array) / 2:
+        raise InputError(f"{subject} is mostly NaN or infinite, not sound. Check what produced it.")
+    warnings = read.warnings + screen.warnings()
+    if anything and not screen.meter.peak.any() and not read.broken:
+        warnings.append(
+            f"The microphones' {name_channels(channels_of(array))} are silent, though other channels are not. "
+            "Switch them on in the device's mixer, or correct the array's `channels`."
+        )
+    # Any sound has some mean. A small one is left alone, so that clean samples pass unchanged.
+    mean, offsets = screen.meter.mean, np.zeros(source.channel_count, np.float32)
+    offsets[channels_of(array)] = np.where(mean**2 > 1e-3 * screen.meter.variance, mean * array.polarity, 0)
+    return screen, offsets, warnings
+
+
+def _check_length(source: AudioFiles | _Samples, subject: str) -> None:
+    if not source.length:
+        raise InputError(f"{subject} is empty: it holds no samples. Record it, or copy it, again.")
+    if (seconds := source.length / source.sample_rate) < MIN_SECONDS:
+        raise InputError(f"{subject} is too short: {seconds:.3g} s. Give at least {MIN_SECONDS:g} s of sound.")
 
 
 def _paths(audio: Any) -> list[Path]:
@@ -88,7 +156,7 @@ def _paths(audio: Any) -> list[Path]:
 
 def _array_beside(path: Path) -> Path:
     beside = path.parent / "array.toml"
-    if not beside.is_file():
+    if not beside.exists():
         raise InputError(
             f"No array was given, and there is no array.toml beside {printable(path)}. Name one with --array: "
             "a preset (`audioloc arrays` lists them), a shorthand such as circle:6:4.3cm, or a geometry file."

@@ -59,7 +59,8 @@ def array_from_keys(keys: dict[str, Any], name: str = "") -> Array:
         raise InputError("The positions are missing. Add a line such as positions = [[-0.03, 0], [0.03, 0]].")
     if not isinstance(keys.get("name", ""), str):
         raise InputError('name must be text, such as name = "table".')
-    return Array(**{"name": name} | keys)
+    arguments: dict[str, Any] = {"name": name} | keys
+    return Array(**arguments)
 
 
 def _format_of(path: Path) -> str:

@@ -126,8 +126,9 @@ def from_json(content: Any) -> Keys:
         keys["positions"] = [[row.get("x"), row.get("y"), row.get("z", 0)] for row in rows]
         if "channels" not in keys and any("channel" in row for row in rows):
             keys["channels"] = [row.get("channel") for row in rows]
-    elif isinstance(rows, list) and len(rows) in (2, 3) and all(isinstance(row, list) for row in rows):
-        if len(rows[0]) > 3 and len({len(row) for row in rows}) == 1:
+    elif isinstance(rows, list) and len(rows) in (2, 3):
+        lengths = {len(row) if isinstance(row, list) else 0 for row in rows}
+        if len(lengths) == 1 and max(lengths) > 3:
             keys["positions"] = list(zip(*rows, strict=True))
     return keys
 
@@ -159,7 +160,7 @@ def _oriented(matrix: Floats) -> Floats:
     readings = [reading for reading in (matrix, matrix.T) if _is_array(reading)]
     level = [reading for reading in readings if reading.shape[1] == 2 or np.ptp(reading[:, 2]) < 1e-9]
     choices = level or readings or [matrix]
-    if len(choices) > 1 and not np.array_equal(*choices):
+    if len(choices) > 1 and not np.array_equal(matrix, matrix.T):
         raise InputError(
             f"Its shape {matrix.shape} is ambiguous: the rows or the columns could be the microphones. "
             "Write them as TOML, a row each: positions = [[x, y, z], ...]."
