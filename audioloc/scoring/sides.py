@@ -1,0 +1,142 @@
+"""The two sides of a score, each from a folder or from an object: what is known, and what was answered."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile as sf
+
+from audioloc.aliases import Floats
+from audioloc.errors import InputError
+from audioloc.geometry.array import Array, channels_of
+from audioloc.scoring.truth import HEADER, Bearings, read_tracks, read_truth
+from audioloc.scoring.voices import Sound
+from audioloc.text import printable, read_json
+
+SUFFIXES = (".flac", ".wav")
+
+
+@dataclass(frozen=True)
+class Known:
+    truth: Bearings
+    array: Array | None
+    references: Sequence[Sound]
+    mixture: Sound | None
+    """The first microphone."""
+    sample_rates: set[int]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a method gave. A part is None where the method does not attempt it."""
+
+    tracks: Bearings | None = None
+    voices: Sequence[Sound] | None = None
+    array: Array | None = None
+    sample_rates: set[int] = field(default_factory=set)
+
+
+def known_from(case: Any) -> Known:
+    """Take a case folder, its truth.csv, a recording beside a truth.csv, or what `simulate` returns."""
+    if not isinstance(case, str | os.PathLike):
+        if not hasattr(case, "truth"):
+            raise InputError("The case comes first: a folder that holds truth.csv, or what simulate() returns.")
+        return Known(case.truth, case.array, list(map(held, case.references)), held(case.mix[:, 0]), {case.sample_rate})
+    given = Path(case)
+    folder = given.parent if os.path.isfile(given) else given  # noqa: PTH113 (Path.is_file raises on a long name)
+    is_table = given != folder and given.suffix.lower() in (".csv", ".tsv", ".txt")
+    truth = given if is_table else folder / "truth.csv"
+    if not os.path.isfile(truth):  # noqa: PTH113
+        swapped = os.path.isfile(folder / "tracks.csv")  # noqa: PTH113
+        cure = "The case comes first, then the result." if swapped else f"Write one with the columns {HEADER}."
+        raise InputError(f"there is no {printable(truth)}. {cure}")
+    array = Array.load(folder / "array.toml") if (folder / "array.toml").is_file() else None
+    references = _numbered(folder, "reference")
+    mixes = [given] if given != folder and not is_table else [folder / f"mix{suffix}" for suffix in SUFFIXES]
+    mixes = [path for path in mixes if references and path.is_file()][:1]
+    mixture = partial(_read, mixes[0], channels_of(array)[0] if array else 0) if mixes else None
+    return Known(read_truth(truth), array, [partial(_read, p) for p in references], mixture, _rates(references + mixes))
+
+
+def answer_from(result: Any) -> Answer:
+    """Take a result folder, its tracks.csv, or what `track` and `separate` return."""
+    if isinstance(result, Answer):
+        return result
+    if isinstance(result, str | os.PathLike):
+        return _read_answer(Path(result))
+    if not hasattr(result, "sources"):
+        raise InputError("The result must be a result folder, or what track() or separate() returns.")
+    sources = result.sources
+    time_s, azimuth, elevation = (
+        np.concatenate([[], *(getattr(source, name) for source in sources)])
+        for name in ("time_s", "azimuth_deg", "elevation_deg")
+    )
+    ids = np.repeat([source.id for source in sources], [len(source.time_s) for source in sources]).astype(int)
+    voices = [partial(getattr, source, "audio") for source in sources] if result.settings.get("separate") else None
+    # Times are rounded as in tracks.csv, so that a row on the edge of two frames falls the same way.
+    return Answer(Bearings(time_s.round(3), ids, azimuth, elevation), voices, result.array, {result.sample_rate})
+
+
+def held(samples: Floats) -> Sound:
+    """Return samples in memory as a Sound."""
+    return lambda: samples
+
+
+def _read_answer(given: Path) -> Answer:
+    is_file = os.path.isfile(given)  # noqa: PTH113
+    folder, tracks = (given.parent, given) if is_file else (given, given / "tracks.csv")
+    files = _numbered(folder, "source")
+    if not files and not os.path.isfile(tracks):  # noqa: PTH113
+        raise InputError(f"there is no {printable(tracks)}. Name a folder that `audioloc track` or `separate` wrote.")
+    array, separated = None, bool(files)
+    if (path := folder / "summary.json").is_file():
+        summary = read_json(path, 100_000_000)
+        try:
+            array = Array(summary["array"]["positions"], front=summary["array"].get("front"))
+            separated |= bool(summary["settings"].get("separate"))
+        except (KeyError, TypeError, AttributeError, InputError):
+            pass  # another program's summary; the case's array.toml may still tell
+    voices = [partial(_read, path) for path in files] if separated else None
+    return Answer(read_tracks(tracks) if tracks.is_file() else None, voices, array, _rates(files))
+
+
+def _numbered(folder: Path, stem: str) -> list[Path]:
+    """Return the files such as source-1.wav, one for each number."""
+    paths = sorted(folder.glob(f"{stem}-*")) if os.path.isdir(folder) else []  # noqa: PTH112
+    fitting = (path for path in paths if path.suffix in SUFFIXES and path.stem[len(stem) + 1 :].isdecimal())
+    return list({path.stem: path for path in fitting}.values())
+
+
+def _open(path: Path) -> sf.SoundFile:
+    try:
+        return sf.SoundFile(os.fsencode(path) if os.name == "posix" else path)
+    except sf.SoundFileError:
+        raise _damaged(path) from None
+
+
+def _rates(paths: list[Path]) -> set[int]:
+    rates = set()
+    for path in paths:
+        with _open(path) as file:
+            rates.add(file.samplerate)
+    return rates
+
+
+def _read(path: Path, channel: int = 0) -> Floats:
+    with _open(path) as file:
+        try:
+            blocks = [block[:, channel].copy() for block in file.blocks(1 << 16, dtype="float32", always_2d=True)]
+        except (sf.SoundFileError, IndexError):
+            raise _damaged(path) from None
+    samples = np.concatenate([np.zeros(0, np.float32), *blocks])
+    if not np.isfinite(samples).all():
+        raise _damaged(path)
+    return samples
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{printable(path)} is damaged, or is not the sound that its name says. Replace or remove it.")

@@ -1,0 +1,131 @@
+"""Directions against the truth."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from audioloc.aliases import Floats
+from audioloc.geometry.array import Array
+from audioloc.geometry.directions import angle_between, normalise, to_front
+from audioloc.scoring.truth import Bearings, directions_of, is_timed
+
+FRAME_S = 0.1
+GATE_DEG = 20.0
+NEIGHBOURS = (-2, 2, -1, 1, 0)  # a talker counts in a frame only when heard in all of these; the nearest comes last
+
+View = Callable[[Floats], Floats]
+"""Turns directions (..., 3) into vectors whose angles are those that an array can tell."""
+
+Frame = dict[int, Floats]
+
+
+def view_of(array: Array, truth: Bearings) -> View:
+    """Return the angle to the axis for a line, azimuth for a level array or unknown elevation, else the whole."""
+    upright = array.rank == 2 and np.abs(array.axes[:, 2]).max() > 0.1
+    whole = array.rank == 1 or ((array.rank == 3 or upright) and not np.isnan(truth.elevation_deg).any())
+    kept = np.array([1, 1, whole])
+
+    def view(directions: Floats) -> Floats:
+        return kept * (to_front(array, normalise(directions)) if array.rank == 1 or upright else directions)
+
+    return view
+
+
+def score_directions(truth: Bearings, found: Bearings, view: View) -> dict[str, float]:
+    """Return the figures of FIGURES that concern directions."""
+    figures = _score_frames(truth, found, view) if is_timed(truth) else _score_fixed(truth, found, view)
+    return figures | {"count_ok": float(len(set(truth.source)) == len(set(found.source)))}
+
+
+def frames_of(rows: Bearings, vectors: Floats) -> dict[int, Frame]:
+    """Return, by frame and source, the vector of the row that lies nearest to the frame's centre."""
+    place = rows.time_s / FRAME_S
+    frames: dict[int, Frame] = defaultdict(dict)
+    for row in np.argsort(-np.abs(place - np.rint(place)), kind="stable"):
+        frames[round(place[row])][int(rows.source[row])] = vectors[row]
+    return dict(frames)
+
+
+def main_directions(found: Bearings, count: int) -> Floats:
+    """Return (at most count, 3): the median directions of the longest tracks."""
+    directions = directions_of(found)
+    longest = Counter(found.source.tolist()).most_common(count)
+    return np.reshape([np.median(directions[found.source == source], axis=0) for source, _ in longest], (-1, 3))
+
+
+def _gaps(a: Floats | list[Floats], b: Floats | list[Floats]) -> Floats:
+    return angle_between(np.reshape(a, (-1, 1, 3)), np.reshape(b, (1, -1, 3)))
+
+
+def _matches(gaps: Floats) -> list[tuple[int, int]]:
+    """Pair as many rows with columns within the gate as can be, and then as closely as can be."""
+    rows, columns = linear_sum_assignment(np.where(gaps <= GATE_DEG, gaps, 1e4))
+    return [(row, column) for row, column in zip(rows, columns, strict=True) if gaps[row, column] <= GATE_DEG]
+
+
+def _score_fixed(truth: Bearings, found: Bearings, view: View) -> dict[str, float]:
+    count = len(truth.source)
+    gaps = _gaps(view(directions_of(truth)), view(main_directions(found, count)))
+    errors = [gaps[match] for match in _matches(gaps)]
+    return {"error_deg": float(sum(errors) + GATE_DEG * (count - len(errors))) / count, "found": len(errors) / count}
+
+
+def _score_frames(truth: Bearings, found: Bearings, view: View) -> dict[str, float]:
+    true_frames, found_frames = (frames_of(rows, view(directions_of(rows))) for rows in (truth, found))
+    errors, ospa, wanted, given, swaps = [], [], 0, 0, 0
+    together: Counter[tuple[int, int]] = Counter()
+    last_track: dict[int, int] = {}
+    for frame in sorted(frame for frame in true_frames.keys() | found_frames.keys() if frame >= 0):
+        nearby = [true_frames.get(frame + step, {}) for step in NEIGHBOURS]
+        talkers = {talker: vector for near in nearby for talker, vector in near.items()}
+        sure = [talker for talker in talkers if all(talker in near for near in nearby)]
+        tracks = _not_excused(found_frames.get(frame, {}), talkers, sure)
+        ids = list(tracks)
+        gaps = _gaps([talkers[talker] for talker in sure], list(tracks.values()))
+        wanted, given = wanted + len(sure), given + len(tracks)
+        together.update((sure[row], ids[column]) for row, column in np.argwhere(gaps <= GATE_DEG))
+        matches = _matches(gaps)
+        errors += [gaps[match] for match in matches]
+        for row, column in matches:
+            # As in CLEAR MOT, a talker keeps the track that they had while it stays within the gate.
+            held = last_track.setdefault(sure[row], ids[column])
+            if held not in tracks or gaps[row, ids.index(held)] > GATE_DEG:
+                swaps += 1
+                last_track[sure[row]] = ids[column]
+        if sure or tracks:
+            capped = np.minimum(gaps, GATE_DEG)
+            unpaired = abs(len(sure) - len(tracks))
+            ospa.append((capped[linear_sum_assignment(capped)].sum() + GATE_DEG * unpaired) / max(gaps.shape))
+    total = max(wanted + given, 1)
+    return {
+        "error_deg": float(np.mean(errors)) if errors else GATE_DEG,
+        "f1": 2 * len(errors) / total,
+        "idf1": 2 * _best_identities(together) / total,
+        "ospa_deg": float(np.mean(ospa)) if ospa else GATE_DEG,
+        "miss_rate": (wanted - len(errors)) / max(wanted, 1),
+        "false_alarm_rate": (given - len(errors)) / max(given, 1),
+        "id_swaps": float(swaps),
+    }
+
+
+def _not_excused(tracks: Frame, talkers: Frame, sure: list[int]) -> Frame:
+    """Leave out the tracks that follow a talker who is just starting or stopping: they are neither right nor wrong."""
+    unsure = [vector for talker, vector in talkers.items() if talker not in sure]
+    if not unsure:
+        return tracks
+    taken = {column for _, column in _matches(_gaps([talkers[talker] for talker in sure], list(tracks.values())))}
+    spare = [track for column, track in enumerate(tracks) if column not in taken]
+    excused = {spare[column] for _, column in _matches(_gaps(unsure, [tracks[track] for track in spare]))}
+    return {track: vector for track, vector in tracks.items() if track not in excused}
+
+
+def _best_identities(together: Counter[tuple[int, int]]) -> int:
+    """Return how many frames agree when each talker is given one track for good."""
+    if not together:
+        return 0
+    talkers, tracks = (np.unique(ids, return_inverse=True)[1] for ids in zip(*together, strict=True))
+    table = np.zeros((talkers.max() + 1, tracks.max() + 1), int)
+    table[talkers, tracks] = list(together.values())
+    return int(table[linear_sum_assignment(table, maximize=True)].sum())

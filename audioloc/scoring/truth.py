@@ -1,0 +1,113 @@
+"""Tables of who is where and when: truth.csv, and tracks.csv, which has the same columns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from os import PathLike
+
+import numpy as np
+
+from audioloc.aliases import Floats, Ints
+from audioloc.errors import InputError
+from audioloc.geometry.directions import unit_vectors
+from audioloc.table import Table, read_table
+
+HEADER = "time_s,source,azimuth_deg,elevation_deg"
+MAX_BYTES = 100_000_000
+MAX_TIME_S = 1e7
+
+
+@dataclass(frozen=True, eq=False)
+class Bearings:
+    """Four columns, each (rows,)."""
+
+    time_s: Floats
+    """All NaN for fixed sources whose timing is unknown."""
+    source: Ints
+    azimuth_deg: Floats
+    elevation_deg: Floats
+    """NaN where unknown."""
+
+
+def is_timed(rows: Bearings) -> bool:
+    return not np.isnan(rows.time_s).any()
+
+
+def directions_of(rows: Bearings) -> Floats:
+    """Return (rows, 3) unit vectors."""
+    return unit_vectors(rows.azimuth_deg, rows.elevation_deg)
+
+
+def by_source(rows: Bearings) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """Yield each source's time, azimuth and elevation."""
+    for source in np.unique(rows.source):
+        own = rows.source == source
+        yield rows.time_s[own], rows.azimuth_deg[own], rows.elevation_deg[own]
+
+
+def read_truth(path: str | PathLike[str]) -> Bearings:
+    """Read a truth.csv. Sources that have names are numbered in order of appearance."""
+    table, rows = _read(path)
+    untimed = np.isnan(rows.time_s)
+    if not table.rows:
+        raise InputError(f"{table.name} has no rows. Add one for each fixed talker, such as ,1,90,")
+    if untimed.any() and not untimed.all():
+        raise InputError(
+            f"{table.name}, line {table.lines[untimed.argmax()]} has no time, but other lines have one. "
+            "Give a time in every row, or in none."
+        )
+    if untimed.all() and len(set(rows.source)) < len(untimed):
+        raise InputError(f"{table.name} has several rows for a source but no times. Add time_s, or keep a row each.")
+    return rows
+
+
+def read_tracks(path: str | PathLike[str]) -> Bearings:
+    """Read a tracks.csv, which may have no rows."""
+    table, rows = _read(path)
+    if not is_timed(rows):
+        raise InputError(f"{table.name} has a row without a time. Fill in time_s.")
+    return rows
+
+
+def truth_csv(rows: Bearings) -> str:
+    """Return the text of a truth.csv."""
+    lines = (
+        f"{time_s:.2f},{source},{azimuth:.2f},{elevation + 0.0:.2f}".replace("nan", "")
+        for time_s, source, azimuth, elevation in zip(*vars(rows).values(), strict=True)
+    )
+    return "\n".join([HEADER, *lines]) + "\n"
+
+
+def _read(path: str | PathLike[str]) -> tuple[Table, Bearings]:
+    table = read_table(path, ("time", "source", "azimuth", "elevation"), limit=MAX_BYTES)
+    source = table.find("source", "talker", "speaker", "id")
+    azimuth = table.find("azimuth_deg", "azimuth")
+    if source is None or azimuth is None:
+        missing = "source" if source is None else "azimuth_deg"
+        raise InputError(f"{table.name} has no {missing} column. Begin it with the line {HEADER}")
+
+    def optional(name: str, unit: str, low: float, high: float) -> Floats:
+        column = table.find(f"{name}_{unit}", name)
+        if column is None:
+            if other := [title for title in table.header if title.startswith(f"{name}_")]:
+                raise InputError(f"{table.name} has a column {other[0]}. Convert it to {name}_{unit}.")
+            return np.full(len(table.rows), np.nan)
+        values = np.array(table.numbers(column, blank=np.nan))
+        if (wrong := (values < low) | (values > high)).any():
+            raise InputError(
+                f"{table.name}, line {table.lines[wrong.argmax()]}: {name}_{unit} is {values[wrong][0]:g}. "
+                f"It must lie between {low:g} and {high:g}."
+            )
+        return values
+
+    labels = [row[source] for row in table.rows]
+    if "" in labels:
+        raise InputError(f"{table.name}, line {table.lines[labels.index('')]} has no source. Give a number or a name.")
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(labels), 1)}
+    if all(label.isdecimal() and len(label) < 10 for label in numbers):
+        numbers = {label: int(label) for label in numbers}
+    return table, Bearings(
+        optional("time", "s", -1, MAX_TIME_S),
+        np.array([numbers[label] for label in labels], int),
+        np.array(table.numbers(azimuth), float),
+        optional("elevation", "deg", -90, 90),
+    )

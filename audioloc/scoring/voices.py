@@ -1,0 +1,45 @@
+"""Separated voices against their references, by BSS Eval's SDR (Vincent, Gribonval and Févotte, 2006)."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.linalg import solve_toeplitz
+from scipy.optimize import linear_sum_assignment
+
+from audioloc.aliases import Floats
+
+TAPS = 512
+LIMIT = 1e-6  # keeps the SDR of a silent or perfect estimate within 60 dB of zero
+_FFT = 1 << 15
+
+Sound = Callable[[], Floats]
+"""Loads (samples,), so that only two signals need be in memory at once."""
+
+
+def sdr_db(reference: Floats, estimate: Floats) -> float:
+    """Return the energy in `estimate` that a filter of TAPS can make from `reference`, over the rest, in dB."""
+    estimate = estimate[: len(reference)]
+    auto, cross = _correlation(reference, reference), _correlation(estimate, reference)
+    auto[0] = auto[0] * (1 + 1e-10) + 1e-30
+    energy = _correlation(estimate, estimate)[0] + 1e-20
+    share = np.clip(cross @ solve_toeplitz(auto, cross) / energy, LIMIT, 1 - LIMIT)
+    return float(10 * np.log10(share / (1 - share)))
+
+
+def sdr_gain_db(references: Sequence[Sound], estimates: Sequence[Sound], mixture: Sound) -> float:
+    """Return the talkers' mean SDR above the mixture's, with the best pairing. One without an estimate gains 0."""
+    gains = np.zeros((len(references), len(estimates)))
+    for row, load in enumerate(references):
+        reference = load()
+        gains[row] = [sdr_db(reference, estimate()) for estimate in estimates]
+        gains[row] -= sdr_db(reference, mixture())
+    return float(gains[linear_sum_assignment(gains, maximize=True)].sum() / len(references))
+
+
+def _correlation(a: Floats, b: Floats) -> Floats:
+    """Return the sum over n of a[n + lag] b[n] for the first TAPS lags, in double precision."""
+    spectrum = np.zeros(_FFT // 2 + 1, complex)
+    for start in range(0, min(len(a), len(b)), _FFT - TAPS):
+        ahead, block = a[start : start + _FFT].astype(float), b[start : start + _FFT - TAPS].astype(float)
+        spectrum += np.fft.rfft(ahead, _FFT) * np.fft.rfft(block, _FFT).conj()
+    return np.fft.irfft(spectrum)[:TAPS]

@@ -1,0 +1,50 @@
+"""What `simulate` returns, and the case folder that it is saved as."""
+
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+
+import soundfile as sf
+
+from audioloc import staging
+from audioloc.aliases import Floats
+from audioloc.geometry.array import Array
+from audioloc.geometry.files import array_toml
+from audioloc.scoring.truth import Bearings, truth_csv
+from audioloc.simulation.room import Room
+
+CASE_FILES = ("mix.wav", "array.toml", "truth.csv", "reference-{n}.wav", "room.png")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A recording with known truth."""
+
+    mix: Floats
+    """(samples, mics)."""
+    sample_rate: int
+    array: Array
+    references: list[Floats]
+    """(samples,) for each talker: alone at the first microphone, the direct sound and 50 ms more."""
+    truth: Bearings
+    _room: Room = field(repr=False)
+
+    def save(self, folder: str | PathLike[str], *, force: bool = False) -> Path:
+        """Write the case folder and return its path. `force` replaces an earlier case there."""
+        with staging.staged(Path(folder), CASE_FILES, force=force, inputs=self._room.inputs) as scratch:
+            write_case(self, scratch)
+        return Path(folder)
+
+
+def write_case(case: Case, folder: Path) -> None:
+    """Put CASE_FILES into an empty folder."""
+    from audioloc.output.figures import png_bytes
+    from audioloc.simulation.plan import plot_room
+
+    sounds = {"mix": case.mix} | {f"reference-{n}": voice for n, voice in enumerate(case.references, 1)}
+    for name, samples in sounds.items():
+        with (folder / f"{name}.wav").open("wb") as file:
+            sf.write(file, samples, case.sample_rate, "PCM_24", format="WAV")
+    (folder / "array.toml").write_text(array_toml(case.array), encoding="utf-8")
+    (folder / "truth.csv").write_text(truth_csv(case.truth), encoding="utf-8")
+    (folder / "room.png").write_bytes(png_bytes(plot_room(case._room)))

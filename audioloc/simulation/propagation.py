@@ -1,0 +1,149 @@
+"""From a source to the microphones, while both may move.
+
+The direct sound and the first reflection from each surface pass through true time-varying delays. The other images
+make an impulse response for every STEP_M of the way, and the signal fades from one response to the next.
+"""
+
+import numpy as np
+from numba import njit
+from scipy import fft
+
+from audioloc.aliases import Floats
+from audioloc.geometry.steering import SPEED_OF_SOUND
+from audioloc.simulation.images import Images
+from audioloc.simulation.motion import Mount, Route, flight_time
+from audioloc.simulation.walls import OCTAVES_HZ
+
+STEP_M = 0.025
+EXACT_ORDER = 1
+REFERENCE_S = 0.05  # a reference keeps this much after the direct sound
+GATE_M = 0.5  # and fades an image out over this much path, so that none leaves with a click
+
+TAPS = 64
+PHASES = 512
+KNOT = 32  # samples between exact delays; the delay is linear in between
+BLOCK = 1 << 17
+
+
+def _sinc_table() -> Floats:
+    """Return (PHASES + 1, TAPS). Row p holds a pulse at TAPS / 2 - 1 + p / PHASES: a Kaiser-windowed sinc."""
+    lag = np.arange(TAPS) - (TAPS // 2 - 1) - np.arange(PHASES + 1)[:, None] / PHASES
+    return (np.sinc(lag) * np.i0(9 * np.sqrt(1 - (2 * lag / TAPS) ** 2)) / np.i0(9)).astype(np.float32)
+
+
+SINC = _sinc_table()
+
+
+def propagate(dry: Floats, sample_rate: int, route: Route, mount: Mount, images: Images) -> Floats:
+    """Return (mics + 1, samples): each microphone, and last the reference, which is the first one's early sound.
+
+    dry: (samples,), the pressure at 1 m.
+    """
+    bands = _split(dry, sample_rate) if images.gains.shape[1] > 1 else dry[None]
+    heard = np.zeros((len(mount.array) + 1, len(dry)), np.float32)
+    time_s = np.arange(len(dry)) / sample_rate
+    way = route.covered(time_s) + mount.covered(time_s)
+    exact = (images.orders <= EXACT_ORDER) & (way[-1] > way[0])
+    if exact.any():
+        _add_delayed(heard, bands, sample_rate, route, mount, images[exact])
+    if not exact.all():
+        _add_convolved(heard, bands, sample_rate, route, mount, images[~exact], way - way[0])
+    return heard
+
+
+def _split(dry: Floats, sample_rate: int) -> Floats:
+    """Return (octaves, samples), which add up to the signal."""
+    size = fft.next_fast_len(len(dry) + sample_rate // 4, real=True)
+    spectrum, pitch = fft.rfft(dry, size), np.log2(np.maximum(fft.rfftfreq(size, 1 / sample_rate), 1))
+    shares = (np.interp(pitch, np.log2(OCTAVES_HZ), peak).astype(np.float32) for peak in np.eye(len(OCTAVES_HZ)))
+    return np.array([fft.irfft(spectrum * share, size)[: len(dry)] for share in shares])
+
+
+def _add_delayed(heard: Floats, bands: Floats, sample_rate: int, route: Route, mount: Mount, images: Images) -> None:
+    knots_s = np.arange(0, heard.shape[1] + KNOT, KNOT) / sample_rate
+    mics = mount.microphones(knots_s).swapaxes(0, 1)
+    direct_m = flight_time(route, mics[0], knots_s) * SPEED_OF_SOUND
+    for origin, sign, gains in zip(images.origins, images.signs, images.gains, strict=True):
+        signal = np.pad(gains.astype(np.float32) @ bands, TAPS)
+        image = Route(np.column_stack([route.times, origin + sign * route.places]))
+        metres = flight_time(image, mics, knots_s) * SPEED_OF_SOUND
+        metres = np.vstack([metres, metres[0]])
+        levels = 1 / metres
+        levels[-1] *= np.clip(0.5 + (direct_m + REFERENCE_S * SPEED_OF_SOUND - metres[0]) / GATE_M, 0, 1)
+        _delay_line(heard, signal, metres * (sample_rate / SPEED_OF_SOUND), levels, SINC)
+
+
+def _add_convolved(
+    heard: Floats, bands: Floats, sample_rate: int, route: Route, mount: Mount, images: Images, way: Floats
+) -> None:
+    steps = int(np.ceil(way[-1] / STEP_M))
+    progress = way * (steps / way[-1]) if steps else way  # response k is the true one where this equals k
+    gains = images.gains.astype(np.float32)
+    for step in range(steps + 1):
+        first, last = np.searchsorted(progress, step - 1, "right"), np.searchsorted(progress, step + 1)
+        if not bands[:, first:last].any():
+            continue
+        moment_s = np.array([np.searchsorted(progress, step) / sample_rate])
+        source, mics = route.at(moment_s)[0], mount.microphones(moment_s)[0]
+        responses = _responses(images.origins + images.signs * source, gains, source, mics, sample_rate, SINC)
+        for start in range(first, last, BLOCK):
+            span = slice(start, min(start + BLOCK, last))
+            piece = bands[:, span] * (1 - np.abs(progress[span] - step)).astype(np.float32)
+            length = piece.shape[1] + responses.shape[2] - 1
+            size = fft.next_fast_len(length, real=True)
+            wet = fft.irfft((fft.rfft(responses, size) * fft.rfft(piece, size)).sum(axis=1), size)
+            begin = start - (TAPS // 2 - 1)
+            target = heard[:, max(begin, 0) : begin + length]
+            target += wet[:, max(-begin, 0) :][:, : target.shape[1]]
+
+
+@njit(cache=True, fastmath=True)
+def _delay_line(heard: Floats, signal: Floats, delays: Floats, levels: Floats, sinc: Floats) -> None:
+    """Add `signal`, padded by TAPS, to each row of `heard`. delays (in samples) and levels: (rows, knots)."""
+    for row in range(heard.shape[0]):
+        for n in range(heard.shape[1]):
+            knot, share = n // KNOT, n % KNOT / KNOT
+            sent = n - delays[row, knot] - share * (delays[row, knot + 1] - delays[row, knot]) + (TAPS // 2 + 1)
+            if sent < 0:
+                continue
+            whole = int(sent)
+            fine = (sent - whole) * PHASES
+            phase = int(fine)
+            nearby, below, above = signal[whole : whole + TAPS], sinc[phase], sinc[phase + 1]
+            low, high = np.float32(0), np.float32(0)
+            for tap in range(TAPS):
+                low += below[tap] * nearby[tap]
+                high += above[tap] * nearby[tap]
+            level = levels[row, knot] + share * (levels[row, knot + 1] - levels[row, knot])
+            heard[row, n] += level * (low + (fine - phase) * (high - low))
+
+
+@njit(cache=True, fastmath=True)
+def _responses(places: Floats, gains: Floats, source: Floats, mics: Floats, sample_rate: int, sinc: Floats) -> Floats:
+    """Return (mics + 1, bands, taps) for images at `places`, TAPS / 2 - 1 samples late. The last is the reference."""
+    count, per_metre = len(mics), sample_rate / SPEED_OF_SOUND
+    metres, furthest = np.empty((count, len(places))), 0.0
+    for mic in range(count):
+        for image in range(len(places)):
+            metres[mic, image] = _distance(places[image], mics[mic])
+            furthest = max(furthest, metres[mic, image])
+    horizon = _distance(source, mics[0]) + REFERENCE_S * SPEED_OF_SOUND
+    responses = np.zeros((count + 1, gains.shape[1], int(furthest * per_metre) + TAPS + 1), np.float32)
+    for row in range(count + 1):
+        for image in range(len(places)):
+            path = metres[row % count, image]
+            level = (1.0 if row < count else min(0.5 + (horizon - path) / GATE_M, 1.0)) / path
+            if level <= 0:
+                continue
+            whole = int(path * per_metre)
+            pulse = sinc[int((path * per_metre - whole) * PHASES + 0.5)]
+            for band in range(gains.shape[1]):
+                target, gain = responses[row, band, whole : whole + TAPS], np.float32(level * gains[image, band])
+                for tap in range(TAPS):
+                    target[tap] += gain * pulse[tap]
+    return responses
+
+
+@njit(cache=True, inline="always")
+def _distance(a: Floats, b: Floats) -> float:
+    return np.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)

@@ -1,0 +1,147 @@
+"""The keys of a room file, with their types and limits, and plain words for a file that breaks them."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from audioloc.errors import InputError, suggest
+from audioloc.text import brief, printable
+
+MAX_SECONDS = 1200.0
+MAX_RT60_S = 3.0
+MAX_SEED = 2**63 - 1
+
+Seconds = Annotated[float, Field(ge=0, le=1e6)]
+Metres = Annotated[float, Field(ge=-1e4, le=1e4)]
+Degrees = Annotated[float, Field(ge=-1e6, le=1e6)]
+Decibels = Annotated[float, Field(ge=-60, le=120)]
+Point = Annotated[list[Metres], Field(min_length=3, max_length=3)]
+Pair = Annotated[list[Degrees], Field(min_length=2, max_length=2)]
+Waypoints = Annotated[list[Annotated[list[Metres], Field(min_length=4, max_length=4)]], Field(min_length=1)]
+Material = str | Annotated[float, Field(ge=0, le=1)]
+
+PATH_FORM = "rows of time, x, y, z, such as [[0, 1, 1, 1.6], [5, 4, 1, 1.6]]"
+MATERIAL_FORM = 'a name such as "brickwork", or the share of energy absorbed, from 0 to 1'
+
+
+class Table(BaseModel):
+    """A TOML table. Each field's description completes the sentence 'KEY must be ...'."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class ArrayTable(Table):
+    geometry: str | list[list[float]] = Field(
+        description='a preset, a shorthand such as "circle:4:3.2cm", a geometry file, or rows of x, y, z'
+    )
+    at: Point | None = Field(None, description="[x, y, z] in metres")
+    path: Waypoints | None = Field(None, description=PATH_FORM)
+    turn: Degrees | Annotated[list[Pair], Field(min_length=1)] = Field(
+        0.0, description="degrees counter-clockwise, or rows of time and degrees such as [[0, 0], [10, 90]]"
+    )
+    gain_error_db: float = Field(0.0, ge=0, le=20, description="from 0 to 20 dB")
+
+
+class EmitterTable(Table):
+    at: Point | None = Field(None, description="[x, y, z] in metres")
+    path: Waypoints | None = Field(None, description=PATH_FORM)
+    azimuth: Degrees | None = Field(None, description="a number of degrees")
+    distance: float = Field(1.5, gt=0, le=1e3, description="a number of metres above 0")
+    height: Metres = Field(1.5, description="a number of metres")
+    speed: float = Field(0.0, ge=-1e3, le=1e3, description="a number of metres per second")
+    start: Seconds = Field(0.0, description="a number of seconds from 0 up")
+    stop: Seconds | None = Field(None, description="a number of seconds from 0 up")
+    turns: Annotated[list[Pair], Field(min_length=1)] | None = Field(
+        None, description="rows of start and stop in seconds, such as [[0.5, 3], [6, 9]]"
+    )
+    offset: Seconds = Field(0.0, description="a number of seconds from 0 up")
+
+
+class SourceTable(EmitterTable):
+    audio: str = Field(description='a sound file, or a shipped voice such as "john"')
+    loop: bool = Field(False, description="true or false")
+    level_db: float = Field(0.0, ge=-60, le=60, description="from -60 to 60 dB")
+
+
+class NoiseTable(EmitterTable):
+    audio: str | None = Field(None, description="a sound file")
+    loop: bool = Field(True, description="true or false")
+    snr_db: Decibels = Field(description="from -60 to 120 dB")
+
+
+class MaterialsTable(Table):
+    walls: Material = Field(description=MATERIAL_FORM)
+    floor: Material | None = Field(None, description=MATERIAL_FORM)
+    ceiling: Material | None = Field(None, description=MATERIAL_FORM)
+    west: Material | None = Field(None, description=MATERIAL_FORM)
+    east: Material | None = Field(None, description=MATERIAL_FORM)
+    south: Material | None = Field(None, description=MATERIAL_FORM)
+    north: Material | None = Field(None, description=MATERIAL_FORM)
+
+
+class RoomTable(Table):
+    size: Annotated[list[Annotated[float, Field(ge=1.5, le=100)]], Field(min_length=3, max_length=3)] = Field(
+        description="[x, y, z], each from 1.5 to 100 metres"
+    )
+    rt60: float | None = Field(None, ge=0, le=MAX_RT60_S, description=f"from 0 (free field) to {MAX_RT60_S:g} seconds")
+    materials: MaterialsTable | None = Field(None, description='a [materials] table, such as walls = "brickwork"')
+    snr_db: Decibels | None = Field(None, description="from -60 to 120 dB")
+    sensor_snr_db: Decibels | None = Field(None, description="from -60 to 120 dB")
+    seconds: float | None = Field(None, ge=0.1, le=MAX_SECONDS, description=f"from 0.1 to {MAX_SECONDS:g}")
+    sample_rate: int = Field(16000, ge=8000, le=96000, description="a whole number from 8000 to 96000")
+    seed: int = Field(0, ge=0, le=MAX_SEED, description="a whole number from 0 up")
+    array: ArrayTable = Field(description="an [array] table with geometry and at")
+    source: list[SourceTable] = Field(min_length=1, max_length=16, description="from 1 to 16 [[source]] tables")
+    noise: list[NoiseTable] = Field([], max_length=16, description="at most 16 [[noise]] tables")
+
+
+T = TypeVar("T", bound=Table)
+
+
+def checked(table: type[T], data: Mapping[str, Any]) -> T:
+    """Return `data` as a table, or raise InputError that names the key at fault and what it takes."""
+    try:
+        return table.model_validate(_plain(data))
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing; the misspelling is the news.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    key, wanted = "", ""
+    owner: type[Table] | None = table
+    for step in fault["loc"]:
+        if owner is None:
+            break
+        if isinstance(step, int) and fault["type"] != "invalid_key":
+            key += f".{step + 1}"
+            continue
+        key = f"{key}.{step}".removeprefix(".")
+        if step not in owner.model_fields:
+            raise InputError(f"unknown key {printable(key)}. {_hint(str(step), owner, table)}")
+        field = owner.model_fields[str(step)]
+        owner, wanted = inner_table(field.annotation), field.description or ""
+    if fault["type"] == "missing":
+        raise InputError(f"{key} is missing. It must be {wanted}.")
+    raise InputError(f"{key} must be {wanted}; found {brief(fault['input'])}.")
+
+
+def inner_table(annotation: Any) -> type[Table] | None:
+    """Return the kind of table that a field holds, alone or in a list."""
+    kinds = (annotation, *get_args(annotation))
+    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Table)), None)
+
+
+def _hint(key: str, within: type[Table], top: type[Table]) -> str:
+    if key in top.model_fields:
+        return f"Move {key} to the top of the file, above every [table]."
+    return suggest(key, within.model_fields)
+
+
+def _plain(value: Any) -> Any:
+    """Turn the tuples, arrays and paths of a Python caller into what TOML would give."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "__fspath__"):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value

@@ -1,0 +1,128 @@
+"""Dry sound: what each source plays and when, and noise."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import soundfile as sf
+
+from audioloc.aliases import Bools, Floats
+from audioloc.errors import InputError
+from audioloc.geometry.steering import diffuse_coherence
+from audioloc.text import printable
+
+FADE_S = 0.01  # where a turn cuts into the audio
+FRAME_S = 0.01
+QUIET_DB = 35.0  # this far below a talker's loud frames is a pause
+SHORTEST_PAUSE_S = 0.3
+PINK_FROM_HZ = 150.0
+
+
+@dataclass(frozen=True)
+class Part:
+    """What a source plays. Each turn, (start, stop) in seconds, takes the audio up where the last one left it."""
+
+    audio: Path | None
+    """None is pink noise."""
+    length_s: float
+    offset_s: float
+    loop: bool
+    turns: list[tuple[float, float]]
+
+    @property
+    def end_s(self) -> float:
+        """When the source falls silent for good."""
+        left = np.inf if self.loop else self.length_s - self.offset_s
+        for start, stop in self.turns:
+            if left <= stop - start:
+                return min(start + left, stop)
+            left -= stop - start
+        return self.turns[-1][1]
+
+
+def duration_s(path: Path) -> float:
+    """Return the length of a sound file."""
+    try:
+        return float(sf.info(path).duration)
+    except (sf.SoundFileError, TypeError):
+        raise _unreadable(path) from None
+
+
+def dry_signal(part: Part, seconds: float, sample_rate: int, rng: np.random.Generator) -> Floats:
+    """Return (samples,): the part laid out in time, with power 1 while it sounds."""
+    signal = np.zeros(round(seconds * sample_rate), np.float32)
+    if part.audio is None:
+        sound = pink_noise(np.zeros((1, 1)), len(signal), sample_rate, rng)[0]
+    else:
+        sound = _read(part.audio, part.offset_s, seconds, sample_rate)
+        if part.loop and len(sound) < len(signal):
+            sound = np.append(sound, np.resize(_read(part.audio, 0, seconds, sample_rate), len(signal)))
+    for start, stop in part.turns:
+        turn = signal[round(start * sample_rate) : round(min(stop, seconds) * sample_rate)]
+        piece, sound = sound[: len(turn)], sound[len(turn) :]
+        from_edge = np.minimum(np.arange(len(piece)), np.arange(len(piece))[::-1])
+        turn[: len(piece)] = piece * np.sin(np.pi / 2 * np.minimum(from_edge / (FADE_S * sample_rate), 1)) ** 2
+    active = activity(signal, sample_rate)
+    if not active.any():
+        raise InputError(f"{printable(str(part.audio))} is silent where it is played. Change offset, or the file.")
+    return signal / np.float32(np.sqrt(frame_power(signal, sample_rate)[active].mean()))
+
+
+def frame_power(signal: Floats, sample_rate: int) -> Floats:
+    """Return the mean square in each FRAME_S."""
+    edges = (np.arange(int(len(signal) / sample_rate / FRAME_S) + 1) * FRAME_S * sample_rate).round().astype(int)
+    return np.add.reduceat(signal[: edges[-1]].astype(float) ** 2, edges[:-1]) / np.diff(edges)
+
+
+def activity(signal: Floats, sample_rate: int) -> Bools:
+    """Return whether a dry signal sounds in each FRAME_S. The gaps between words count as sound."""
+    power = frame_power(signal, sample_rate)
+    if not power.any():
+        return power > 0
+    active = power > np.percentile(power[power > 1e-6 * power.max()], 95) * 10 ** (-QUIET_DB / 10)
+    heard = np.flatnonzero(active)
+    gaps = np.diff(heard)
+    for gap in np.flatnonzero((gaps > 1) & (gaps * FRAME_S <= SHORTEST_PAUSE_S)):
+        active[heard[gap] : heard[gap + 1]] = True
+    return active
+
+
+def pink_noise(distances: Floats, samples: int, sample_rate: int, rng: np.random.Generator) -> Floats:
+    """Return (mics, samples) of noise that comes equally from all sides. distances: (mics, mics), metres."""
+    hop = 2048
+    frequencies = np.fft.rfftfreq(2 * hop, 1 / sample_rate)
+    powers, shapes = np.linalg.eigh(diffuse_coherence(distances, frequencies))
+    # The symmetric root of the coherence, unlike the eigenvectors, changes smoothly from bin to bin.
+    mixing = shapes * np.sqrt(powers.clip(0))[:, None] @ shapes.mT
+    mixing /= np.sqrt(np.maximum(frequencies, PINK_FROM_HZ))[:, None, None]
+    window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
+    noise = np.zeros((len(distances), samples + 3 * hop), np.float32)
+    for start in range(0, samples + hop, hop):
+        spectrum = mixing @ rng.standard_normal((hop + 1, len(distances), 2))
+        noise[:, start : start + 2 * hop] += window * np.fft.irfft(spectrum[..., 0].T + 1j * spectrum[..., 1].T)
+    return noise[:, hop : hop + samples]
+
+
+def _read(path: Path, offset_s: float, seconds: float, sample_rate: int) -> Floats:
+    try:
+        info = sf.info(path)
+        if (info.channels, info.samplerate) == (1, sample_rate):  # spares the seconds that librosa takes to load
+            sound = sf.read(path, round(seconds * sample_rate), round(offset_s * sample_rate), dtype="float32")[0]
+        else:
+            import librosa
+
+            with warnings.catch_warnings(action="ignore"), sf.SoundFile(path) as file:
+                try:
+                    sound = librosa.load(file, sr=sample_rate, offset=offset_s, duration=seconds)[0]
+                except librosa.ParameterError:
+                    raise _unreadable(path) from None
+    except sf.SoundFileError:
+        raise _unreadable(path) from None
+    if not np.isfinite(sound).all():
+        raise _unreadable(path)
+    return sound
+
+
+def _unreadable(path: Path) -> InputError:
+    return InputError(f"{printable(str(path))} is damaged or holds no sound. Convert it to WAV, FLAC, Ogg or MP3.")
