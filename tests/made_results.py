@@ -1,10 +1,15 @@
-"""Results made by hand, so that the tests of what is written know every value in advance."""
+"""Results and a recording made to order, so that the tests of what is written know every value in advance."""
 
 import numpy as np
+import soundfile as sf
 
 from audioloc.audio.recording import open_recording
 from audioloc.audio.spool import Spool
+from audioloc.geometry.array import Array, channels_of
+from audioloc.geometry.directions import unit_vectors
+from audioloc.geometry.steering import steering_vectors
 from audioloc.result import Result, Source
+from audioloc.shipped import voices
 
 RATE = 16000
 
@@ -37,3 +42,18 @@ def made_result(sources, audio=None, array="circle:4:3.2cm", warnings=()):
     recording = open_recording(audio, array, sample_rate=RATE)
     settings = {"separate": any(source._voice for source in sources), "causal": False, "sources": None}
     return Result(sources, recording.array, RATE, recording.length / RATE, "auto", settings, list(warnings), recording)
+
+
+def write_meeting(path, seconds=3.0, array="respeaker-usb-4mic", channels=6):
+    """Write two synthetic voices in free field: one from 40° throughout, and one from 200° after a second."""
+    geometry, length = Array.load(array), round(seconds * RATE)
+    steering = steering_vectors(geometry.centred, unit_vectors([40, 200], 15), np.fft.rfftfreq(length, 1 / RATE))
+    dry = [
+        np.pad(sf.read(voices()[name], start=RATE // 2, frames=length - start)[0], (start, 0))
+        for name, start in [("john", 0), ("cori", RATE)]
+    ]
+    sound = 0.01 * noise(seconds, channels)
+    heard = np.fft.irfft(np.einsum("sf,fsm->fm", np.fft.rfft(dry), steering), length, axis=0)
+    sound[:, channels_of(geometry)] += 0.5 * heard
+    sf.write(path, sound, RATE, "FLOAT")
+    return path

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Wedge
 
 from audioloc.aliases import Floats
-from audioloc.geometry.array import Array
+from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.directions import angles, unit_vectors
 from audioloc.output.figures import literal, new_figure
 from audioloc.output.palette import FAINT, INK, MUTED, colour
@@ -26,7 +26,7 @@ def plot_array(array: Array, talkers: Mapping[int, Floats] | None = None, *, tit
     """
     metres_per_unit = np.linalg.norm(array.centred, axis=1).max() / _MICROPHONES
     points = array.centred / metres_per_unit
-    channels = array.channels or tuple(range(len(array)))
+    channels = list(channels_of(array))
     tall = np.ptp(points[:, 2]) > 0.05
     figure = new_figure(8.6 if tall else 4.8, 4.8)
     above, *beside = figure.subplots(1, 1 + tall, squeeze=False)[0]
@@ -74,7 +74,7 @@ def _compass(axes: Axes, array: Array) -> None:
     _arrow(axes, 1, 0, "0°\n+x")
 
 
-def _microphones(axes: Axes, points: Floats, channels: tuple[int, ...]) -> None:
+def _microphones(axes: Axes, points: Floats, channels: list[int]) -> None:
     """Draw (mics, 2). Microphones that hide each other share a label."""
     stacks = defaultdict(list)
     for point, channel in zip(points, channels, strict=True):

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterator
 
+from audioloc.geometry.array import channels_of
 from audioloc.output.talkers import Talker, orientation
 from audioloc.result import Result, Source
 from audioloc.version import __version__
@@ -48,7 +49,8 @@ def summary_json(result: Result, talkers: list[Talker], gain: float) -> str:
         "array": {
             "name": array.name,
             "positions": array.positions.tolist(),
-            "channels": list(array.channels or range(len(array))),
+            "channels": list(channels_of(array)),
+            "polarity": list(array.polarity),
             "front": None if array.front is None else (array.front.round(6) + 0.0).tolist(),
         },
         "method": result.method,

@@ -5,13 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from audioloc.aliases import Floats
-from audioloc.geometry.array import Array
+from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.directions import angles, normalise, unit_vectors
 from audioloc.result import Result, Source
 from audioloc.tracking.base import INTERVAL_S
 
 PAUSE_S = 0.5  # a shorter silence is a breath within one turn
 MOVED_DEG = 20.0  # a seated talker's track stays well within this
+
+_BLIND_SPOTS = {
+    1: "A line array measures only the angle to its axis",
+    2: "A flat array cannot tell its two sides apart",
+}
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,7 @@ class Talker:
     azimuth_deg: float
     elevation_deg: float | None
     arc_deg: tuple[float, float] | None
-    """The azimuths between which a talker moved, counter-clockwise; None for one who stayed."""
+    """The azimuths between which a talker moved, the earlier first; None for one who stayed."""
     turns: list[tuple[float, float]]
     """Start and end, in seconds."""
     active_s: float
@@ -66,7 +71,7 @@ def counted(talkers: int) -> str:
 
 def orientation(array: Array) -> list[str]:
     """Return sentences that say where 0° points, and what the array's shape cannot tell."""
-    channels = array.channels or range(len(array))
+    channels = channels_of(array)
     level = normalise(array.centred * [1, 1, 0] * (np.abs(array.centred[:, :2]).max(axis=1, keepdims=True) > 1e-4))
     nearest = int(np.argmax(level[:, 0] + 1e-6 * array.centred[:, 0]))  # of microphones in a row, the outermost
     bearing = degrees(float(angles(level[nearest])[0]))
@@ -74,9 +79,7 @@ def orientation(array: Array) -> list[str]:
     notes = [f"0° points along the array's +x axis{landmark}; angles grow counter-clockwise, seen from above."]
     if array.front is None:
         return notes
-    shape = "A line array measures only the angle to its axis" if array.rank == 1 else None
-    cannot = shape or "A flat array cannot tell its two sides apart"
-    return [*notes, f"{cannot}: every talker is reported on the {_side(array.front)} side."]
+    return [*notes, f"{_BLIND_SPOTS[array.rank]}: every talker is reported on the {_side(array.front)} side."]
 
 
 def _side(front: Floats) -> str:
@@ -90,10 +93,11 @@ def _sum_up(source: Source, duration_s: float) -> Talker:
     # Unrolled about the mean, a talker at 0° is not half at 1° and half at 359°.
     mean = angles(unit_vectors(source.azimuth_deg).mean(axis=0))[0]
     unrolled = (source.azimuth_deg - mean + 180) % 360 - 180 + mean
-    low, middle, high = np.percentile(unrolled, [5, 50, 95]).tolist()
+    low, middle, high = np.percentile(unrolled, [2, 50, 98]).tolist()
     elevation = float(np.median(source.elevation_deg))
     # Overhead, a small step swings the azimuth far.
     moved = (high - low) * np.cos(np.radians(np.nan_to_num(elevation))) > MOVED_DEG
+    first, last = (low, high) if np.argmax(unrolled <= low) < np.argmax(unrolled >= high) else (high, low)
 
     breaks = np.flatnonzero(np.diff(source.time_s) > PAUSE_S + INTERVAL_S / 2)
     starts = source.time_s[np.r_[0, breaks + 1]] - INTERVAL_S / 2
@@ -103,7 +107,7 @@ def _sum_up(source: Source, duration_s: float) -> Talker:
         id=source.id,
         azimuth_deg=round(middle % 360, 1) % 360,
         elevation_deg=None if np.isnan(elevation) else round(elevation, 1) + 0.0,
-        arc_deg=(low % 360, high % 360) if moved else None,
+        arc_deg=(first % 360, last % 360) if moved else None,
         turns=[(start, end) for start, end in turns.tolist()],
         active_s=round(min(len(source.time_s) * INTERVAL_S, float(np.diff(turns).sum())), 2),
         file=None if source._voice is None else f"source-{source.id}.wav",
