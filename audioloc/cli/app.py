@@ -3,6 +3,7 @@
 import sys
 from importlib import import_module
 from importlib.util import find_spec
+from io import TextIOWrapper
 from typing import Annotated
 
 import typer
@@ -45,6 +46,9 @@ for _name, _module in COMMANDS.items():
 
 def main() -> None:
     """Run a command. Status 2 means that the input is at fault, and 1 anything else."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, TextIOWrapper):  # a narrow code page has no degree sign, nor every file's name
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="audioloc")
     except InputError as error:

@@ -50,3 +50,19 @@ def reported_angles(array: Array, directions: Floats) -> tuple[Floats, Floats]:
     if array.rank == 1 and array.front is not None and max(abs(array.axes[0, 2]), abs(array.front[2])) < 0.02:
         elevation = np.full_like(elevation, np.nan)
     return azimuth, elevation
+
+
+def to_slowness(array: Array, directions: Floats) -> Floats:
+    """Return what the array measures of directions (..., 3): their parts along its axes, then zeros.
+
+    In these coordinates noise is nearly even and there is no pole, whatever the array's shape and attitude.
+    """
+    slowness = np.zeros(directions.shape)
+    slowness[..., : array.rank] = directions @ array.axes.T
+    return slowness
+
+
+def from_slowness(array: Array, slowness: Floats) -> Floats:
+    """Return the unit vectors, on the array's front side, nearest to the slowness vectors (..., 3)."""
+    along = slowness[..., : array.rank] @ array.axes
+    return normalise(along) if array.front is None else to_front(array, along)

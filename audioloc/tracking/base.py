@@ -10,8 +10,24 @@ INTERVAL_S = 1 / INTERVALS_PER_S
 
 
 @dataclass(frozen=True, slots=True)
+class Evidence:
+    """What one interval alone says of a source. Hindsight draws the final tracks from these."""
+
+    slowness: Floats
+    """(3,): the direction as measured, in the array's own frame (see `to_slowness`)."""
+    variance: float
+    """Of each coordinate of the slowness."""
+    gain: float
+    """Log-likelihood gained over diffuse sound, in nats."""
+    standing: float
+    """The gain as a share of the strongest one of the moment. An echo never stands first."""
+    contrast: float
+    """The share of its cells that stand out from stationary noise."""
+
+
+@dataclass(frozen=True, slots=True)
 class Sighting:
-    """One source as heard in one interval."""
+    """One source in one interval."""
 
     source: int
     """The tracker's own label; the pipeline numbers sources for the user."""
@@ -21,6 +37,8 @@ class Sighting:
     """From 0 to 1."""
     confirmed: bool = True
     """False while the source may yet prove to be noise or an echo: only hindsight looks at those."""
+    evidence: Evidence | None = None
+    """None between a talker's words. A tracker that never gives any has its rows kept as they are."""
 
 
 class Tracker(Protocol):

@@ -1,0 +1,142 @@
+"""Runs a separator on sound: a frame at a time as it arrives, or a file in long runs."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from audioloc.aliases import Complexes, Floats
+from audioloc.audio.stft import OverlapAdd, Stft
+from audioloc.geometry.directions import normalise
+from audioloc.separation.base import Scene, Separator
+from audioloc.tracking.base import Sighting, Track
+
+RUN_S = 20.0
+RUN_VALUES = 4_500_000  # complex values in a run at most, to bound memory at high rates
+MARGIN_S = 0.3  # a talker counts as active this long before and after their rows
+ABSENT_S = 2.0  # and is left out of the scene after this long
+
+Piece = tuple[int, int, dict[int, Floats]]
+"""The first sample, the number of samples, and that much sound for each talker in the scene."""
+
+
+class _Synthesis:
+    """Turns the voices' frames into sound that is aligned with the input."""
+
+    def __init__(self, stft: Stft) -> None:
+        self._stft = stft
+        self._adders: dict[int, OverlapAdd] = {}
+        self._position = -stft.lag
+
+    def push(self, sources: tuple[int, ...], spectra: Complexes, end: int) -> Piece:
+        """Take (frames, bins, sources). Sound before sample 0 and from sample `end` on is dropped."""
+        sound = {}
+        for source in set(self._adders) | set(sources):
+            adder = self._adders.setdefault(source, OverlapAdd(self._stft))
+            if source in sources:
+                sound[source] = adder.push(spectra[..., sources.index(source)])
+            else:  # let the last frames ring out
+                sound[source] = adder.push(np.zeros(spectra.shape[:2], np.complex64))
+                if not sound[source].any():
+                    del self._adders[source]
+        first, self._position = self._position, self._position + len(spectra) * self._stft.hop
+        start = max(first, 0)
+        length = max(min(self._position, end) - start, 0)
+        return start, length, {source: voice[start - first :][:length] for source, voice in sound.items()}
+
+
+def separate_file(
+    separator: Separator,
+    blocks: Callable[[int], Iterable[Floats]],
+    length: int,
+    sample_rate: int,
+    mics: int,
+    tracks: list[Track],
+) -> Iterator[Piece]:
+    """Yield the voices of `tracks`, run by run. blocks(size) yields the recording's `length` samples."""
+    stft = Stft(sample_rate, separator.window_s, separator.hop_s)
+    longest = min(RUN_S * sample_rate / stft.hop, RUN_VALUES / (len(stft.frequencies) * mics))
+    frames = -(-length // stft.hop)
+    size = (
+        int(np.ceil(frames / np.ceil(frames / longest))) * stft.hop
+    )  # equal runs: a short last one would learn little
+    synthesis, heard = _Synthesis(stft), 0
+    for samples in blocks(size):
+        first, heard = heard // stft.hop, heard + len(samples)
+        spectra = stft.push(samples if heard < length else np.pad(samples, ((0, stft.size), (0, 0))))
+        time_s = ((first + 1 + np.arange(len(spectra))) * stft.hop - stft.size / 2) / sample_rate
+        scene = _scene(tracks, time_s)
+        yield synthesis.push(scene.sources, separator.process(spectra, stft.frequencies, scene), length)
+
+
+def _scene(tracks: list[Track], time_s: Floats) -> Scene:
+    sources, directions, activity = [], [], []
+    for track in tracks:
+
+        def sounds(margin_s: float, rows: Floats = track.time_s) -> Floats:
+            return np.searchsorted(rows, time_s + margin_s) > np.searchsorted(rows, time_s - margin_s)
+
+        if sounds(ABSENT_S).any():
+            sources.append(track.id)
+            directions.append(np.stack([np.interp(time_s, track.time_s, part) for part in track.directions.T], axis=1))
+            activity.append(sounds(MARGIN_S))
+    shape = len(sources), len(time_s)
+    return Scene(
+        tuple(sources), normalise(np.reshape(directions, (*shape, 3))), np.reshape(activity, shape).astype(float)
+    )
+
+
+class CausalVoices:
+    """Separates each frame as soon as it is complete, steered by the latest sightings."""
+
+    REMEMBERED = 5  # silent talkers who stay in the scene, so that their next first syllable is caught
+
+    def __init__(self, sample_rate: int) -> None:
+        self._sample_rate = sample_rate
+        self._stft: Stft | None = None
+        self._pieces: list[Piece] = []
+        self._heard = self._taken = 0
+
+    def use(self, separator: Separator) -> None:
+        """Go on with this separator, and with no talkers."""
+        self._separator = separator
+        if self._stft is None:
+            self._stft = Stft(self._sample_rate, separator.window_s, separator.hop_s)
+            self._synthesis = _Synthesis(self._stft)
+        self._places: dict[int, Floats] = {}
+        self.see([])
+
+    def see(self, sightings: list[Sighting]) -> None:
+        """Take the talkers who sound now."""
+        active = {seen.source: seen.direction for seen in sightings}
+        silent = [(source, place) for source, place in self._places.items() if source not in active]
+        self._places = dict(silent[-self.REMEMBERED :]) | active
+        sources = tuple(sorted(self._places))
+        directions = np.reshape([self._places[source] for source in sources], (-1, 1, 3))
+        self._scene = Scene(sources, directions, np.reshape([float(source in active) for source in sources], (-1, 1)))
+
+    def push(self, samples: Floats, mics: list[int]) -> None:
+        """Take (samples, all microphones), of which the separator hears `mics`."""
+        self._heard += len(samples)
+        self._separate(samples, mics)
+
+    def flush(self, mics: list[int]) -> None:
+        """Finish the last frames on silence."""
+        if self._stft and self._heard:
+            self._separate(np.zeros((self._stft.size, self._stft.channels), np.float32), mics)
+
+    def take(self) -> Piece:
+        """Return all the sound that is ready, as one piece."""
+        start, pieces, self._pieces = self._taken, self._pieces, []
+        self._taken += sum(length for _, length, _ in pieces)
+        sources = sorted({source for _, _, sound in pieces for source in sound})
+        voices: dict[int, Floats] = {source: np.zeros(self._taken - start, np.float32) for source in sources}
+        for first, length, sound in pieces:
+            for source, voice in sound.items():
+                voices[source][first - start :][:length] = voice
+        return start, self._taken - start, voices
+
+    def _separate(self, samples: Floats, mics: list[int]) -> None:
+        assert self._stft is not None
+        for frame in self._stft.push(samples):
+            voices = self._separator.process(frame[None, :, mics], self._stft.frequencies, self._scene)
+            self._pieces.append(self._synthesis.push(self._scene.sources, voices, self._heard))

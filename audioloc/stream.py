@@ -1,0 +1,151 @@
+"""The causal path, which `Stream`, `--causal` and `live` share."""
+
+from dataclasses import dataclass, replace
+from os import PathLike
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from audioloc.aliases import Floats
+from audioloc.audio.blocks import BlockReader, checked_rate
+from audioloc.audio.screen import Screen
+from audioloc.errors import InputError
+from audioloc.geometry.array import Array, subarray
+from audioloc.geometry.directions import reported_angles
+from audioloc.methods import find_method
+from audioloc.separation.drivers import CausalVoices
+from audioloc.tracking.base import INTERVALS_PER_S, Sighting
+from audioloc.tracking.intervals import Intervals
+from audioloc.tracking.rehearsal import rehearsal
+from audioloc.wiring import Monitor
+
+
+@dataclass(frozen=True)
+class Bearing:
+    """Where one talker is. The elevation is NaN for a line array."""
+
+    source: int
+    azimuth_deg: float
+    elevation_deg: float
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Update:
+    """The talkers who sound at `time_s`, the end of the latest 0.1 s."""
+
+    time_s: float
+    sources: list[Bearing]
+
+
+@dataclass(frozen=True)
+class Speech:
+    """Separated sound for the `length` input samples from `start`: (length,) float32 for each talker heard lately."""
+
+    start: int
+    length: int
+    voices: dict[int, Floats]
+
+
+class Stream:
+    """Tracks, and if asked separates, sound as it arrives. Nothing depends on later sound or on how blocks are cut.
+
+    array: an Array, or whatever `Array.load` takes. sources: the number of talkers, if it is known.
+    All compilation happens here, before the first block.
+    """
+
+    def __init__(
+        self,
+        array: Array | str | PathLike[str],
+        sample_rate: int,
+        *,
+        method: str = "auto",
+        separate: bool = False,
+        sources: int | None = None,
+    ) -> None:
+        self._given, self._sample_rate = Array.load(array), checked_rate(sample_rate)
+        self._method, self._sources = find_method(method, sources), sources
+        self._settings = {"method": method.lower(), "separate": separate, "causal": True, "sources": sources}
+        self._read, self._screen = BlockReader(self._given), Screen(self._given, self._sample_rate)
+        self._intervals = Intervals(self._sample_rate)
+        self._elapsed = self._talkers = 0
+        self._closed = False
+        self._rehearse(separate)
+        self._voices = CausalVoices(self._sample_rate) if separate else None
+        self._use(list(range(len(self._given))))
+
+    @property
+    def warnings(self) -> list[str]:
+        """What seems wrong with the sound or the wiring so far."""
+        return self._read.warnings + self._screen.warnings() + self._monitor.warnings()
+
+    def push(self, block: ArrayLike) -> list[Update]:
+        """Take (samples, channels), of any length, and return an update for each 0.1 s that it completes."""
+        if self._closed:
+            raise InputError("This Stream is closed. Make a new one for more sound.")
+        updates = []
+        for piece, interval in self._intervals.split(self._read(block)):
+            if self._voices:
+                self._voices.push(piece, self._mics)
+            if interval is not None:
+                updates.append(self._update(interval))
+        return updates
+
+    def read(self) -> Speech:
+        """Take the separated sound that is ready. It trails the input by under 0.1 s, and is kept until it is read."""
+        if not self._voices:
+            raise InputError("This Stream only tracks. Make it with separate=True to read voices.")
+        return Speech(*self._voices.take())
+
+    def close(self) -> None:
+        """End the sound, so that `read` gives the rest of it."""
+        if self._voices and not self._closed:
+            self._voices.flush(self._mics)
+        self._closed = True
+
+    def _use(self, mics: list[int]) -> None:
+        """Start afresh on these microphones."""
+        self._mics, self._array = mics, subarray(self._given, mics)
+        self._tracker = self._method.tracker(self._array, self._sample_rate, self._sources)
+        self._monitor = Monitor(self._array, self._sample_rate)
+        self._numbers: dict[int, int] = {}
+        if self._voices:
+            self._voices.use(self._method.separator(self._array, True))
+
+    def _update(self, interval: Floats) -> Update:
+        self._screen.push(interval)
+        if self._screen.mics != self._mics:
+            self._use(list(self._screen.mics))
+        samples = interval[:, self._mics]
+        self._monitor.push(samples)
+        self._shown = [self._numbered(seen) for seen in self._tracker.step(samples) if seen.confirmed]
+        self._shown.sort(key=lambda seen: seen.source)
+        if self._voices:
+            self._voices.see(self._shown)
+        self._elapsed += 1
+        return Update(self._elapsed / INTERVALS_PER_S, [self._bearing(seen) for seen in self._shown])
+
+    def _numbered(self, seen: Sighting) -> Sighting:
+        if seen.source not in self._numbers:
+            self._talkers += 1
+            self._numbers[seen.source] = self._talkers
+        return replace(seen, source=self._numbers[seen.source])
+
+    def _bearing(self, seen: Sighting) -> Bearing:
+        azimuth, elevation = reported_angles(self._array, seen.direction)
+        return Bearing(seen.source, float(azimuth), float(elevation), float(seen.confidence))
+
+    def _rehearse(self, separate: bool) -> None:
+        """Run throwaway stages on made-up sound, so that no kernel compiles while real sound waits."""
+        tracker = self._method.tracker(self._given, self._sample_rate, self._sources)
+        monitor, voices = Monitor(self._given, self._sample_rate), CausalVoices(self._sample_rate)
+        if separate:
+            voices.use(self._method.separator(self._given, True))
+        for samples in np.array_split(
+            sound := rehearsal(self._given, self._sample_rate), len(sound) * INTERVALS_PER_S // self._sample_rate
+        ):
+            monitor.push(samples)
+            shown = [seen for seen in tracker.step(samples) if seen.confirmed]
+            if separate:
+                voices.push(samples, list(range(len(self._given))))
+                voices.see(shown)

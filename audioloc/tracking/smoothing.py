@@ -1,0 +1,85 @@
+"""Fits a path through measured directions, with a view of past and future."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from audioloc.aliases import Floats, Ints
+from audioloc.tracking.motion import TAIL, miss_squared
+
+LONGEST_GAP = 40  # intervals; a longer silence says no more about the path than this one
+PARAMS = np.array([400.0, 0.5, 0.001])
+
+
+@dataclass(frozen=True)
+class Path:
+    """A slowness vector for each interval in which a source was heard."""
+
+    intervals: Ints
+    points: Floats
+    cost: float
+    """The negative log-probability of the fit, in nats, up to a constant per measurement."""
+
+    def at(self, intervals: Floats | Ints) -> Floats:
+        """Return (len(intervals), 3): straight across silences, and still before the start and after the end."""
+        return np.stack([np.interp(intervals, self.intervals, column) for column in self.points.T], axis=1)
+
+
+def smooth(intervals: Ints, slowness: Floats, variances: Floats, rank: int) -> Path:
+    """Fit a path to measurements in order of time.
+
+    People sit or keep their pace, and now and then change abruptly. So the penalty is on the absolute acceleration
+    (L1 trend filtering) and on the logarithm of the speed: a sitter comes out still, and a walker is not held back.
+    """
+    slots = np.cumsum(np.minimum(np.diff(intervals, prepend=intervals[0]), LONGEST_GAP))
+    points, cost = _fit(slots, np.ascontiguousarray(slowness), np.ascontiguousarray(variances), rank, PARAMS)
+    return Path(intervals, points[slots], cost)
+
+
+@njit(cache=True, error_model="numpy")
+def _fit(slots: Ints, z: Floats, variances: Floats, rank: int, PARAMS) -> tuple[Floats, float]:
+    """Iteratively reweighted least squares; each pass solves one symmetric system of five diagonals."""
+    TURNING, MOVING, CRAWL = PARAMS[0], PARAMS[1], PARAMS[2]
+    size, passes = slots[-1] + 1, 20
+    x, cost = np.zeros((size + 2, 3)), 0.0
+    for step in range(passes):
+        bands, right, cost = np.zeros((size + 2, 3)), np.zeros((size + 2, 3)), 0.0
+        for n, t in enumerate(slots):
+            surprise = 1 + miss_squared(x[t], z[n], rank) / variances[n] / TAIL if step else 1.0
+            cost += (TAIL + 2) / 2 * np.log(surprise)
+            bands[t, 0] += 1 / (variances[n] * surprise)
+            for k in range(3):
+                right[t, k] += z[n, k] / (variances[n] * surprise)
+        soft = 1 + 20 * 0.6**step  # the penalties sharpen gradually, to stay clear of local minima
+        for t in range(size - 1):
+            speed = turn = 0.0
+            for k in range(3):
+                speed += (x[t + 1, k] - x[t, k]) ** 2
+                turn += (x[t + 2, k] - 2 * x[t + 1, k] + x[t, k]) ** 2
+            cost += MOVING / 2 * np.log(1 + speed / CRAWL**2)
+            w = MOVING / ((soft * CRAWL) ** 2 + speed)
+            bands[t, 0] += w
+            bands[t + 1, 0] += w
+            bands[t, 1] -= w
+            if t < size - 2:
+                cost += TURNING * np.sqrt(turn)
+                w = TURNING / np.sqrt((soft * 2e-4) ** 2 + turn)
+                bands[t, 0] += w
+                bands[t + 1, 0] += 4 * w
+                bands[t + 2, 0] += w
+                bands[t, 1] -= 2 * w
+                bands[t + 1, 1] -= 2 * w
+                bands[t, 2] += w
+        for t in range(size):
+            near, far = bands[t, 1] / bands[t, 0], bands[t, 2] / bands[t, 0]
+            bands[t + 1, 0] -= near * bands[t, 1]
+            bands[t + 1, 1] -= near * bands[t, 2]
+            bands[t + 2, 0] -= far * bands[t, 2]
+            for k in range(3):
+                right[t + 1, k] -= near * right[t, k]
+                right[t + 2, k] -= far * right[t, k]
+        for t in range(size - 1, -1, -1):
+            for k in range(3):
+                x[t, k] = (right[t, k] - bands[t, 1] * x[t + 1, k] - bands[t, 2] * x[t + 2, k]) / bands[t, 0]
+    return x, cost

@@ -1,0 +1,34 @@
+"""Small rooms, and a way to run commands, for the tests of simulation, scoring and experiments."""
+
+import subprocess
+import sys
+
+ARRAY = {"geometry": "circle:4:3.2cm", "at": [3, 2.4, 1]}
+TALKER = {"audio": "john", "at": [4.2, 3.3, 1.5]}
+
+ROOM_TOML = """
+size = [6, 5, 3]
+rt60 = 0.2
+snr_db = 30
+seconds = 2
+[array]
+geometry = "circle:4:3.2cm"
+at = [3, 2.4, 1]
+[[source]]
+audio = "john"
+at = [4.2, 3.3, 1.5]
+"""
+
+
+def room(**keys):
+    """Return a room with one seated talker in free field; a key given as None is left out."""
+    whole = {"size": [6, 5, 3], "rt60": 0, "seconds": 2, "array": ARRAY, "source": [TALKER]} | keys
+    return {key: value for key, value in whole.items() if value is not None}
+
+
+def command(*words):
+    return [sys.executable, "-m", "audioloc", *map(str, words)]
+
+
+def audioloc(*words, cwd=None):
+    return subprocess.run(command(*words), capture_output=True, text=True, cwd=cwd, timeout=600)
