@@ -14,7 +14,6 @@ from audioloc.aliases import Bools, Complexes, Floats
 from audioloc.geometry.steering import SPEED_OF_SOUND, diffuse_coherence
 
 MISMATCH = 0.02  # the share of its power in which even a good microphone differs from its twin
-WAVES = 2  # plane waves beside the diffuse field; with more, a wrong scale fits almost as well as the right one
 
 
 def pair_distances(positions: Floats) -> Floats:
@@ -66,11 +65,14 @@ def _slowness_grid(rank: int) -> Floats:
     return np.vstack([np.zeros(3), sphere if rank == 3 else sphere[:200]])[:, :rank]
 
 
-def field_residual(coordinates: Floats, coherence: Complexes, frequencies: Floats, *, zoom: float = 1.0) -> float:
+def field_residual(
+    coordinates: Floats, coherence: Complexes, frequencies: Floats, *, zoom: float = 1.0, count: int = 2
+) -> float:
     """Squared error per pair and bin that the best mix of diffuse sound and a few plane waves leaves.
 
     coordinates: (mics, rank), metres along the array's own axes.
     zoom: below 1, also try the grid of directions drawn in by this factor towards broadside.
+    count: of plane waves. With many, too large a geometry fits almost as well as the right one.
     """
     mics, rank = coordinates.shape
     grid = _slowness_grid(rank)
@@ -92,7 +94,7 @@ def field_residual(coordinates: Floats, coherence: Complexes, frequencies: Float
     basis: list[np.ndarray] = []
     energy = len(frequencies) * mics * (mics - 1)
     overlap, novelty = with_waves(target), np.full(len(grid), float(energy))
-    for _ in range(WAVES):
+    for _ in range(count):
         new = parts[-1] - sum(inner(unit, parts[-1]) * unit for unit in basis)
         basis.append(new / max(np.sqrt(inner(new, new)), 1e-9))
         shares = with_waves(basis[-1])

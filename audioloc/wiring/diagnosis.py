@@ -12,17 +12,20 @@ import numpy as np
 from audioloc.aliases import Bools, Complexes, Floats, Ints
 from audioloc.audio.coherence import Coherence
 from audioloc.geometry import fit
-from audioloc.geometry.array import MAX_WIDTH, MIN_GAP, Array
+from audioloc.geometry.array import MAX_WIDTH, MIN_GAP, Array, channels_of
 from audioloc.geometry.steering import diffuse_coherence
 from audioloc.wiring.order import best_order, simplest_orders
 
 MIN_SECONDS = 1.5
 MIN_BANDS = 5
 EVIDENCE = 0.35  # nats per band that another wiring must gain
-BETTER = 0.01  # and the squared error per band, summed over pairs, that it must save
+FOREIGN = 0.8  # more, to call a channel foreign: real microphones differ a little in phase
+BETTER = 0.005  # and the squared error per band, summed over pairs, that it must save
 # Housings, and rooms that are wider than high, make a right array sound between these sizes.
 RIGHT_SIZE = 0.75, 1.42
-USUAL_SLIPS = 0.1, 0.5, 2.0, 10.0  # centimetres for millimetres, diameter for radius, and the reverse
+HOUSED = 1.25  # sound goes round a housing, so the size of a right array must not fit worse than this
+# Millimetres read as centimetres, a diameter as a radius, and the reverse; and how far off an estimate of each may be.
+USUAL_SLIPS = {0.1: 1.6, 0.5: 1.17, 2.0: 1.17, 10.0: 1.6}
 
 
 @dataclass(frozen=True)
@@ -92,13 +95,20 @@ def diagnose(array: Array, sound: Sound, *, thorough: bool = False) -> Diagnosis
     return Diagnosis(
         foreign=tuple(sorted(foreign)),
         inverted=tuple(mic for mic in mics if signs[mic] < 0),
-        orders=tuple(orders),
+        orders=tuple(sorted(orders, key=lambda each: [channels_of(array)[signal] for signal in each])),
         scale=_scale(part, heard if order is None else heard.of(order), size),
     )
 
 
+def raw_signals(sound: Sound) -> list[int]:
+    """Return the signals that share their low end with most others, as the microphones of any small array do."""
+    signals = sound.coherence.shape[1]
+    _, foreign = _low_end(0.1 * (1 - np.eye(signals)), sound)
+    return [signal for signal in range(signals) if signal not in foreign]
+
+
 def explained_share(array: Array, sound: Sound) -> float:
-    """How much of the differences between channels a sound field at these positions accounts for, from 0 to 1."""
+    """How much of the channels' coherence a sound field at these positions accounts for, from 0 to 1."""
     sound = _resolved(array, sound, 1.0)
     mics = len(array)
     total = float((abs(sound.coherence) ** 2).sum() / len(sound.frequencies) - mics) / (mics * (mics - 1))
@@ -154,8 +164,9 @@ def _rewiring(array: Array, sound: Sound, size: float, thorough: bool) -> tuple[
     given = fit.gaussian_cost(model, telling.coherence)
     order = best_order(array, model, telling.coherence.real, thorough=thorough)
     order_gain = given - fit.gaussian_cost(model, telling.of(order).coherence)
-    stranger, stranger_gain = _loosest(model, telling.coherence.real)
-    if stranger_gain > max(order_gain, 0) + EVIDENCE and mics > 3:
+    gains = np.maximum(_distrust(model, telling.coherence.real), _as_mixture(size * array.centred, model, telling))
+    stranger = int(np.argmax(gains))
+    if gains[stranger] > max(order_gain + EVIDENCE, FOREIGN) and mics > 3:
         rest = [mic for mic in range(mics) if mic != stranger]
         if _saving(array, sound, Array(array.positions[rest]), sound.of(rest), size) > BETTER:
             return None, stranger
@@ -164,8 +175,8 @@ def _rewiring(array: Array, sound: Sound, size: float, thorough: bool) -> tuple[
     return None, None
 
 
-def _loosest(model: Floats, coherence: Floats) -> tuple[int, float]:
-    """Return the signal that its neighbours predict worst, and the nats per band gained by not trusting it."""
+def _distrust(model: Floats, coherence: Floats) -> Floats:
+    """(mics,): nats per band gained by letting each signal stray from what its neighbours predict."""
     precision = np.linalg.inv(model)
     weight = np.einsum("bii->bi", precision)
     surprise = np.einsum("bij,bji->bi", precision @ coherence, precision) / weight  # error² over the expected
@@ -173,8 +184,17 @@ def _loosest(model: Floats, coherence: Floats) -> tuple[int, float]:
     total = np.einsum("bij,bij->b", precision, coherence)[:, None]
     rest = np.maximum(total - surprise, 1e-9) / (mics - 1)
     gain = mics * np.log(total / mics) - (mics - 1) * np.log(rest) - np.log(np.maximum(surprise, 1e-9))
-    gain = np.where(surprise > rest, gain, 0).mean(axis=0)
-    return int(np.argmax(gain)), float(gain.max())
+    return np.where(surprise > rest, gain, 0).mean(axis=0)
+
+
+def _as_mixture(centred: Floats, model: Floats, sound: Sound) -> Floats:
+    """(mics,): nats per band gained by taking each signal for a mix of all, which sounds like one at their centre."""
+    gains = np.zeros(len(centred))
+    given = fit.gaussian_cost(model, sound.coherence)
+    for mic in range(len(centred) if len(centred) <= 8 else 0):  # among more microphones, `_distrust` shows it
+        moved = np.where(np.arange(len(centred))[:, None] == mic, 0, centred)
+        gains[mic] = given - fit.diffuse_cost(fit.pair_distances(moved), sound.coherence, sound.frequencies)
+    return gains
 
 
 def _saving(array: Array, sound: Sound, mended: Array, mended_sound: Sound, size: float) -> float:
@@ -202,10 +222,12 @@ def _scale(array: Array, sound: Sound, size: float) -> float:
         scale *= 2 ** (0.25 * (below - above) / max(2 * (below - 2 * at + above), 1e-12))
     if RIGHT_SIZE[0] < scale < RIGHT_SIZE[1]:
         return 1.0
-    given = _residual(array, sound, 1.0, size)
-    if given < 1.15 * errors[best] + 0.001:
+    # Several talkers without echo make an array sound large, so that verdict must survive one more wave.
+    right, count = (HOUSED, 3) if scale > 1 else (1.0, 2)
+    given, mended = (_residual(array, sound, each, size, count) for each in (right, scale))
+    if min(given, _residual(array, sound, 1.0, size, count)) < 1.15 * mended + 0.001:
         return 1.0
-    scale = next((slip for slip in USUAL_SLIPS if 0.87 < scale / slip < 1.17), float(f"{scale:.2g}"))
+    scale = next((slip for slip, off in USUAL_SLIPS.items() if 1 / off < scale / slip < off), float(f"{scale:.2g}"))
     distances = array.distances[array.distances > 0]
     return scale if scale * distances.min() >= MIN_GAP and scale * distances.max() <= MAX_WIDTH else 1.0
 
@@ -221,7 +243,7 @@ def _resolved(array: Array, sound: Sound, size: float) -> Sound:
     return sound.within(_resolved_bands(array, sound, size))
 
 
-def _residual(array: Array, sound: Sound, scale: float, size: float | None = None) -> float:
+def _residual(array: Array, sound: Sound, scale: float, size: float | None = None, count: int = 2) -> float:
     coordinates = scale * array.centred @ array.axes.T
     zoom = 1.0 if size is None or size > scale / 2 else 1.5 * size / scale
-    return fit.field_residual(coordinates, sound.coherence, sound.frequencies, zoom=zoom)
+    return fit.field_residual(coordinates, sound.coherence, sound.frequencies, zoom=zoom, count=count)

@@ -47,8 +47,9 @@ class Monitor:
             return list(self._warnings)
         self._judged_s, self._final = coherence.seconds, coherence.full
         if (sound := telling_sound(coherence)) and (diagnosis := diagnose(self._array, sound)):
+            faults = "; ".join(describe(diagnosis, channels_of(self._array)))
             self._warnings.append(
-                f"The sound does not fit the array's geometry: {'; '.join(describe(diagnosis, channels_of(self._array)))}. "
+                f"The sound does not fit the array's geometry: {faults}. "
                 "Directions may be wrong. Run `audioloc check` on the recording to find the wiring that fits."
             )
         return list(self._warnings)

@@ -23,7 +23,7 @@ def best_order(array: Array, model: Floats, coherence: Floats, *, thorough: bool
     def cost(order: Ints) -> float:
         return float(np.log(np.einsum("bij,bij->b", precision, coherence[:, order][:, :, order])).sum())
 
-    starts = sorted((np.roll(np.arange(len(array)), shift) for shift in range(len(array))), key=cost)[:1]
+    starts: list[Ints] = [min((np.roll(np.arange(len(array)), shift) for shift in range(len(array))), key=cost)]
     if thorough:
         starts += _embedded_orders(array, coherence)
     return min((_descend(precision, coherence, start) for start in starts), key=cost)
@@ -82,7 +82,7 @@ def symmetries(array: Array) -> list[tuple[Ints, bool]]:
         anchor = int(np.argmax(np.linalg.norm(rest, axis=1)))
         rest -= np.outer(rest @ rest[anchor], rest[anchor]) / (rest[anchor] @ rest[anchor])
         wanted, distances = array.distances[anchor, anchors], array.distances
-        alike = np.flatnonzero(abs(radius - radius[anchor]) < tolerance)
+        alike = np.flatnonzero(abs(radius - radius[anchor]) < tolerance).tolist()
         images = [
             [*some, mic] for some in images for mic in alike if (abs(distances[mic, some] - wanted) < tolerance).all()
         ]
@@ -106,4 +106,4 @@ def simplest_orders(array: Array, order: Ints) -> list[Ints]:
         return float(min(len(array) - shifts[0], len(array) - shifts[1:].max() + 1.5))
 
     alike = sorted((order[symmetry] for symmetry, _ in symmetries(array)), key=slips)
-    return sorted((each for each in alike if slips(each) == slips(alike[0])), key=list)
+    return [each for each in alike if slips(each) == slips(alike[0])]

@@ -1,0 +1,106 @@
+"""`check`: are the channels healthy, and does the sound fit the geometry?"""
+
+from pathlib import Path
+from textwrap import fill
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from audioloc.cli.common import Force, Quiet, warn
+from audioloc.cli.process import ArrayOrBeside, Audio, print_table
+from audioloc.errors import InputError
+
+if TYPE_CHECKING:
+    from audioloc.audio.recording import Recording
+    from audioloc.wiring.inspection import Inspection
+
+TOO_LITTLE = "The channels share too little sound to judge the wiring. Record 5 s of speech, 1 or 2 m from the array."
+
+
+def check(
+    audio: Audio,
+    array: ArrayOrBeside = None,
+    out: Annotated[Path | None, typer.Option("--out", metavar="FIXED.toml", help="Write the corrected array.")] = None,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Check levels, channel order, polarity and scale on a few seconds of speech."""
+    from audioloc.audio.recording import open_recording
+    from audioloc.geometry.files import array_toml
+    from audioloc.staging import check_file, write_file
+    from audioloc.text import printable, shell_word
+    from audioloc.wiring.inspection import inspect
+
+    if out:
+        if out.suffix.lower() != ".toml":
+            raise InputError(f"--out writes an array file, not {printable(out)}. Give a name such as fixed.toml.")
+        check_file(out, force=force, inputs=[*audio, array or audio[0].parent / "array.toml"])
+    recording = open_recording(audio, array, refuse_dead=False)
+    inspection = inspect(recording)
+    for warning in recording.warnings:
+        warn(warning)
+    if quiet:
+        for fault in inspection.faults:
+            warn(_sentence(fault))
+    else:
+        _print_levels(recording, inspection)
+        _print_verdict(recording, inspection, out)
+    if out:
+        if inspection.fit is None:
+            raise InputError(f"{printable(out)} was not written. {TOO_LITTLE}")
+        notes = [*map(_sentence, inspection.faults), "Sound cannot tell:", *inspection.doubts]
+        write_file(
+            out, "".join(f"# {note}\n" for note in ["From `audioloc check`.", *notes]) + array_toml(inspection.array)
+        )
+        if not quiet:
+            print(f"\nWrote {printable(out)}. Use it with --array {shell_word(out)}")
+
+
+def _sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."
+
+
+def _print_levels(recording: "Recording", inspection: "Inspection") -> None:
+    from audioloc.geometry.array import channels_of
+
+    given, kept = channels_of(recording.given_array), channels_of(inspection.array)
+    roles = {(True, True): "microphone", (True, False): "left out", (False, True): "microphone, unused"}
+    rows = [
+        [
+            str(level.channel),
+            *(f"{db:.1f}" if db > -1e3 else "silent" for db in (level.level_db, level.noise_db, level.peak_db)),
+            f"{level.clipped:.2%}",
+            roles.get((level.channel in given, level.channel in kept), "not in the array"),
+        ]
+        for level in inspection.levels
+    ]
+    seconds = recording.length / recording.sample_rate
+    print(f"{recording.channel_count} channels, {recording.sample_rate} Hz, {seconds:.1f} s; levels in dBFS\n")
+    print_table(["channel", "level", "noise", "peak", "clipping", "role"], rows, ">>>>><")
+    print()
+
+
+def _print_verdict(recording: "Recording", inspection: "Inspection", out: Path | None) -> None:
+    from audioloc.geometry.array import channels_of
+
+    if inspection.fit is None:
+        print(TOO_LITTLE)
+        return
+    before, after = inspection.fit
+    mended = inspection.array
+    if inspection.faults:
+        print(f"The sound does not fit the geometry (fit {before:.1%}; corrected, {after:.1%}):")
+        for fault in inspection.faults:
+            print(f"  {_sentence(fault)}")
+    else:
+        print(f"The sound fits the geometry (fit {after:.1%}): no other order, polarity or scale is clearly better.")
+    if channels_of(mended) != channels_of(recording.given_array):
+        print(f"  Best: channels = {channels_of(mended)}")
+    if not out and (inspection.faults or len(mended) < len(recording.given_array)):
+        print("Add --out fixed.toml to write the corrected array file.")
+    print("\nWhat sound cannot tell:")
+    for doubt in [
+        *inspection.doubts,
+        "To settle it, speak from 0° and then from 90°, and see what `audioloc track` says.",
+    ]:
+        print(fill(doubt, 100, initial_indent="  ", subsequent_indent="    "))

@@ -1,0 +1,156 @@
+"""How many injected wiring faults are noticed and repaired, and how many sound recordings are blamed.
+
+    python benchmarks/wiring.py [--scenes N] [--seed N]    random simulated rooms and arrays
+    python benchmarks/wiring.py CASE...                    folders with mix.* and array.toml
+
+A fault is noticed if `track` would warn, and found if `check` names one. It is repaired if the array
+that `check` writes has every true microphone, the right way up, and each distance within 25%.
+"""
+
+import argparse
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import audioloc
+from audioloc.aliases import Floats
+from audioloc.audio.recording import open_recording
+from audioloc.geometry.array import MAX_WIDTH, Array, channels_of
+from audioloc.geometry.presets import PRESETS
+from audioloc.wiring import Monitor
+from audioloc.wiring.inspection import inspect
+from audioloc.wiring.order import symmetries
+
+SCALES = {"stated 2x too large": 2, "stated 2x too small": 0.5, "stated 10x too large": 10, "stated 10x too small": 0.1}
+FAULTS = "two swapped", "rotated", "shuffled", "one inverted", "swapped and inverted", "processed", "dead", "duplicated"
+SECONDS = 8
+
+Scene = tuple[str, Floats, int, Array]
+
+
+def random_scenes(count: int, rng: np.random.Generator) -> Iterator[Scene]:
+    """Presets, shorthands and irregular arrays, from free field to a hall, with 1 to 3 talkers."""
+    names = [*PRESETS, "line:3:6cm", "line:8:3cm", "circle:3:5cm", "circle:5:4cm", "2l:3:4cm", "2l:4:4cm"]
+    for index in range(count):
+        if index % 4 == 3:
+            positions = rng.uniform(-1, 1, (rng.integers(4, 9), 3)) * [0.12, 0.07, rng.choice([0, 0.06])]
+        else:
+            positions = Array.load(str(rng.choice(names))).positions
+        talkers = [
+            {"audio": str(voice), "azimuth": rng.uniform(0, 360), "distance": rng.uniform(0.8, 1.7), "height": 1.4}
+            for voice in rng.permutation(["john", "cori", "ljspeech"])[: rng.integers(1, 4)]
+        ]
+        size = [rng.uniform(4.5, 8), rng.uniform(4.5, 7), rng.uniform(2.5, 3.5)]
+        room = {
+            "size": size,
+            "rt60": float(rng.choice([0, 0.2, 0.3, 0.5, 0.8])),
+            "snr_db": rng.uniform(10, 40),
+            "sensor_snr_db": rng.uniform(25, 50),
+            "seconds": SECONDS,
+            "array": {"geometry": positions.tolist(), "at": [size[0] / 2.1, size[1] / 1.9, 1], "gain_error_db": 1.5},
+            "source": talkers,
+        }
+        case = audioloc.simulate(room, seed=index)
+        yield f"scene {index} (RT60 {room['rt60']} s, {Array(positions)})", case.mix, case.sample_rate, Array(positions)
+
+
+def stored_scenes(folders: list[Path]) -> Iterator[Scene]:
+    for folder in folders:
+        recording = open_recording(next(folder.glob("mix.*")))
+        samples = np.vstack(list(recording.blocks(2**16)))
+        yield folder.name, samples, recording.sample_rate, Array(recording.array.positions)
+
+
+def inject(fault: str, mix: Floats, rate: int, array: Array, rng: np.random.Generator) -> tuple[Floats, list[int], int]:
+    """Return the faulty sound, the microphone on each channel (-1 for none), and the inverted channel (or -1)."""
+    mics = np.arange(len(array))
+    first, second = rng.choice(mics, 2, replace=False)
+    if "swapped" in fault:
+        mics[[first, second]] = second, first
+    elif fault == "rotated":
+        mics = np.roll(mics, rng.integers(1, len(mics)))
+    elif fault == "shuffled":
+        mics = rng.permutation(mics)
+    sound, inverted = mix[:, mics], rng.integers(len(mics)) if "inverted" in fault else -1
+    if inverted >= 0:
+        sound[:, inverted] *= -1
+    if fault == "processed":  # a device's beamformer: a louder, compressed mix, up to 20 ms late
+        sound[:, first] = np.tanh(3 * np.roll(mix.mean(axis=1), rng.integers(rate // 50)))
+    elif fault == "dead":
+        sound[:, first] = rng.choice([0, 0.003, 0.05]) * mix.std() * rng.normal(size=len(mix))
+    elif fault == "duplicated":
+        sound[:, first] = sound[:, second]
+    if fault in ("processed", "dead", "duplicated"):
+        mics[first] = -1
+    return sound, mics.tolist(), int(inverted)
+
+
+def is_repaired(mended: Array, true: Array, mics: list[int], inverted: int) -> bool:
+    heard = [mics[channel] for channel in channels_of(mended)]
+    if sorted(heard) != sorted(mic for mic in mics if mic >= 0):
+        return False
+    signs = {
+        sign * (-1 if channel == inverted else 1)
+        for channel, sign in zip(channels_of(mended), mended.polarity, strict=True)
+    }
+    return len(signs) == 1 and np.allclose(mended.distances, true.distances[heard][:, heard], rtol=0.25)
+
+
+def is_detectable(fault: str, array: Array, mics: list[int]) -> bool:
+    """A symmetry of the array is no fault to the ear, and of two microphones neither can be spared."""
+    if fault in SCALES:
+        return SCALES[fault] * array.distances.max() <= MAX_WIDTH
+    if -1 in mics:
+        return len(array) > 2
+    return "inverted" in fault or all(order.tolist() != mics for order, _ in symmetries(array))
+
+
+def judge(sound: Floats, rate: int, array: Array) -> tuple[bool, bool, Array, float]:
+    """Return whether `track` warns, whether `check` does, the array that it writes, and the monitor's CPU seconds."""
+    recording = open_recording(sound, array, sample_rate=rate)
+    blocks = list(recording.blocks(rate // 10))
+    start = time.process_time()
+    monitor = Monitor(recording.array, rate)
+    for block in blocks:  # asked at every step, as a stream does
+        monitor.push(block)
+        warnings = monitor.warnings()
+    cpu_s = time.process_time() - start
+    inspection = inspect(recording)
+    return bool(recording.warnings or warnings), bool(recording.warnings or inspection.faults), inspection.array, cpu_s
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("cases", nargs="*", type=Path)
+    parser.add_argument("--scenes", type=int, default=60)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--verbose", action="store_true", help="name every miss")
+    options = parser.parse_args()
+    rng = np.random.default_rng(options.seed)
+    tally: dict[str, list[list[bool]]] = defaultdict(list)
+    blamed, costs = 0, []
+    for name, mix, rate, array in stored_scenes(options.cases) if options.cases else random_scenes(options.scenes, rng):
+        noticed, found, _, cpu_s = judge(mix, rate, array)
+        costs.append((cpu_s, len(mix) / rate))
+        if noticed or found:
+            blamed += 1
+            print(f"blamed though sound: {name}")
+        for fault in (*FAULTS, *SCALES):
+            sound, mics, inverted = inject(fault, mix[: SECONDS * rate], rate, array, rng)
+            if is_detectable(fault, array, mics):
+                noticed, found, mended, _ = judge(sound, rate, Array(array.positions * SCALES.get(fault, 1)))
+                tally[fault].append([noticed, found, found and is_repaired(mended, array, mics, inverted)])
+                if options.verbose and not all(tally[fault][-1]):
+                    print(f"{name}, {fault}: {tally[fault][-1]}", flush=True)
+    print(f"{'fault':22} trials  noticed  found  repaired")
+    for fault, rows in (*tally.items(), ("all", [row for rows in tally.values() for row in rows])):
+        print(f"{fault:22} {len(rows):6} " + " ".join(f"{share:7.1%}" for share in np.mean(rows, axis=0)))
+    cpu_s, heard_s = np.sum(costs, axis=0)
+    print(f"Untouched: {blamed} of {len(costs)} blamed. The monitor took {cpu_s / heard_s:.4f} CPU s per s.")
+
+
+if __name__ == "__main__":
+    main()
