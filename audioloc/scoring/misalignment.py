@@ -22,17 +22,19 @@ def frame_hint(truth: Bearings, found: Bearings, view: View, figures: dict[str, 
     if not len(true_deg):
         return None
     true_view = Bearings(truth.time_s, truth.source, *angles(view(directions_of(truth))))
-    hint, best = None, figures[name]
-    for sign in 1, -1:  # a mirror has to beat the turn as clearly, since one still talker fits both
+    errors = {}
+    for sign in 1, -1:
         turn = round(_commonest(found_deg - sign * true_deg))
-        moved = replace(true_view, azimuth_deg=sign * true_view.azimuth_deg + turn)
-        error = score_directions(moved, found, view)[name]
-        if error < min(best / 2, best - LEAST_GAIN_DEG):
-            best, hint = (
-                error,
-                _describe(sign, turn) + f" That would bring {name} from {figures[name]:.1f} to {error:.1f}.",
-            )
-    return hint
+        mended = score_directions(replace(true_view, azimuth_deg=sign * true_view.azimuth_deg + turn), found, view)
+        # Some turn fits a few of any fixed talkers by chance, so it has to fit them all.
+        if mended[name] < min(figures[name] / 2, figures[name] - LEAST_GAIN_DEG) and mended.get("found", 1) == 1:
+            errors[_describe(sign, turn)] = mended[name]
+    if not errors:
+        return None
+    best = min(errors.values())
+    likely = [text for text, error in errors.items() if error < best + LEAST_GAIN_DEG]  # two still talkers fit both
+    gain = f"That would bring {name} from {figures[name]:.1f} to {best:.1f}."
+    return f"The result looks like {' Or it is '.join(likely)} {gain}"
 
 
 def _simultaneous(truth: Bearings, found: Bearings, view: View) -> tuple[Floats, Floats]:
@@ -59,10 +61,7 @@ def _commonest(degrees: Floats) -> float:
 def _describe(sign: int, turn: int) -> str:
     if sign < 0:
         return (
-            f"The result looks like the truth's mirror image: its azimuth is {turn % 360}° minus the truth's. "
+            f"the truth's mirror image: its azimuth is {turn % 360}° minus the truth's. "
             "Check that the truth counts counter-clockwise, and the order of the channels."
         )
-    return (
-        f"The result looks like the truth turned by {turn:+}°. If the truth's 0° is not the array's +x, "
-        f"add {turn}° to its azimuths."
-    )
+    return f"the truth turned by {turn:+}°. If the truth's 0° is not the array's +x, add {turn}° to its azimuths."
