@@ -1,0 +1,75 @@
+"""Processing of captured sound, and what is left of it afterwards."""
+
+import json
+import math
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from audioloc.aliases import Floats
+from audioloc.audio.recording import open_recording
+from audioloc.geometry.array import Array
+from audioloc.geometry.files import array_toml
+from audioloc.output.folder import RESULT_FILES
+from audioloc.pipeline import Collector
+from audioloc.result import Result
+from audioloc.staging import staged
+from audioloc.stream import Bearing, Stream, Update
+
+LIVE_FILES = (*RESULT_FILES, "mix.wav", "array.toml")
+LINGER_S = 10.0
+_LOAD_MEMORY_S = 2.0
+
+
+class Listener:
+    """A Stream that remembers who was heard lately and how hard it works. keep: collect a result as well."""
+
+    def __init__(self, array: Array, sample_rate: int, *, method: str, separate: bool, keep: bool) -> None:
+        self.stream = Stream(array, sample_rate, method=method, separate=separate)
+        self.recent: dict[int, tuple[float, Bearing]] = {}
+        """Talkers of the last LINGER_S: seconds since each was heard, and where. Another thread may read it."""
+        self.load = 0.0
+        """Seconds of work per second of sound, lately."""
+        self._array, self._sample_rate, self._separate = array, sample_rate, separate
+        self._collector = Collector(self.stream) if keep else None
+        self._time_s = 0.0
+
+    def push(self, block: Floats) -> list[Update]:
+        """Process (samples, channels)."""
+        started = time.perf_counter()
+        updates = (self._collector or self.stream).push(block)
+        if self._separate and self._collector is None:
+            self.stream.read()  # or the voices would pile up
+        seconds = len(block) / self._sample_rate
+        self.load = self.load * math.exp(-seconds / _LOAD_MEMORY_S) + (time.perf_counter() - started) / _LOAD_MEMORY_S
+        for update in updates:
+            step, self._time_s = update.time_s - self._time_s, update.time_s
+            older = {source: (age + step, bearing) for source, (age, bearing) in self.recent.items() if age < LINGER_S}
+            self.recent = older | {bearing.source: (0.0, bearing) for bearing in update.sources}
+        return updates
+
+    def result(self, mix: Path, warnings: list[str]) -> Result:
+        """End the stream, and return what it found in the sound that `mix` holds, with the capture's warnings."""
+        assert self._collector is not None
+        result = self._collector.result(open_recording(mix, self._array))
+        return replace(result, warnings=list(dict.fromkeys([*warnings, *result.warnings])))
+
+
+def begin_folder(folder: Path, array: Array, *, force: bool, inputs: list[Path]) -> None:
+    """Make way for a new capture. Its mix.wav is written in place, so that it outlives a killed process."""
+    with staged(folder, LIVE_FILES, force=force, inputs=inputs) as scratch:
+        (scratch / "array.toml").write_text(array_toml(array), encoding="utf-8")
+
+
+def json_line(update: Update) -> str:
+    """Return an update as `live --json` prints it."""
+    sources = [
+        {
+            "source": int(bearing.source),
+            "azimuth_deg": round(float(bearing.azimuth_deg), 1) % 360,
+            "elevation_deg": None if math.isnan(bearing.elevation_deg) else round(float(bearing.elevation_deg), 1) + 0,
+            "confidence": round(float(bearing.confidence), 2),
+        }
+        for bearing in update.sources
+    ]
+    return json.dumps({"time_s": round(float(update.time_s), 3), "sources": sources})
