@@ -146,7 +146,8 @@ def main() -> None:
                 if options.verbose and not all(tally[fault][-1]):
                     print(f"{name}, {fault}: {tally[fault][-1]}", flush=True)
     print(f"{'fault':22} trials  noticed  found  repaired")
-    for fault, rows in (*tally.items(), ("all", [row for rows in tally.values() for row in rows])):
+    tally["all"] = [row for rows in tally.values() for row in rows]
+    for fault, rows in tally.items():
         print(f"{fault:22} {len(rows):6} " + " ".join(f"{share:7.1%}" for share in np.mean(rows, axis=0)))
     cpu_s, heard_s = np.sum(costs, axis=0)
     print(f"Untouched: {blamed} of {len(costs)} blamed. The monitor took {cpu_s / heard_s:.4f} CPU s per s.")

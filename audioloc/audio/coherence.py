@@ -1,7 +1,5 @@
 """How alike the channels sound in each band, over the long term. It needs no geometry, so it can test one."""
 
-import itertools
-
 import numpy as np
 
 from audioloc.aliases import Complexes, Floats
@@ -56,9 +54,11 @@ class Coherence:
     def _step(self) -> None:
         edges = self._edges
         frames = self._buffer.reshape(len(self._buffer), STEP, -1)
-        spectra = np.fft.rfft(frames * self._window)[..., : edges[-1]].astype(complex)  # (channels, frames, bins)
-        band_power = np.add.reduceat(spectra.real**2 + spectra.imag**2, edges[:-1], axis=2)
-        power = np.sort(band_power, axis=0)[len(spectra) // 2]  # of the median channel: one may be dead, or loud
+        spectra = np.ascontiguousarray(
+            np.fft.rfft(frames * self._window)[..., : edges[-1]].T
+        )  # (bins, frames, channels)
+        band_power = np.add.reduceat(np.square(abs(spectra), dtype=float), edges[:-1])
+        power = np.sort(band_power)[..., len(frames) // 2].T  # of the median channel: one may be dead, or loud
         sounding = power.any(axis=1)
         whole_cells = sounding.reshape(-1, CELL).all(axis=1)
         if not whole_cells.any():
@@ -66,9 +66,10 @@ class Coherence:
         cells = power.reshape(-1, CELL, power.shape[1]).mean(axis=1)[whole_cells]
         self._floor = np.minimum(self._floor, np.maximum(cells.min(axis=0), 1e-8 * cells.max()))
         scale = 1 / (power + ABOVE_FLOOR * self._floor)
-        for band, (low, high) in enumerate(itertools.pairwise(edges)):
-            bins = (spectra[:, :, low:high] * np.sqrt(scale[:, band, None])).reshape(len(spectra), -1)
-            self._sum[band] += bins @ bins.conj().T
+        weights = np.repeat(np.sqrt(scale.T).astype(np.float32), np.diff(edges), axis=0)
+        weighted = (spectra[edges[0] :] * weights[..., None]).reshape(-1, len(frames))
+        for total, rows in zip(self._sum, np.split(weighted, STEP * (edges[1:-1] - edges[0])), strict=True):
+            total += rows.T @ rows.conj()
         self._weight += scale[sounding].sum(axis=0)
         self._weighted_power += (scale * power).sum(axis=0)
         frame_s = len(self._window) / self._sample_rate

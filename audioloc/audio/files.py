@@ -170,10 +170,10 @@ def _read(sound: soundfile.SoundFile, count: int) -> Floats:
 
 
 def _sorted_as_text(paths: list[Path]) -> bool:
-    """Whether a shell's glob has put 10 before 2. Locales differ on where 1 goes, so only that step is looked for."""
+    """Whether a shell's glob has put 10 before 2, or in some locales before 1."""
     numbered = [re.split(r"(\d+)", str(path).lower()) for path in paths]
     for before, after in itertools.pairwise(numbered):
         first, second = next(((a, b) for a, b in zip(before, after, strict=False) if a != b), ("", ""))
-        if first.isdecimal() and second.isdecimal() and first < second and int(first) > int(second):
+        if first.isdecimal() and second.isdecimal() and first < f"{second}~" and int(first) > int(second):
             return True
     return False

@@ -76,7 +76,7 @@ class Screen:
         self._worked = np.zeros((len(array), len(array)), bool)
         self._coherence: Coherence | None = None
         self._excused = False
-        self._findings: dict[str, None] = {}
+        self._findings: list[str] = []
 
     def push(self, samples: Floats) -> None:
         while len(samples):
@@ -99,10 +99,13 @@ class Screen:
 
     def warnings(self) -> list[str]:
         """The findings so far. Their words do not change as more sound comes."""
-        found = list(self._findings)
         if self.meter.clipped[self.mics].max() > HEAVY_CLIPPING:
-            found.append("The sound is heavily clipped, which distorts voices and directions. Record with less gain.")
-        return found
+            self._note("The sound is heavily clipped, which distorts voices and directions. Record with less gain.")
+        return list(self._findings)
+
+    def _note(self, finding: str) -> None:
+        if finding not in self._findings:
+            self._findings.append(finding)
 
     def _score(self, window: Floats) -> None:
         """Give a strike to each channel or pair that looks bad in this window, and clear those that look good."""
@@ -149,19 +152,19 @@ class Screen:
         finding = f"{names.capitalize()} {'is' if len(dead) == 1 else 'are'} dead (silent, or only faint hiss)"
         if len(self.mics) - len(dead) < 2:
             self.hopeless = not self._worked.diagonal()[dead].any()
-            self._findings[f"{finding}, and one microphone cannot tell directions. Check the wiring."] = None
+            self._note(f"{finding}, and one microphone cannot tell directions. Check the wiring.")
             return
         self.hopeless = False
         self.mics = [mic for mic in self.mics if mic not in dead]
-        self._findings[f"{finding} and left out. Check the wiring, and the array's `channels`."] = None
+        self._note(f"{finding} and left out. Check the wiring, and the array's `channels`.")
 
     def _drop_twins(self, twins: list[tuple[int, int]], coherence: Coherence, settled: bool) -> None:
         if len(self.mics) - len({second for _, second in twins}) < 2:
             self._excused = True
-            self._findings[
+            self._note(
                 "All channels carry the same signal, as when one microphone is copied to each. Unless the sound comes "
                 "from exactly broadside, record the device's raw channels."
-            ] = None
+            )
             return
         if self._is_symmetric(twins, coherence):
             self._excused = True
@@ -177,10 +180,10 @@ class Screen:
             copy, original = (first, second) if lead < -DECISIVE / 2 else (second, first)
             self.mics = [mic for mic in self.mics if mic != copy]
             doubt = "" if abs(lead) > 2 * DECISIVE else " If the copy is the other one, directions will be wrong."
-            self._findings[
+            self._note(
                 f"Channel {self._channels[copy]} is a duplicate of channel {self._channels[original]} and left out."
                 f"{doubt} Check the routing."
-            ] = None
+            )
 
     def _cost_without(self, mic: int, mics: list[int], coherence: Coherence) -> float:
         rest = [other for other in mics if other != mic]

@@ -14,7 +14,7 @@ from audioloc.audio.coherence import Coherence
 from audioloc.geometry import fit
 from audioloc.geometry.array import MAX_WIDTH, MIN_GAP, Array, channels_of
 from audioloc.geometry.steering import diffuse_coherence
-from audioloc.wiring.order import best_order, simplest_orders
+from audioloc.wiring.order import best_order, simplest_orders, usual_slips
 
 MIN_SECONDS = 1.5
 MIN_BANDS = 5
@@ -23,7 +23,7 @@ FOREIGN = 0.8  # more, to call a channel foreign: real microphones differ a litt
 BETTER = 0.005  # and the squared error per band, summed over pairs, that it must save
 # Housings, and rooms that are wider than high, make a right array sound between these sizes.
 RIGHT_SIZE = 0.75, 1.42
-HOUSED = 1.25  # sound goes round a housing, so the size of a right array must not fit worse than this
+PLAUSIBLE = 0.9, 1.25  # a wrong size must also fit clearly better than these
 # Millimetres read as centimetres, a diameter as a radius, and the reverse; and how far off an estimate of each may be.
 USUAL_SLIPS = {0.1: 1.6, 0.5: 1.17, 2.0: 1.17, 10.0: 1.6}
 
@@ -149,9 +149,10 @@ def _rough_size(distances: Floats, sound: Sound) -> float:
     upper = np.triu_indices(len(distances), 1)
     some = slice(None, None, len(upper[0]) // 100 + 1)
     heard = np.sort(sound.coherence.real[:, upper[0], upper[1]])[:, some]
-    sizes = 2 ** np.arange(-4, 4.1, 1 / 6)
-    phase = sizes[:, None, None] * np.outer(fit.wavenumbers(sound.frequencies), np.sort(distances[upper])[::-1][some])
-    return float(sizes[np.argmin(((np.sort(np.sinc(phase / np.pi)) - heard) ** 2).sum(axis=(1, 2)))])
+    sizes = 2 ** np.arange(-4, 4.1, 1 / 6, dtype=np.float32)
+    phase = np.outer(fit.wavenumbers(sound.frequencies), np.sort(distances[upper])[::-1][some]).astype(np.float32)
+    phase = sizes[:, None, None] * phase
+    return float(sizes[np.argmin(((np.sort(np.sin(phase) / phase) - heard) ** 2).sum(axis=(1, 2)))])
 
 
 def _rewiring(array: Array, sound: Sound, size: float, thorough: bool) -> tuple[Ints | None, int | None]:
@@ -164,15 +165,28 @@ def _rewiring(array: Array, sound: Sound, size: float, thorough: bool) -> tuple[
     given = fit.gaussian_cost(model, telling.coherence)
     order = best_order(array, model, telling.coherence.real, thorough=thorough)
     order_gain = given - fit.gaussian_cost(model, telling.of(order).coherence)
-    gains = np.maximum(_distrust(model, telling.coherence.real), _as_mixture(size * array.centred, model, telling))
+    gains = _distrust(model, telling.coherence.real)
+    if gains.max() > 0.02 and mics <= 8:  # among more microphones, distrust alone shows a mixture
+        gains = np.maximum(gains, _as_mixture(size * array.centred, model, telling))
     stranger = int(np.argmax(gains))
     if gains[stranger] > max(order_gain + EVIDENCE, FOREIGN) and mics > 3:
         rest = [mic for mic in range(mics) if mic != stranger]
         if _saving(array, sound, Array(array.positions[rest]), sound.of(rest), size) > BETTER:
             return None, stranger
     if order_gain > EVIDENCE and _saving(array, sound, array, sound.of(order), size) > BETTER:
-        return order, None
+        return (_without_echo(array, sound, order, size) if thorough else order), None
     return None, None
+
+
+def _without_echo(array: Array, sound: Sound, order: Ints, size: float) -> Ints:
+    """With little echo, the order that suits diffuse sound can be wrong. See if a simple slip fits far better."""
+    if len(array) > 8:
+        return order
+    sound = _resolved(array, sound, max(size, 1))
+    scale = 1.0 if RIGHT_SIZE[0] < size < RIGHT_SIZE[1] else size
+    errors = [(_residual(array, sound.of(slip), scale, size), slip) for slip in usual_slips(len(array))]
+    error, slip = min(errors, key=lambda pair: pair[0])
+    return slip if error < 0.5 * _residual(array, sound.of(order), scale, size) else order
 
 
 def _distrust(model: Floats, coherence: Floats) -> Floats:
@@ -191,7 +205,7 @@ def _as_mixture(centred: Floats, model: Floats, sound: Sound) -> Floats:
     """(mics,): nats per band gained by taking each signal for a mix of all, which sounds like one at their centre."""
     gains = np.zeros(len(centred))
     given = fit.gaussian_cost(model, sound.coherence)
-    for mic in range(len(centred) if len(centred) <= 8 else 0):  # among more microphones, `_distrust` shows it
+    for mic in range(len(centred)):
         moved = np.where(np.arange(len(centred))[:, None] == mic, 0, centred)
         gains[mic] = given - fit.diffuse_cost(fit.pair_distances(moved), sound.coherence, sound.frequencies)
     return gains
@@ -222,10 +236,10 @@ def _scale(array: Array, sound: Sound, size: float) -> float:
         scale *= 2 ** (0.25 * (below - above) / max(2 * (below - 2 * at + above), 1e-12))
     if RIGHT_SIZE[0] < scale < RIGHT_SIZE[1]:
         return 1.0
-    # Several talkers without echo make an array sound large, so that verdict must survive one more wave.
-    right, count = (HOUSED, 3) if scale > 1 else (1.0, 2)
-    given, mended = (_residual(array, sound, each, size, count) for each in (right, scale))
-    if min(given, _residual(array, sound, 1.0, size, count)) < 1.15 * mended + 0.001:
+    # With more talkers than waves the estimate strays, so any but a gross verdict must survive one more wave.
+    count = 3 if scale > 0.6 else 2
+    *given, mended = (_residual(array, sound, each, size, count) for each in (1.0, PLAUSIBLE[int(scale > 1)], scale))
+    if min(given) < 1.15 * mended + 0.001:
         return 1.0
     scale = next((slip for slip, off in USUAL_SLIPS.items() if 1 / off < scale / slip < off), float(f"{scale:.2g}"))
     distances = array.distances[array.distances > 0]

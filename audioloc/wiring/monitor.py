@@ -33,23 +33,24 @@ class Monitor:
     def __init__(self, array: Array, sample_rate: int) -> None:
         self._array = array
         self._coherence = Coherence(len(array), sample_rate, enough_s=ENOUGH_S)
-        self._judged_s = 0.0
-        self._final = False
+        self._looked_s = self._judged_s = 0.0
         self._warnings: list[str] = []
 
     def push(self, samples: Floats) -> None:
-        self._coherence.push(samples)
+        if not self._warnings:
+            self._coherence.push(samples)
 
     def warnings(self) -> list[str]:
-        """At most one. It is cheap to ask often: the sound is judged anew only when there is twice as much of it."""
+        """At most one. It is cheap to ask often: the sound is judged anew only when there is much more of it."""
         coherence = self._coherence
-        if self._warnings or self._final or not (coherence.seconds > 2 * self._judged_s or coherence.full):
-            return list(self._warnings)
-        self._judged_s, self._final = coherence.seconds, coherence.full
-        if (sound := telling_sound(coherence)) and (diagnosis := diagnose(self._array, sound)):
-            faults = "; ".join(describe(diagnosis, channels_of(self._array)))
-            self._warnings.append(
-                f"The sound does not fit the array's geometry: {faults}. "
-                "Directions may be wrong. Run `audioloc check` on the recording to find the wiring that fits."
-            )
+        is_new, self._looked_s = coherence.seconds > self._looked_s, coherence.seconds
+        is_due = coherence.full or coherence.seconds > 3 * self._judged_s
+        if is_new and is_due and (sound := telling_sound(coherence)):
+            self._judged_s = coherence.seconds
+            if diagnosis := diagnose(self._array, sound):
+                faults = "; ".join(describe(diagnosis, channels_of(self._array)))
+                self._warnings.append(
+                    f"The sound does not fit the array's geometry: {faults}. Directions may be wrong. "
+                    "Run `audioloc check` on the recording to find the wiring that fits."
+                )
         return list(self._warnings)

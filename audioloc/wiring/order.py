@@ -1,6 +1,7 @@
 """Which signal belongs at which position. In an order, entry m is the signal of position m."""
 
 from collections.abc import Iterator
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -64,6 +65,15 @@ def _embedded_orders(array: Array, coherence: Floats) -> Iterator[Ints]:
             order = linear_sum_assignment(placed @ (heard @ left @ right).T, maximize=True)[1]
             match = heard[order].T @ placed
         yield order
+
+
+def usual_slips(mics: int) -> list[Ints]:
+    """Return the orders that undo one swap or one rotation; for up to four microphones, every other order."""
+    given: Ints = np.arange(mics)
+    if mics <= 4:
+        return [np.array(order) for order in list(permutations(given))[1:]]
+    swaps = [np.where(given == i, j, np.where(given == j, i, given)) for i, j in combinations(given, 2)]
+    return [*swaps, *(np.roll(given, shift) for shift in range(1, mics))]
 
 
 def symmetries(array: Array) -> list[tuple[Ints, bool]]:
