@@ -31,7 +31,8 @@ _NO_RIGHT = (errno.EACCES, errno.EPERM, errno.EROFS)
 def check_folder(folder: Path, owned: Sequence[str], *, force: bool, inputs: Paths = ()) -> None:
     """Raise InputError unless results can go to `folder`. Leaves nothing behind, so call it before any work."""
     _check_writable(folder)
-    earlier, inputs = own_files(folder, owned), tuple(inputs)
+    with explain_write_errors(folder):
+        earlier, inputs = own_files(folder, owned), tuple(inputs)
     for path in earlier:
         _check_not_input(path, inputs)
         if path.is_dir() and not _matches(path.name + "/", owned):

@@ -216,7 +216,7 @@ def test_without_portaudio_devices_are_refused_and_replay_works():
 
 def test_json_and_the_view_show_the_same_and_a_closed_pipe_ends_the_run_quietly():
     write_meeting("line.wav", 20, "line:4:4cm", 4)
-    words = ["--array", "line:4:4cm", "--replay", "line.wav", "--json", "--quiet", "--view", "--port", "0"]
+    words = ["--array", "line:4:4cm", "--replay", "line.wav", "--json", "--view", "--port", "0"]
     with start("live", *words) as process:
         url = re.search(r"http://127.0.0.1:\d+/", process.stderr.readline())[0]
         line = next(line for line in process.stdout if "azimuth" in line)
@@ -226,7 +226,8 @@ def test_json_and_the_view_show_the_same_and_a_closed_pipe_ends_the_run_quietly(
             assert f"data: {line}".encode() in events
             process.stdout.close()
             assert len([line for line in events if b"time_s" in line]) < 190
-        assert (process.stderr.read(), process.wait()) == ("", 0)
+        assert process.stderr.read() == "Listening to line.wav: 4 channels at 16000 Hz. Ctrl-C stops.\n"
+    assert process.returncode == 0
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a pseudo-terminal")

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -108,7 +108,7 @@ def live(
 ) -> None:
     """Show who speaks from where, as it happens."""
     from audioloc.live.capture import Capture
-    from audioloc.live.listener import LIVE_FILES, Listener, begin_folder
+    from audioloc.live.listener import LIVE_FILES, Listener, begin_folder, json_line
     from audioloc.live.signals import stop_on_signals
     from audioloc.staging import check_folder
 
@@ -128,13 +128,15 @@ def live(
         page = session.enter_context(_view(geometry, source.name, port)) if view else None
         listener = Listener(geometry, source.sample_rate, method=method, separate=separate, keep=bool(out))
         capture = Capture(source, geometry, out / "mix.wav" if out else None, seconds)
+        lines = _Lines(capture, json_line if as_json else None if quiet or sys.stdout.isatty() else listener.log_line)
         warner = _Warner(capture, listener)
         warner.say(file_warnings)
         session.enter_context(stop_on_signals(capture.stop))
         with _opened(source, "Listening to", quiet):
             if out:
                 begin_folder(out, geometry, force=force, inputs=inputs)
-            failure = _listen(capture, listener, warner, page, as_json, quiet)
+            with _dashboard(capture, listener, quiet or as_json):
+                failure = _listen(capture, listener, lines, warner, page)
         warnings = [*file_warnings, *warner.at_end(), *filter(None, [capture.failure])]
         if out and not failure:
             try:
@@ -147,7 +149,7 @@ def live(
                 if not quiet and not as_json:
                     print_result(result, out)
     _exit_on(" ".join(filter(None, [capture.failure, failure])), capture)
-    if not quiet:
+    if not quiet and not lines.closed:
         print(f"Stopped after {capture.seconds:.1f} s; {capture.lost} samples lost.", file=sys.stderr)
 
 
@@ -195,13 +197,12 @@ def _opened(source: "Source", doing: str, quiet: bool) -> Iterator[None]:
 
 
 def _listen(
-    capture: "Capture", listener: "Listener", warner: "_Warner", page: "View | None", as_json: bool, quiet: bool
+    capture: "Capture", listener: "Listener", lines: "_Lines", warner: "_Warner", page: "View | None"
 ) -> str | None:
     """Process the sound until it ends. Returns why that was cut short, if it was."""
     from audioloc.live.listener import json_line
 
-    in_words = not (as_json or quiet or sys.stdout.isatty())
-    with _dashboard(capture, listener, quiet or as_json), capture:
+    with capture:
         for block in capture:
             try:
                 updates = listener.push(block)
@@ -210,31 +211,9 @@ def _listen(
             for update in updates:
                 if page:
                     page.publish(json_line(update))
-                if as_json:
-                    _emit(json_line(update), capture)
-                elif in_words and (words := _words(update, listener)):
-                    _emit(words, capture)
+                lines.show(update)
                 warner.during()
     return None
-
-
-def _words(update: "Update", listener: "Listener") -> str:
-    """Return a line for a log once in every second in which someone spoke."""
-    from audioloc.output.talkers import degrees
-
-    heard = [f"talker {s} at {degrees(b.azimuth_deg)}" for s, (age, b) in sorted(listener.recent.items()) if age < 0.95]
-    return f"{update.time_s:7.1f} s  {', '.join(heard)}" if heard and update.time_s % 1 < 0.075 else ""
-
-
-def _emit(line: str, capture: "Capture") -> None:
-    """Print a line at once. When the reader has gone, stop as if asked to."""
-    try:
-        print(line, flush=True)
-    except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains at exit
-        if not isinstance(error, BrokenPipeError) and sys.platform != "win32":
-            capture.failure = f"Cannot go on writing to stdout: {error.strerror}."
-        capture.stop()
 
 
 @contextmanager
@@ -259,6 +238,25 @@ def _dashboard(capture: "Capture", listener: "Listener | None", hidden: bool) ->
     finally:
         with suppress(OSError):  # the terminal was closed, and the results are still to be written
             display.stop()
+
+
+class _Lines:
+    """Prints updates on stdout at once. When the reader goes away, the capture stops as if asked to."""
+
+    def __init__(self, capture: "Capture", wording: Callable[["Update"], str] | None) -> None:
+        self._capture, self._wording = capture, wording
+        self.closed = False
+
+    def show(self, update: "Update") -> None:
+        try:
+            if self._wording and (line := self._wording(update)):
+                print(line, flush=True)
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains at exit
+            if not isinstance(error, BrokenPipeError) and sys.platform != "win32":
+                self._capture.failure = f"Cannot go on writing to stdout: {error.strerror}."
+            self.closed = True
+            self._capture.stop()
 
 
 class _Warner:

@@ -11,6 +11,7 @@ from audioloc.audio.recording import open_recording
 from audioloc.geometry.array import Array
 from audioloc.geometry.files import array_toml
 from audioloc.output.folder import RESULT_FILES
+from audioloc.output.talkers import degrees
 from audioloc.pipeline import Collector
 from audioloc.result import Result
 from audioloc.staging import staged
@@ -47,6 +48,11 @@ class Listener:
             older = {source: (age + step, bearing) for source, (age, bearing) in self.recent.items() if age < LINGER_S}
             self.recent = older | {bearing.source: (0.0, bearing) for bearing in update.sources}
         return updates
+
+    def log_line(self, update: Update) -> str:
+        """Return who spoke in the second that this update ends; nothing if it ends none, or nobody did."""
+        heard = [f"talker {s} at {degrees(b.azimuth_deg)}" for s, (age, b) in sorted(self.recent.items()) if age < 0.95]
+        return f"{update.time_s:7.0f} s  {', '.join(heard)}" if heard and update.time_s % 1 == 0 else ""
 
     def result(self, mix: Path, warnings: list[str]) -> Result:
         """End the stream, and return what it found in the sound that `mix` holds, with the capture's warnings."""

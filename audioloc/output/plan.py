@@ -78,7 +78,7 @@ def _microphones(axes: Axes, points: Floats, channels: list[int]) -> None:
     """Draw (mics, 2). Microphones that hide each other share a label."""
     stacks = defaultdict(list)
     for point, channel in zip(points, channels, strict=True):
-        stacks[tuple(point.round(2) + 0.0)].append(channel)
+        stacks[tuple(point.round(3) + 0.0)].append(channel)
     size = 8 if len(stacks) <= 8 else 6
     for (x, y), stack in stacks.items():
         axes.scatter(x, y, s=3.4 * size**2, color=INK, edgecolors="white", linewidths=0.6, zorder=3)
