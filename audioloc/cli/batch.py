@@ -1,0 +1,62 @@
+"""`batch`: every recording below a folder."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from audioloc.cli.common import ARRAY_HELP, Method, Quiet, progress_bar, warn
+from audioloc.cli.experiment import Afresh, Jobs, Scheduler, give_up, resumable
+
+SHOWN_FAILURES = 10
+
+
+def batch(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Searched for recordings, with all below it.")],
+    array: Annotated[
+        str | None, typer.Option("--array", metavar="ARRAY", help=f"{ARRAY_HELP} Default: array.toml beside each.")
+    ] = None,
+    separate: Annotated[bool, typer.Option("--separate", help="Also write one WAV per talker.")] = False,
+    method: Method = "auto",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="DIR", help="The folder to write. Default: FOLDER-results, here.")
+    ] = None,
+    force: Afresh = False,
+    quiet: Quiet = False,
+) -> None:
+    """Track or separate every recording below a folder."""
+    from audioloc.evaluation.batch import run_batch
+    from audioloc.geometry.array import Array
+    from audioloc.methods import find_method
+    from audioloc.text import printable
+
+    find_method(method)
+    out = out or Path(f"{folder.resolve().name}-results")
+    with resumable(), progress_bar(quiet) as progress:
+        progress("starting", 0)
+        entries, reused = run_batch(
+            folder,
+            out,
+            array=None if array is None else Array.load(array),
+            separate=separate,
+            method=method,
+            jobs=jobs,
+            scheduler=scheduler,
+            force=force,
+            progress=progress,
+        )
+    failed = [entry for entry in entries if "reason" in entry]
+    for entry in failed[:SHOWN_FAILURES]:
+        warn(f"{printable(entry['key'])} failed: {entry['reason']}")
+    if len(failed) > SHOWN_FAILURES:
+        warn(f"{len(failed) - SHOWN_FAILURES} more failed; the index gives each reason.")
+    if len(failed) == len(entries):
+        give_up(all(entry["refused"] for entry in failed), out / "index.csv")
+    if doubtful := sum(bool(entry.get("warnings")) for entry in entries):
+        warn(f"{doubtful} of the results came with warnings; the index shows them.")
+    if not quiet:
+        before = f", {reused} of them from before" if reused else ""
+        print(f"{len(entries) - len(failed)} of {len(entries)} recordings have results{before}.")
+        print(f"The table is {printable(out / 'index.csv')}; open {printable(out / 'index.html')}")
