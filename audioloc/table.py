@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from audioloc.errors import InputError
 from audioloc.text import MAX_BYTES, TYPESET, brief, printable, read_text, to_number
 
+_UNIT = "[cm]?m|m?s|in|deg|rad"
+_SUMS = ("total", "totals", "sum", "mean", "average")  # label a row that a spreadsheet added
+
 
 @dataclass(frozen=True)
 class Table:
@@ -45,14 +48,18 @@ class Table:
         return numbers
 
 
-def read_table(path: str | os.PathLike[str], expect: Collection[str] = (), *, limit: int = MAX_BYTES) -> Table:
+def read_table(
+    path: str | os.PathLike[str], expect: Collection[str] = (), *, limit: int = MAX_BYTES, max_lines: int = 10**7
+) -> Table:
     """Read a table of mostly numbers, split by commas, semicolons, tabs, bars or spaces.
 
-    Titles, comments and blank rows are passed over. expect: first words of column names, such as
+    Titles, comments, totals and blank rows are passed over. expect: first words of column names, such as
     "x" or "azimuth", which mark the header; without them it is the row above the first numbers.
     """
     name = printable(path)
     lines = read_text(path, limit).translate(TYPESET).split("\n")
+    if len(lines) > max_lines:
+        raise InputError(f"{name} has over {max_lines} lines, which is the limit. Check that it is the right file.")
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t,;|"-:=+')]
     try:
         sample = [line for _, line in filled[:200] if not _is_comment(line)]
@@ -62,7 +69,7 @@ def read_table(path: str | os.PathLike[str], expect: Collection[str] = (), *, li
         raise InputError(f"{name} is not a table: {error}. Save it as CSV.") from None
     header, body = _find_header(rows, lines, expect)
     body = [(number, row) for number, row in body if any(row) and not _is_comment(lines[number - 1])]
-    body = [(number, row) for number, row in body if not header or not _repeats(row, header)]
+    body = [(number, row) for number, row in body if not _repeats(row, header) and row[0].lower() not in _SUMS]
     width = len(header) or max((len(row) for _, row in body), default=0)
     if width > 256:
         raise InputError(f"{name} has {width} columns, over the limit of 256. Check that it is the right file.")
@@ -72,11 +79,33 @@ def read_table(path: str | os.PathLike[str], expect: Collection[str] = (), *, li
                 f"{name}, line {number} has {len(row)} cells under {width} headings. "
                 "With decimal commas, put semicolons between the columns."
             )
-    return Table(name, header, [row + [""] * (width - len(row)) for _, row in body], [number for number, _ in body])
+    cells = [row + [""] * (width - len(row)) for _, row in body]
+    for column in range(len(header)):
+        _lift_unit(header, cells, column)
+    return Table(name, header, cells, [number for number, _ in body])
+
+
+def _lift_unit(header: list[str], rows: list[list[str]], column: int) -> None:
+    """If every cell of a column has the same unit, as in 32 mm, move it to the heading."""
+    filled = [row for row in rows if row[column]]
+    if not filled or not (first := re.fullmatch(rf"[-+\d.,]++ ?({_UNIT}|°)", filled[0][column])):
+        return
+    if all(
+        to_number(row[column].removesuffix(first[1]).strip()) is not None and row[column].endswith(first[1])
+        for row in filled
+    ):
+        header[column] = _with_unit(header[column], _heading(first[1]))
+        for row in filled:
+            row[column] = row[column].removesuffix(first[1]).strip()
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return name if not unit or name.endswith(f"_{unit}") else f"{name}_{unit}"
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(("#", "%", "//"))
+    """A spreadsheet's error, such as #DIV/0! or #N/A, is a bad cell and no comment."""
+    return bool(re.match(r'[ \t"]*+(#(?![A-Z/0]++[!?]|N/A|#)|##++ |%|//|```)', line))
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -125,7 +154,7 @@ def _find_header(
     else:
         return [], rows[start:]
     header, below = above[at], at + 1
-    if below < start and all(re.fullmatch("|[cm]?m|m?s|in|deg|rad", unit) for unit in above[below]):  # a row of units
+    if below < start and all(re.fullmatch(f"|{_UNIT}", unit) for unit in above[below]):  # a row of units
         units = above[below] + [""] * len(header)
-        header, below = [f"{name}_{unit}".strip("_") for name, unit in zip(header, units, strict=False)], below + 1
+        header, below = [_with_unit(name, unit) for name, unit in zip(header, units, strict=False)], below + 1
     return header, rows[below:]

@@ -16,6 +16,7 @@ from audioloc.errors import InputError
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20  # of brackets, and of dotted keys
+MAX_ITEMS = 100_000  # in a TOML or JSON file
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -103,9 +104,11 @@ def read_text(path: str | os.PathLike[str], limit: int = MAX_BYTES) -> str:
     return re.sub(r"\r\r\n|\r\n?", "\n", text)
 
 
-def check_depth(text: str, path: str | os.PathLike[str]) -> None:
-    """Refuse nesting that would cost a parser its stack, or quadratic time."""
+def _check_size(text: str, path: str | os.PathLike[str]) -> None:
+    """Refuse text that would cost a parser its stack, or seconds."""
     bare = _STRING_OR_COMMENT.sub("s", text)
+    if bare.count(",") + bare.count("=") + bare.count("[") > MAX_ITEMS:
+        raise InputError(f"{printable(path)} is over the limit of {MAX_ITEMS} items. Check that it is the right file.")
     levels = accumulate(1 if bracket in "[{(" else -1 for bracket in re.findall(r"[][{}()]", bare))
     dots = (run.count(".") for run in re.split(r"[=,;\n]", bare))
     if max(levels, default=0) > MAX_DEPTH or max(dots) > MAX_DEPTH:
@@ -115,13 +118,13 @@ def check_depth(text: str, path: str | os.PathLike[str]) -> None:
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Return a TOML file's content, with its keys in lower case."""
     text = read_text(path)
-    check_depth(text, path)
+    _check_size(text, path)
     try:
         try:
             content = tomllib.loads(text)
         except tomllib.TOMLDecodeError:
             text = _as_typed(text)
-            check_depth(text, path)
+            _check_size(text, path)
             content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
@@ -134,7 +137,7 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
 def read_json(path: str | os.PathLike[str], limit: int = MAX_BYTES) -> Any:
     """Return a JSON file's content, with its keys in lower case."""
     text = read_text(path, limit)
-    check_depth(text, path)
+    _check_size(text, path)
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:

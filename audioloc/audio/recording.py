@@ -54,7 +54,9 @@ class Recording:
         """
         read = BlockReader(self.array)
         for block in self.raw_blocks(size):
-            yield read(block - self._offsets if self._offsets.any() else block)
+            with np.errstate(invalid="ignore"):
+                centred = block - self._offsets
+            yield read(centred)
 
 
 class _Samples:
@@ -121,7 +123,7 @@ def _scan(source: AudioFiles | _Samples, array: Array, subject: str) -> tuple[Sc
     read, screen, anything = BlockReader(array), Screen(array, source.sample_rate), False
     for block in source.blocks(SCAN_VALUES // source.channel_count):
         screen.push(read(block))
-        anything = anything or bool(block.any())
+        anything = anything or bool((block != 0).any())
     screen.finish()
     _check_length(source, subject)
     if read.broken > source.length * len(array) / 2:

@@ -18,6 +18,7 @@ from audioloc.text import MAX_DEPTH, brief, read_bytes, read_text, to_number
 
 Keys = dict[str, Any]
 
+MAX_LINES = 20_000
 _METRES_PER = UNITS | {"in": 0.0254, "inch": 0.0254, "inches": 0.0254}
 _METRES_PER |= {
     prefix + word: metres
@@ -30,7 +31,7 @@ _NEEDS_HEADER = 'Put a header above the numbers, such as "name, x (mm), y (mm), 
 
 def read_columns(path: Path) -> Keys:
     """CSV, TSV or plain columns: x, y, and perhaps z, a name and a channel."""
-    table = read_table(path, expect=("x", "y", "z"))
+    table = read_table(path, expect=("x", "y", "z"), max_lines=MAX_LINES)
     if not table.rows:
         raise InputError("It holds no positions. Give one row of x, y, z for each microphone.")
     if not table.header:
