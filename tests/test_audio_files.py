@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from audioloc import Array, InputError
-from audioloc.audio.blocks import BlockReader
+from audioloc.audio.blocks import BlockReader, OffsetRemover
 from audioloc.audio.files import AudioFiles
 from audioloc.audio.recording import open_recording
 from audioloc.audio.screen import Screen
@@ -279,3 +279,12 @@ def test_the_screen_does_not_care_how_blocks_are_cut(cuts):
         screen.push(block)
     assert screen.mics == [0, 2, 3]
     assert screen.meter.samples == len(SOUND)
+
+
+@given(st.lists(st.integers(0, len(SOUND)), max_size=4))
+def test_a_stream_loses_its_offset_however_it_is_cut(cuts):
+    sound = np.r_[0 * SOUND[:500], SOUND[500:] + np.float32(0.3)]
+    whole, remove = OffsetRemover(5)(sound), OffsetRemover(5)
+    np.testing.assert_array_equal(np.vstack([remove(block) for block in np.split(sound, sorted(cuts))]), whole)
+    assert not whole[:500].any()
+    assert abs(whole - SOUND)[RATE // 2 :].max() < 0.005

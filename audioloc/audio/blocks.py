@@ -100,3 +100,20 @@ class BlockReader:
             self.broken += int((~sound).sum())
             self.warnings[:] = ["Some samples are NaN or infinite, and were taken as 0. Check what produced them."]
         return samples * self._polarity
+
+
+class OffsetRemover:
+    """Subtracts each channel's mean so far from (samples, channels): a stream's cure for a DC offset.
+
+    Digital silence, as from a device that is starting or has lost samples, stays silent and does not count.
+    """
+
+    def __init__(self, channels: int) -> None:
+        self._sum, self._count = np.zeros((1, channels)), 0
+
+    def __call__(self, samples: Floats) -> Floats:
+        sounding = samples.any(axis=1, keepdims=True)
+        # Summing on from the carried total keeps the result the same however the blocks are cut.
+        sums, counts = np.cumsum(np.vstack([self._sum, samples]), axis=0), self._count + np.cumsum(sounding, axis=0)
+        self._sum, self._count = sums[-1:], self._count + int(sounding.sum())
+        return ((samples - sums[1:] / np.maximum(counts, 1)) * sounding).astype(np.float32)

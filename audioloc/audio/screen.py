@@ -74,6 +74,7 @@ class Screen:
         # Dead channels stand on the diagonal, and duplicated pairs beside it.
         self._strikes = np.zeros((len(array), len(array)), int)
         self._worked = np.zeros((len(array), len(array)), bool)
+        self._twins_now = np.zeros((len(array), len(array)), bool)
         self._coherence: Coherence | None = None
         self._excused = False
         self._findings: list[str] = []
@@ -96,6 +97,11 @@ class Screen:
             self.meter.push(self._window[:, : self._filled])
         self._filled = 0
         self._judge(final=True)
+
+    @property
+    def undecided(self) -> bool:
+        """Two channels have been the same from the start, and it is not yet known which one to leave out."""
+        return not self._excused and bool(self._pairs(self._twins_now & ~self._worked))
 
     def warnings(self) -> list[str]:
         """The findings so far. Their words do not change as more sound comes."""
@@ -129,6 +135,7 @@ class Screen:
         np.fill_diagonal(good, (level >= 1e-3) & (kinship > 0.3))
         self._strikes = np.where(good, 0, self._strikes + bad)
         self._worked |= good
+        self._twins_now = bad
         if self._coherence is None and np.triu(bad, 1).any():
             self._coherence = Coherence(len(window), self._sample_rate)
         if self._coherence is not None and self._pairs(self._strikes > 0):
