@@ -8,8 +8,12 @@ from audioloc.errors import InputError, suggest
 from audioloc.geometry.array import Array
 from audioloc.separation.base import Separator
 from audioloc.separation.default import DefaultSeparator
+from audioloc.separation.kalman_ar import KalmanArSeparator
+from audioloc.tracking.amend import amend_tracker
 from audioloc.tracking.base import Tracker
 from audioloc.tracking.default import DefaultTracker
+from audioloc.tracking.ekf import ekf_tracker
+from audioloc.tracking.kalman_ar import kalman_ar_tracker
 
 MOST_SOURCES = 32
 
@@ -24,7 +28,12 @@ class Method:
     """Takes the array, and whether it must be causal."""
 
 
-METHODS = {"auto": Method(DefaultTracker)}
+METHODS = {
+    "auto": Method(DefaultTracker),
+    "amend": Method(amend_tracker),
+    "ekf": Method(ekf_tracker),
+    "kalman-ar": Method(kalman_ar_tracker, KalmanArSeparator),
+}
 
 
 def find_method(name: str, sources: int | None = None) -> Method:
