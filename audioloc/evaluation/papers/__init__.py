@@ -1,0 +1,1 @@
+"""The published methods' scenarios, and the folder that `audioloc reproduce` writes."""
