@@ -58,7 +58,7 @@ def cost(findings: Findings) -> list[str]:
         spent[run.method] += [outcome["cpu_s"] / seconds] if isinstance(outcome, dict) else []
     each = ", ".join(f"{'audioloc' if m == 'auto' else m} {mean(values).value:.2f}" for m, values in spent.items())
     return [
-        f"Each mean is of {findings.sweep.table.trials} trials. CPU seconds per second of sound in the reverberation "
+        f"Trials behind each mean: {findings.sweep.table.trials}. CPU seconds per second of sound in the reverberation "
         f"sweep, where audioloc both tracks and separates: {each}. Measured on {processor()} ({os.cpu_count()} cores, "
         f"one thread a task) with audioloc {version('audioloc')} and pyroomacoustics {version('pyroomacoustics')}."
     ]

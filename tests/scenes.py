@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 ARRAY = {"geometry": "circle:4:3.2cm", "at": [3, 2.4, 1]}
 TALKER = {"audio": "john", "at": [4.2, 3.3, 1.5]}
@@ -24,6 +25,16 @@ def room(**keys):
     """Return a room with one seated talker in free field; a key given as None is left out."""
     whole = {"size": [6, 5, 3], "rt60": 0, "seconds": 2, "array": ARRAY, "source": [TALKER]} | keys
     return {key: value for key, value in whole.items() if value is not None}
+
+
+class InProcess(ThreadPoolExecutor):
+    """Takes the place of `open_workers` where the test is not about processes, which are slow to start."""
+
+    def __init__(self, jobs, scheduler):
+        super().__init__(1)
+
+    def slots(self):
+        return 1
 
 
 def command(*words):

@@ -5,7 +5,7 @@ import json
 
 import pytest
 import soundfile as sf
-from scenes import audioloc, room
+from scenes import InProcess, audioloc, room
 
 from audioloc import Array, InputError, simulate
 from audioloc.evaluation.batch import find_recordings, run_batch
@@ -13,7 +13,7 @@ from audioloc.evaluation.batch import find_recordings, run_batch
 ODD = '=a <b> #1 "x"'
 
 
-def test_a_batch_goes_on_past_a_bad_file_and_redoes_only_what_changed(tmp_path):
+def test_a_batch_goes_on_past_a_bad_file_and_redoes_only_what_changed(tmp_path, monkeypatch):
     archive, out = tmp_path / "archive", tmp_path / "archive-results"
     case = simulate(room(snr_db=30))
     case.save(archive / "day 1")
@@ -47,7 +47,8 @@ def test_a_batch_goes_on_past_a_bad_file_and_redoes_only_what_changed(tmp_path):
     untouched = (out / "day 1/mix-wav/tracks.csv").stat().st_mtime_ns
     sf.write(archive / "day 1" / "mix.flac", case.mix, 16000)
     (archive / "day 1" / f"{ODD}.wav").unlink()
-    entries, reused = run_batch(archive, out, jobs=1)
+    monkeypatch.setattr("audioloc.evaluation.batch.open_workers", InProcess)
+    entries, reused = run_batch(archive, out)
     assert (len(entries), reused) == (4, 1)
     assert azimuth() == pytest.approx(37, abs=3)
     assert (out / "day 1/mix-wav/tracks.csv").stat().st_mtime_ns == untouched

@@ -56,6 +56,11 @@ def test_any_key_can_vary_in_every_combination(scenes):
     assert [(source.level_db, source.path) for source in table.source] == [(-2, None), (-2, None)]
 
 
+def test_a_varied_file_lies_beside_the_sweep(scenes, tmp_path):
+    (tmp_path / "mine.toml").write_text("positions = [[0, 0], [0.05, 0], [0, 0.05]]")
+    assert len(scenes('room = "pair"\n[vary]\n"array.geometry" = ["mine.toml"]')[0].room.mount.array) == 3
+
+
 def test_a_trial_draws_the_same_scene_in_every_combination_and_for_any_number_of_trials(scenes):
     text = 'room = "meeting"\nrandom = ["voices", "places"]\ntrials = {}\n[vary]\nrt60 = [0.2, 0.6]'
     tables = [scene.room.table.model_dump(exclude={"rt60"}) for scene in scenes(text.format(3))]

@@ -14,6 +14,7 @@ from audioloc.evaluation.journal import Journal, fingerprint
 from audioloc.evaluation.sweep import Scene, Sweep
 from audioloc.evaluation.trial import Trial, run_trial
 from audioloc.evaluation.workers import Failure, failure, open_workers, run_tasks
+from audioloc.geometry.files import array_toml
 from audioloc.simulation.render import dry_signals
 from audioloc.text import printable
 from audioloc.version import __version__
@@ -103,9 +104,10 @@ def _plan(sweep: Sweep) -> list[Run]:
     def scene_key(scene: Scene) -> str:
         room = scene.room
         # Sound and geometry count by their content, so a sweep's folder can be moved.
-        keys = room.table.model_dump(exclude={"source": {"__all__": {"audio"}}, "noise": {"__all__": {"audio"}}})
+        audio = {"__all__": {"audio"}}
+        keys = room.table.model_dump(exclude={"array": {"geometry"}, "source": audio, "noise": audio})
         sounds = [digest(emitter.part.audio) for emitter in (*room.talkers, *room.noises)]
-        return fingerprint(keys, sounds, room.mount.array.positions.tolist(), scene.trial, repr(scene.settings))
+        return fingerprint(keys, sounds, array_toml(room.mount.array), scene.trial, repr(scene.settings))
 
     how = (sweep.table.separate, sweep.table.causal, __version__)
     return [

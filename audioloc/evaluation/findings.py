@@ -102,7 +102,7 @@ def failures(findings: Findings) -> Counter[tuple[str, str]]:
 
 
 def titled(method: str) -> str:
-    return f"{method} (told the count)" if method in BASELINES else method
+    return f"{method} (told the count)" if method in BASELINES else f"audioloc {method}"
 
 
 def plot_findings(findings: Findings, groups: list[Group]) -> Iterable[Figure]:
@@ -131,17 +131,24 @@ def plot_findings(findings: Findings, groups: list[Group]) -> Iterable[Figure]:
 def _draw(axes: Axes, values: list[Any], series: dict[str, list[Mean | None]]) -> None:
     numeric = all(isinstance(value, int | float) for value in values)
     places = np.array(values if numeric else range(len(values)), float)
-    order, spread = np.argsort(places), 0.012 * (np.ptp(places) or 1)
+    order, spread = np.argsort(places), 0.012 * np.ptp(places) if numeric else 0.13
+    inks = list(dict.fromkeys(["auto", *BASELINES, *series]))  # the first four keep their colours from sweep to sweep
     for number, (method, means) in enumerate(series.items()):
         if any(means):
             centre, margin = np.array([(m.value, m.margin) if m else (np.nan, np.nan) for m in means])[order].T
             line = ("--" if method in BASELINES else "-") if numeric else "none"
-            beside = (number - (len(series) - 1) / 2) * spread * (1 if numeric else 4)
+            beside = (number - (len(series) - 1) / 2) * spread
             style: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": line, "elinewidth": 1, "capsize": 2}
             axes.errorbar(
-                places[order] + beside, centre, margin, color=colour(number + 1), label=titled(method), **style
+                places[order] + beside,
+                centre,
+                margin,
+                color=colour(inks.index(method) + 1),
+                label=titled(method),
+                **style,
             )
     if not numeric:
+        axes.set_xlim(-0.5, len(values) - 0.5)
         axes.set_xticks(places, [literal(label(value)[:24]) for value in values], rotation=25, ha="right")
     tidy(axes)
 

@@ -7,6 +7,7 @@ from copy import deepcopy
 from dataclasses import dataclass
 from itertools import product
 from os import PathLike
+from os.path import isfile
 from pathlib import Path
 from typing import Any, Literal
 
@@ -72,16 +73,25 @@ class Sweep:
     voices: dict[Path, float]
     """The files to draw from, with their lengths in seconds."""
     inputs: list[Path]
+    """The sweep's file, and the room's."""
 
     def scenes(self) -> Iterator[Scene]:
         """Yield every trial of every combination. A trial has the same draws in all combinations."""
         for values in product(*self.vary.values()):
             settings = dict(zip(self.vary, values, strict=True))
             with blaming(f"{self.name}, with {describe(settings)}" if settings else self.name):
-                keys = _with(self.room, settings)
+                placed = {key: self._placed(key, value) for key, value in settings.items()}
+                keys = _with(self.room, placed)
                 seed = build_room(keys, self.home).table.seed
                 for trial in range(1, self.table.trials + 1):
-                    yield Scene(settings, trial, self._draw(keys, settings, [seed, trial]))
+                    yield Scene(settings, trial, self._draw(keys, placed, [seed, trial]))
+
+    def _placed(self, key: str, value: Any) -> Any:
+        """A file that the sweep names lies beside the sweep, wherever the room's file is."""
+        if key.endswith((".audio", ".geometry")) and isinstance(value, str):
+            beside = self.inputs[0].parent / value
+            return str(beside.resolve()) if isfile(beside) else value  # noqa: PTH113
+        return value
 
     def _draw(self, keys: Keys, settings: Mapping[str, Any], seed: list[int]) -> Room:
         for attempt in range(DRAWS):

@@ -158,7 +158,8 @@ class _Cluster:
             from distributed import Client
         except ImportError:
             raise InputError('--scheduler needs Dask. In the audioloc checkout: pip install ".[cluster]"') from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults reach the user as ours
+        for name in "distributed", "distributed.client":  # their faults reach the user as our messages
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         self._address = address.removesuffix("/")
         try:
             self._client = Client(self._address, timeout=CONNECT_S, set_as_default=False)
