@@ -7,7 +7,7 @@ import numpy as np
 from audioloc.aliases import Bools, Floats
 from audioloc.audio.coherence import Coherence
 from audioloc.geometry.array import Array, channels_of
-from audioloc.geometry.fit import diffuse_cost, spacing, telling_bins, wavenumbers
+from audioloc.geometry.fit import diffuse_cost, field_residual, spacing, telling_bins, wavenumbers
 
 WINDOW_S = 0.25
 STRIKES = 8  # bad windows, with no good one between them, that condemn a channel which once worked
@@ -197,8 +197,15 @@ class Screen:
         bands = telling_bins(self._array.distances, coherence.frequencies)
         if not bands.any() or not coherence.seconds:
             return 0.0
-        distances, matrix = self._array.distances[rest][:, rest], coherence.matrix[bands][:, rest][:, :, rest]
-        return diffuse_cost(distances, matrix, coherence.frequencies[bands])
+        array, hertz, matrix = self._array, coherence.frequencies, coherence.matrix[:, rest][:, :, rest]
+        cost = diffuse_cost(array.distances[rest][:, rest], matrix[bands], hertz[bands])
+        if len(rest) > 4:
+            return cost
+        # So few microphones can mistake the talkers' directions for a shape, so allow for those too.
+        bands |= wavenumbers(hertz) * array.distances.max() < 12
+        return cost + float(
+            np.log(1e-3 + field_residual(array.centred[rest] @ array.axes.T, matrix[bands], hertz[bands]))
+        )
 
     def _is_symmetric(self, twins: list[tuple[int, int]], coherence: Coherence) -> bool:
         """Whether the twins are natural: a simulated source without noise, on a plane of the array's symmetry."""

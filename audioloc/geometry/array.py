@@ -44,7 +44,7 @@ class Array:
         _, extent, axes = np.linalg.svd(self.centred)
         self.rank = int((extent > FLATNESS * extent[0]).sum())
         """1 for a line, 2 for a flat array, 3 for a solid one."""
-        self.axes: Floats = axes[: self.rank]
+        self.axes: Floats = _steady(axes[: self.rank])
         """(rank, 3): orthonormal directions along which the array extends."""
         self.front: Floats | None = _front(self.axes, front)
         """Unit vector at right angles to `axes`; None for a solid array."""
@@ -153,6 +153,20 @@ def _checked_polarity(polarity: Any, mics: int) -> tuple[int, ...]:
     if signs.shape != (mics,) or (abs(signs) != 1).any():
         raise InputError(f"polarity must be 1 or -1 for each of the {mics} microphones, not {brief(polarity)}.")
     return tuple(int(sign) for sign in signs)
+
+
+def _steady(axes: Floats) -> Floats:
+    """Return the basis of the same span that lies nearest to x, y, z.
+
+    A round array's principal axes swing with the last bit of its positions, and results must not.
+    """
+    rest, basis = axes.T @ axes, []
+    for _ in axes:
+        lengths = np.linalg.norm(rest, axis=1)
+        first = np.argmax(lengths > 0.55)  # at least one is 1/√3 long
+        basis.append(rest[first] / lengths[first])
+        rest = rest - np.outer(rest @ basis[-1], basis[-1])
+    return np.array(basis)
 
 
 def _front(axes: Floats, given: Any) -> Floats | None:
