@@ -1,27 +1,58 @@
-"""The default separator."""
+"""The default separator: dereverberation, a spatial mixture guided by the tracks, and a Wiener filter."""
 
 import numpy as np
 
 from audioloc.aliases import Complexes, Floats
-from audioloc.geometry.array import Array
-from audioloc.geometry.steering import diffuse_coherence, steering_vectors
+from audioloc.geometry.array import Array, subarray
 from audioloc.separation.base import Scene
-from audioloc.separation.dereverberation import Dereverberator
+from audioloc.separation.batch import BatchBand
+from audioloc.separation.hermitian import LANES
+from audioloc.separation.online import OnlineBand
+from audioloc.threads import map_threads
+
+BAND_BINS = 4 * LANES  # for files; bands do not depend on each other, so they can run side by side
+MOST_MICS = 12  # the cost grows with the cube of their number, and a few seconds of speech cannot train more
 
 
 class DefaultSeparator:
-    """A Wiener filter from the talkers' directions."""
+    """For files a long window, which holds a room's early reflections; when causal, the longest that lags under 0.1 s."""
 
     def __init__(self, array: Array, causal: bool) -> None:
         self.window_s, self.hop_s = (0.096, 0.024) if causal else (0.128, 0.032)
-        self._array = array
-        self._dereverberator = Dereverberator(len(array), 40 if causal else None)
+        self._mics = spread_out(array, MOST_MICS)
+        self._array, self._causal = subarray(array, self._mics), causal
+        self._bands: list[tuple[slice, BatchBand | OnlineBand]] = []
 
     def process(self, spectra: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
-        x = self._dereverberator.process(spectra)
-        if not scene.sources:
-            return x[..., :0]
-        a = steering_vectors(self._array.positions - self._array.positions[0], scene.directions.mean(1), frequencies)
-        noise = 0.1 * diffuse_coherence(self._array.distances, frequencies) + 0.01 * np.eye(len(self._array))
-        w = np.linalg.solve(a.swapaxes(1, 2) @ a.conj() + noise, a.swapaxes(1, 2)).conj()
-        return (x.swapaxes(0, 1) @ w).swapaxes(0, 1).astype(np.complex64)
+        """Turn (frames, bins, mics) into (frames, bins, sources)."""
+        bins = len(frequencies) - 1  # nothing sounds at exactly half the sample rate
+        if not self._bands:
+            width, kind = (bins, OnlineBand) if self._causal else (BAND_BINS, BatchBand)
+            for band in (slice(first, min(first + width, bins)) for first in range(0, bins, width)):
+                self._bands.append((band, kind(self._array, _whole_tiles(frequencies[None, band])[0])))
+        voices = np.zeros((*spectra.shape[:2], len(scene.sources)), np.complex64)
+
+        def run(job: tuple[slice, BatchBand | OnlineBand]) -> None:
+            band, separator = job
+            part = _whole_tiles(spectra[:, band].take(self._mics, axis=2))
+            voices[:, band] = separator.process(part, scene)[:, : band.stop - band.start]
+
+        if self._causal:
+            run(self._bands[0])
+        elif scene.sources:
+            map_threads(run, self._bands)
+        return voices
+
+
+def spread_out(array: Array, count: int) -> list[int]:
+    """Return at most `count` microphones: the first, and then each time the one farthest from those taken."""
+    chosen, distances = [0], array.distances
+    while len(chosen) < min(count, len(array)):
+        chosen.append(int(distances[chosen].min(axis=0).argmax()))
+    return sorted(chosen)
+
+
+def _whole_tiles(values: np.ndarray) -> np.ndarray:
+    """Repeat the last bin, along axis 1, up to a multiple of LANES."""
+    bins = values.shape[1]
+    return values.take(np.arange(bins + -bins % LANES), axis=1, mode="clip") if bins % LANES else values

@@ -2,61 +2,84 @@
 
 import numpy as np
 
-from audioloc.aliases import Complexes
+from audioloc.aliases import Complexes, Floats
+from audioloc.separation.mixture import TINY, mean_power
 
-DELAY = 2  # frames: what is newer than this is speech and early reflections, and is not predicted away
-MOST_INPUTS = 36  # to a predictor; more would cost more than they gain
+# In frames of a quarter window, the most useful first. Lag 1 is speech and early reflections, which are to stay.
+# Neighbouring frames overlap so much that every second one says nearly all, and reaches twice as far.
+LAGS = (2, 4, 6, 8, 10, 3, 12, 14)
+MOST_INPUTS = 42  # to a predictor; more would cost more than they gain
 MEMORY_FRAMES = 1000
+WIT = 2
 
 
 class Dereverberator:
     """Predicts each bin from its past on all microphones, and subtracts the prediction.
 
-    relearn: None learns from each run before filtering it; a number of frames makes it causal, learning that often.
+    relearn: None learns from each run before filtering it. A number of frames makes it causal: it then takes one frame
+    at a time, and each bin learns that often, in turn, so that the load is even.
     """
 
     def __init__(self, mics: int, relearn: int | None = None) -> None:
-        self._taps = int(np.clip(MOST_INPUTS // mics, 2, 8))
-        self._relearn = relearn
-        self._recent: Complexes | None = None
-        self._sums: Complexes | float = 0.0
-        self._filters: Complexes | None = None
-        self._unlearnt: list[tuple[Complexes, Complexes]] = []
+        self._lags = LAGS[: max(MOST_INPUTS // mics, 2)]
+        self._reach, self._relearn = max(self._lags), relearn
+        self._frames = 0
 
     def process(self, spectra: Complexes) -> Complexes:
         """Take (frames, bins, mics) and return the same shape."""
         frames, bins, mics = spectra.shape
-        reach = DELAY + self._taps - 1
-        if self._recent is None:
-            self._recent = np.zeros((bins, reach, mics), np.complex64)
-        x = np.concatenate([self._recent, spectra.swapaxes(0, 1)], axis=1)
-        self._recent = x[:, frames:].copy()
-        # (bins, frames, the past and then the present)
-        stacked = np.concatenate([x[:, k : k + frames] for k in (*range(self._taps), reach)], axis=2)
-        dry = self._filter(stacked, mics)
-        if self._relearn is None:
-            earlier = self._sums
-            for _ in range(2):
-                self._sums = earlier
-                self._learn(stacked, dry)
-                dry = self._filter(stacked, mics)
-        else:
-            self._unlearnt.append((stacked, dry))
-            if len(self._unlearnt) == self._relearn:
-                self._learn(*(np.concatenate(parts, axis=1) for parts in zip(*self._unlearnt, strict=True)))
-                self._unlearnt = []
-        return np.ascontiguousarray(dry.swapaxes(0, 1))
+        if not self._frames:
+            inputs = len(self._lags) * mics
+            self._past = np.zeros((bins, self._reach + (self._relearn or 0), mics), np.complex64)
+            self._sums = np.zeros((bins, inputs, inputs + mics), np.complex64)
+            self._filters = np.zeros((bins, inputs, mics), np.complex64)
+        if self._relearn:
+            return np.stack([self._step(frame, self._relearn) for frame in spectra])
+        self._frames += frames
+        x = np.concatenate([self._past, spectra.swapaxes(0, 1)], axis=1)
+        self._past = x[:, frames:].copy()
+        # A few bins at a time stay in the processor's cache.
+        dry = [self._learn(x[first : first + 32], slice(first, first + 32), passes=WIT) for first in range(0, bins, 32)]
+        return np.ascontiguousarray(np.concatenate(dry).swapaxes(0, 1))
 
-    def _filter(self, stacked: Complexes, mics: int) -> Complexes:
-        present = stacked[..., -mics:]
-        return present if self._filters is None else present - stacked[..., :-mics] @ self._filters
+    def _step(self, frame: Complexes, relearn: int) -> Complexes:
+        """Filter one frame, (bins, mics). `_past` is a ring."""
+        bins, size, _ = self._past.shape
+        now, turn = self._frames % size, self._frames % relearn
+        self._frames += 1
+        self._past[:, now] = frame
+        past = self._past.take([now - lag for lag in self._lags], axis=1)
+        dry = frame - (past.reshape(bins, 1, -1) @ self._filters)[:, 0]
+        band = slice(turn * bins // relearn, (turn + 1) * bins // relearn)
+        if self._frames > relearn and band.stop > band.start:
+            self._learn(np.roll(self._past[band], -now - 1, axis=1), band, passes=1)
+        return dry
 
-    def _learn(self, stacked: Complexes, dry: Complexes) -> None:
-        frames, mics = dry.shape[1:]
-        power = (dry.real**2 + dry.imag**2).mean(axis=2, keepdims=True)
-        weighted = stacked[..., :-mics].conj() / (power + 1e-3 * power.mean(axis=1, keepdims=True) + 1e-30)
-        self._sums = self._sums * float(np.exp(-frames / MEMORY_FRAMES)) + weighted.swapaxes(1, 2) @ stacked
-        gram = self._sums[..., :-mics].copy()
-        size = gram.shape[1]
-        gram[:, range(size), range(size)] += 1e-5 * np.einsum("fii->f", gram).real[:, None] / size + 1e-3
-        self._filters = np.linalg.solve(gram, self._sums[..., -mics:])
+    def _learn(self, x: Complexes, band: slice, passes: int) -> Complexes:
+        """Refit the filters of `band` to (bins, reach + frames, mics), and return the frames without reverberation."""
+        frames, mics = x.shape[1] - self._reach, x.shape[2]
+        stacked = np.concatenate([x[:, self._reach - lag :][:, :frames] for lag in (*self._lags, 0)], axis=2)
+        past, present = stacked[..., :-mics], stacked[..., -mics:]
+        floor = 0.005 * mean_power(x).mean(axis=1, keepdims=True) + TINY
+        earlier = self._sums[band] * np.float32(np.exp(-frames / MEMORY_FRAMES))
+        dry, diagonal = present - past @ self._filters[band], range(past.shape[2])
+        for _ in range(passes):
+            weighted = past * (1 / (_blur(mean_power(dry)) + floor))[..., None]
+            self._sums[band] = earlier + np.conjugate(weighted, out=weighted).swapaxes(1, 2) @ stacked
+            gram = self._sums[band, :, :-mics].copy()
+            gram[:, diagonal, diagonal] += (
+                1e-5 * gram[:, diagonal, diagonal].mean(axis=1, keepdims=True) + RIDGE[bool(self._relearn)]
+            )
+            self._filters[band] = np.linalg.solve(gram, self._sums[band, :, -mics:])
+            dry = present - past @ self._filters[band]
+        return dry
+
+
+RIDGE = (1e-3, 3.0)
+
+
+def _blur(power: Floats) -> Floats:
+    """Smooth (bins, frames) in place. One cell is a poor estimate of its variance, and the filters would overfit."""
+    power[1:-1] = 0.5 * power[1:-1] + 0.25 * (power[:-2] + power[2:])
+    power[:, 1:-1] = 0.6 * power[:, 1:-1] + 0.2 * (power[:, :-2] + power[:, 2:])
+    return power

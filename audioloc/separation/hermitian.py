@@ -8,10 +8,24 @@ and for i > j, [j, i] holds its imaginary part. Everything is float32.
 import numpy as np
 from numba import njit
 
-from audioloc.aliases import Floats, Ints
+from audioloc.aliases import Complexes, Floats
 
 LANES = 64
 kernel = njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+
+
+def pack(matrices: Complexes | Floats) -> Floats:
+    """Turn (count, bins, mics, mics) into (tiles, count, mics, mics, LANES)."""
+    count, _, mics, _ = matrices.shape
+    packed = np.where(np.tri(mics, dtype=bool), matrices.real, -matrices.imag)
+    return np.ascontiguousarray(packed.reshape(count, -1, LANES, mics, mics).transpose(1, 0, 3, 4, 2), np.float32)
+
+
+def split(vectors: Complexes) -> Floats:
+    """Turn (count, bins, mics), complex64, into (tiles, count, 2, mics, LANES)."""
+    count, _, mics = vectors.shape
+    parts = np.ascontiguousarray(vectors).view(np.float32).reshape(count, -1, LANES, mics, 2)
+    return np.ascontiguousarray(parts.transpose(1, 0, 4, 3, 2))
 
 
 @kernel
@@ -97,7 +111,8 @@ def invert(factor: Floats, out: Floats) -> None:
 @kernel
 def trace(a: Floats, b: Floats, out: Floats) -> None:
     """out = tr(a b), (LANES,)."""
-    out[:] = 0
+    for f in range(LANES):
+        out[f] = 0
     for i in range(len(a)):
         for j in range(len(a)):
             times = np.float32(1 if i == j else 2)
@@ -112,100 +127,3 @@ def add_scaled(a: Floats, weight: Floats, out: Floats) -> None:
         for j in range(len(a)):
             for f in range(LANES):
                 out[i, j, f] += weight[f] * a[i, j, f]
-
-
-@kernel
-def inverses(R: Floats) -> tuple[Floats, Floats]:
-    out, logdet = np.empty_like(R), np.ones((R.shape[1], R.shape[0], LANES), np.float32)
-    for b in range(R.shape[0]):
-        for n in range(R.shape[1]):
-            a = R[b, n].copy()
-            factorise(a)
-            invert(a, out[b, n])
-            for i in range(len(a)):
-                for f in range(LANES):
-                    logdet[n, b, f] *= a[i, i, f]
-    return out, logdet
-
-
-@kernel
-def quad(x: Floats, inv: Floats, node: Ints) -> Floats:
-    K, T = node.shape
-    out = np.empty((K, T, len(x), LANES), np.float32)
-    P = np.empty(inv.shape[2:], np.float32)
-    for b in range(len(x)):
-        for t in range(T):
-            outer(x[b, t], P)
-            for k in range(K):
-                trace(P, inv[b, node[k, t]], out[k, t, b])
-    return out
-
-
-@kernel
-def accumulate(x: Floats, w: Floats, node: Ints) -> Floats:
-    K, T = node.shape
-    M = x.shape[3]
-    out = np.zeros((len(x), node.max() + 1, M, M, LANES), np.float32)
-    P = np.empty((M, M, LANES), np.float32)
-    for b in range(len(x)):
-        for t in range(T):
-            outer(x[b, t], P)
-            for k in range(K):
-                add_scaled(P, w[k, t, b], out[b, node[k, t]])
-    return out
-
-
-@kernel
-def turn(R: Floats, phasors: Floats, sign: float) -> Floats:
-    out = R.copy()
-    M = R.shape[2]
-    s = np.float32(sign)
-    for b in range(R.shape[0]):
-        for n in range(R.shape[1]):
-            r, p, o = R[b, n], phasors[b, n], out[b, n]
-            for i in range(M):
-                for j in range(i):
-                    for f in range(LANES):
-                        o[i, j, f] = r[i, j, f] * p[i, j, f] - s * r[j, i, f] * p[j, i, f]
-                    for f in range(LANES):
-                        o[j, i, f] = r[j, i, f] * p[i, j, f] + s * r[i, j, f] * p[j, i, f]
-    return out
-
-
-@kernel
-def wiener(x: Floats, R: Floats, node: Ints, v: Floats, learn: bool):
-    K, T = node.shape
-    M = x.shape[3]
-    out = np.zeros((2, K, T, len(x), LANES), np.float32)
-    num, den = np.empty_like(v), np.empty_like(v)
-    G = np.zeros_like(R)
-    S, I, P = (
-        np.empty((M, M, LANES), np.float32),
-        np.empty((M, M, LANES), np.float32),
-        np.empty((M, M, LANES), np.float32),
-    )
-    for b in range(len(x)):
-        for t in range(T):
-            S[:] = 0
-            for k in range(K):
-                add_scaled(R[b, node[k, t]], v[k, t, b], S)
-            factorise(S)
-            y = x[b, t].copy()
-            substitute(S, y)
-            if learn:
-                invert(S, I)
-                outer(y, P)
-                for k in range(K):
-                    trace(P, R[b, node[k, t]], num[k, t, b])
-                    trace(I, R[b, node[k, t]], den[k, t, b])
-                    add_scaled(P, v[k, t, b], G[b, node[k, t]])
-                    add_scaled(I, -v[k, t, b], G[b, node[k, t]])
-            for k in range(K):
-                r, re, im, w = R[b, node[k, t]], out[0, k, t, b], out[1, k, t, b], v[k, t, b]
-                for j in range(M):
-                    s = np.float32(j > 0)
-                    for f in range(LANES):
-                        re[f] += w[f] * (r[j, 0, f] * y[0, j, f] + s * r[0, j, f] * y[1, j, f])
-                    for f in range(LANES):
-                        im[f] += w[f] * (r[j, 0, f] * y[1, j, f] - s * r[0, j, f] * y[0, j, f])
-    return out, num, den, G

@@ -18,8 +18,9 @@ RESOLUTION = 0.13  # two sources nearer than this, in slowness, come as one dete
 HANGOVER = 3  # intervals for which a talker is still shown after the last word
 COASTING = 25  # intervals for which a silent talker is taken to walk on
 MOST_REMEMBERED = 48
-BLUR = 0.015
-LOOSE = 6.0
+BLUR = 0.012
+LOOSE = (25, 3)
+GV = 0.05
 NEW1 = 0.1
 NEW2 = 0.05
 
@@ -71,7 +72,7 @@ class DefaultTracker:
         self._strongest = max(0.3 * self._strongest, detections[0].gain if detections else 0)
         heard: dict[_Candidate, Evidence] = {}
         for found in detections:
-            variance = BLUR**2 + LOOSE * found.variance
+            variance = BLUR**2 + GV / found.gain + LOOSE[self._array.rank > 1] * found.variance
             evidence = Evidence(found.slowness, variance, found.gain, found.gain / self._strongest, found.contrast)
             heard[self._owner(evidence, heard)] = evidence
         for candidate, evidence in heard.items():

@@ -9,7 +9,7 @@ from audioloc.aliases import Floats, Ints
 from audioloc.tracking.motion import TAIL, miss_squared
 
 LONGEST_GAP = 40  # intervals; a longer silence says no more about the path than this one
-PARAMS = np.array([400.0, 0.5, 0.001])
+PARAMS = np.array([300.0, 0.3, 0.001])
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,7 @@ def _fit(slots: Ints, z: Floats, variances: Floats, rank: int, PARAMS) -> tuple[
             for k in range(3):
                 speed += (x[t + 1, k] - x[t, k]) ** 2
                 turn += (x[t + 2, k] - 2 * x[t + 1, k] + x[t, k]) ** 2
-            cost += MOVING / 2 * np.log(1 + speed / CRAWL**2)
-            w = MOVING / ((soft * CRAWL) ** 2 + speed)
+            w = 2 * MOVING * (soft * CRAWL) ** 2 / ((soft * CRAWL) ** 2 + speed) ** 2
             bands[t, 0] += w
             bands[t + 1, 0] += w
             bands[t, 1] -= w

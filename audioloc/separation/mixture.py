@@ -1,0 +1,89 @@
+"""What the two default separators share: cells as a mixture of talkers and one class of background.
+
+Each class is a zero-mean complex Gaussian with a spatial covariance per bin and a free variance per cell.
+The background, which is noise and late reverberation, is always the last class.
+"""
+
+import numpy as np
+
+from audioloc.aliases import Complexes, Floats, Ints
+from audioloc.geometry.array import Array
+from audioloc.geometry.steering import diffuse_coherence, steering_vectors
+from audioloc.separation import spatial
+from audioloc.separation.hermitian import pack, split
+
+BACKGROUND = 0  # its number among the talkers'
+MISMATCH = 0.03  # white noise beside the diffuse field, for the array's own errors
+REFLECTED = 0.2  # a talker's diffuse share, before any is learnt
+IDLE = 0.1  # the odds of a talker whom the tracker does not hear: it misses quiet speech
+NSNR = 60
+NB = 6
+REV = 1.0
+TINY = np.float32(1e-30)
+
+
+class Priors:
+    """The covariances that geometry alone predicts."""
+
+    def __init__(self, array: Array, frequencies: Floats) -> None:
+        self._positions, self._frequencies = array.centred, frequencies
+        self.background = pack(diffuse_coherence(array.distances, frequencies)[None] + MISMATCH * np.eye(len(array)))
+        """(tiles, 1, mics, mics, LANES)."""
+
+    def talkers(self, directions: Floats) -> Floats:
+        """Return (tiles, directions, mics, mics, LANES)."""
+        a = steering_vectors(self._positions, directions, self._frequencies).swapaxes(0, 1).astype(np.complex64)
+        return pack(a[..., None] * a[..., None, :].conj()) + np.float32(REFLECTED) * self.background
+
+
+def mean_power(spectra: Complexes) -> Floats:
+    """Return the mean over the microphones, which are the last axis."""
+    parts = np.ascontiguousarray(spectra).view(np.float32)
+    return np.einsum("...m,...m->...", parts, parts) / np.float32(spectra.shape[-1]) + TINY
+
+
+def unit_cells(spectra: Complexes, power: Floats) -> Floats:
+    """Return (frames, bins, mics) with each cell at unit power, in the kernels' layout. Then level cannot matter."""
+    return split(spectra * (1 / np.sqrt(power))[..., None])
+
+
+def class_odds(activity: Floats, power: Floats, floor: Floats, late: Floats) -> Floats:
+    """Return the log-odds of each class, (classes, frames, bins), from the tracker's activity and the cells' power.
+
+    floor, late: the power of the noise, and that of the recent past. A cell far above both is not background.
+    Without that rule the background, which has the most cells to learn from, learns the talkers too.
+    """
+    odds = np.empty((len(activity) + 1, *power.shape), np.float32)
+    odds[:-1] = np.log(IDLE + (1 - IDLE) * activity)[..., None]
+    odds[-1] = -np.log1p(np.minimum(power / (NSNR * floor + REV * late + TINY), 1e6) ** 2)
+    return odds
+
+
+def log_likelihoods(x: Floats, covariances: Floats, nodes: Ints) -> tuple[Floats, Floats]:
+    """Return each class's log-likelihood at its best variance, and that variance: both (classes, frames, bins)."""
+    variances, scales = spatial.fits(x, covariances, nodes)
+    logs = np.log(variances)
+    logs *= -x.shape[3]
+    logs += (2 * np.log(scales)).astype(np.float32)[nodes]
+    return logs, variances
+
+
+def softmax(logs: Floats) -> Floats:
+    """Turn log-odds into shares along the first axis."""
+    shares = logs - logs.max(axis=0)
+    np.exp(np.maximum(shares, -30, out=shares), out=shares)  # smaller numbers would be denormal, and slow
+    shares /= shares.sum(axis=0)
+    return shares
+
+
+def across_bins(values: Floats, reach: int) -> Floats:
+    """Return the moving mean along the last axis."""
+    return spatial.moving_mean(values.reshape(-1, values.shape[-1]), reach).reshape(values.shape)
+
+
+def voices(x: Floats, covariances: Floats, nodes: Ints, variances: Floats, power: Floats, floor: Floats) -> Complexes:
+    """Return the talkers by the multichannel Wiener filter, (frames, bins, talkers). variances: in the cells' units."""
+    variances = (0.8 * variances + 0.1 * (np.roll(variances, 1, 2) + np.roll(variances, -1, 2))) / power
+    variances[-1] += NB * floor / power  # noise goes on under speech
+    estimates = spatial.wiener(x, covariances, nodes, variances.clip(1e-6, 1e6))
+    return (estimates[:-1] * np.sqrt(power)).transpose(1, 2, 0)

@@ -1,0 +1,80 @@
+"""Separates frame by frame, learning each talker's spatial covariance as it listens."""
+
+import numpy as np
+
+from audioloc.aliases import Complexes, Floats
+from audioloc.geometry.array import Array
+from audioloc.separation import mixture, spatial
+from audioloc.separation.base import Scene
+from audioloc.separation.dereverberation import Dereverberator
+from audioloc.separation.mixture import across_bins, softmax
+
+MOVE_DEG = 5.0  # after this much travel a talker's past counts for less
+KEPT_ON_MOVING = 0.6
+KEPT_PER_FRAME = 0.999
+SHARED_BINS = 75
+FLOOR_RISE = 1.01  # per frame
+PRIO = 2.0
+T1 = 0.5
+FT1 = 0.6
+RELEARN = 32
+
+
+class OnlineBand:
+    """One band's state from frame to frame. The number of `frequencies` is a multiple of LANES."""
+
+    def __init__(self, array: Array, frequencies: Floats) -> None:
+        self._priors = mixture.Priors(array, frequencies)
+        self._dereverberator = Dereverberator(len(array), relearn=RELEARN)
+        self._sources: tuple[int, ...] = ()
+        self._places = np.zeros((0, 3))
+        self._start = self._priors.background
+        self._learnt = np.zeros_like(self._start)
+        self._wet = [np.zeros((1, len(frequencies)), np.float32)] * 3
+        self._late = self._smooth = self._floor = self._wet[0]
+
+    def process(self, spectra: Complexes, scene: Scene) -> Complexes:
+        """Turn (1, bins, mics) into (1, bins, sources)."""
+        self._follow(scene)
+        dry = self._dereverberator.process(spectra)
+        power = mixture.mean_power(dry)
+        self._listen(power, mixture.mean_power(spectra))
+        x, nodes = mixture.unit_cells(dry, power), np.arange(len(scene.sources) + 1)[:, None]
+        odds = mixture.class_odds(scene.activity, power, self._floor, self._late)
+
+        covariances = PRIO * self._start + self._learnt
+        logs, variances = mixture.log_likelihoods(x, covariances, nodes)
+        loudness = np.sqrt(np.sqrt(power))
+        around = across_bins(softmax(T1 * logs + odds) * loudness, SHARED_BINS)
+        prior = odds + np.log(around / around.sum(axis=0) + 0.02)
+        shares = softmax(T1 * logs + prior)
+        # A silent talker learns nothing, or their covariance would drift onto whoever speaks.
+        shares[:-1] *= scene.activity[..., None]
+        self._learnt *= KEPT_PER_FRAME
+        spatial.scatter(x, shares / variances, nodes, self._learnt)
+        variances *= softmax(FT1 * (logs + prior)) * power
+        return mixture.voices(x, covariances, nodes, variances, power, self._floor)
+
+    def _follow(self, scene: Scene) -> None:
+        """Make room for newcomers, and move the priors of those who walked."""
+        directions = scene.directions[:, 0]
+        if scene.sources != self._sources:
+            known = dict(zip(self._sources, self._learnt.swapaxes(0, 1), strict=False))
+            background = self._learnt[:, -1]
+            self._learnt = np.stack([*(known.get(s, 0 * background) for s in scene.sources), background], axis=1)
+            self._start = np.concatenate([self._priors.talkers(directions), self._priors.background], axis=1)
+            self._sources, self._places = scene.sources, directions.copy()
+        for k in np.flatnonzero((directions * self._places).sum(axis=1) < np.cos(np.radians(MOVE_DEG))):
+            self._learnt[:, k] *= KEPT_ON_MOVING
+            self._start[:, k] = self._priors.talkers(directions[k, None])[:, 0]
+            self._places[k] = directions[k]
+
+    def _listen(self, power: Floats, wet: Floats) -> None:
+        """Update the powers of the noise and of the recent past."""
+        self._late = 0.75 * self._late + 0.25 * self._wet[0] + mixture.TINY
+        self._wet = [*self._wet[1:], wet]
+        if wet.max() > 2 * mixture.TINY:  # digital silence says nothing of the room
+            if not self._floor.any():
+                self._smooth = self._floor = 4 * across_bins(power, 4)
+            self._smooth = 0.6 * self._smooth + 0.4 * across_bins(power, 2)
+            self._floor = np.minimum(FLOOR_RISE * self._floor, self._smooth)

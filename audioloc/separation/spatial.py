@@ -1,0 +1,108 @@
+"""Compiled kernels for classes of sound that each have a spatial covariance per bin, in the layout of `hermitian`.
+
+x is (tiles, frames, 2, mics, LANES). Matrices are (tiles, nodes, mics, mics, LANES), and nodes[k, t] says which one
+serves class k at frame t: a sitter has one, a walker one for every few degrees. Weights are (classes, frames, bins).
+"""
+
+import numpy as np
+
+from audioloc.aliases import Complexes, Floats, Ints
+from audioloc.separation.hermitian import LANES, add_scaled, factorise, invert, kernel, outer, substitute, trace
+
+LOAD = np.float32(1e-5)  # keeps a covariance of unit mean diagonal invertible in single precision
+
+
+@kernel
+def fits(x: Floats, covariances: Floats, nodes: Ints) -> tuple[Floats, Floats]:
+    """Scale the covariances R to unit mean diagonal, in place.
+
+    Return x' R^-1 x / mics, (classes, frames, bins), and (det R)^(-1/2), (nodes, bins).
+    """
+    tiles, count, mics = covariances.shape[:3]
+    powers = np.empty((*nodes.shape, tiles * LANES), np.float32)
+    determinants = np.ones((count, tiles * LANES))
+    inverses, work = np.empty((count, mics, mics, LANES), np.float32), np.empty((mics, mics, LANES), np.float32)
+    lane = np.empty(LANES, np.float32)
+    for tile in range(tiles):
+        first = tile * LANES
+        for n in range(count):
+            r = covariances[tile, n]
+            lane[:] = 0
+            for i in range(mics):
+                for f in range(LANES):
+                    lane[f] += r[i, i, f]
+            for i in range(mics):
+                for j in range(mics):
+                    for f in range(LANES):
+                        r[i, j, f] = work[i, j, f] = r[i, j, f] * np.float32(mics) / lane[f] + LOAD * np.float32(i == j)
+            factorise(work)
+            invert(work, inverses[n])
+            for i in range(mics):
+                for f in range(LANES):
+                    determinants[n, first + f] *= work[i, i, f]
+        for t in range(nodes.shape[1]):
+            outer(x[tile, t], work)
+            for k in range(len(nodes)):
+                trace(work, inverses[nodes[k, t]], lane)
+                out = powers[k, t, first:]
+                for f in range(LANES):
+                    out[f] = max(lane[f] / np.float32(mics), np.float32(1e-3))
+    return powers, determinants
+
+
+@kernel
+def scatter(x: Floats, weights: Floats, nodes: Ints, out: Floats) -> None:
+    """Add each class's weighted x x' to its node's matrix in `out`."""
+    work = np.empty((x.shape[3], x.shape[3], LANES), np.float32)
+    for tile in range(len(x)):
+        for t in range(nodes.shape[1]):
+            outer(x[tile, t], work)
+            for k in range(len(nodes)):
+                add_scaled(work, weights[k, t, tile * LANES :], out[tile, nodes[k, t]])
+
+
+@kernel
+def wiener(x: Floats, covariances: Floats, nodes: Ints, variances: Floats) -> Complexes:
+    """Return each class at microphone 0, (classes, frames, bins): the first entry of v R (sum of v R)^-1 x."""
+    mics = x.shape[3]
+    out = np.empty(variances.shape, np.complex64)
+    total, y = np.empty((mics, mics, LANES), np.float32), np.empty((2, mics, LANES), np.float32)
+    re, im = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
+    for tile in range(len(x)):
+        first = tile * LANES
+        for t in range(nodes.shape[1]):
+            for i in range(mics):
+                for f in range(LANES):
+                    y[0, i, f], y[1, i, f] = x[tile, t, 0, i, f], x[tile, t, 1, i, f]
+                for j in range(mics):
+                    for f in range(LANES):
+                        total[i, j, f] = 0
+            for k in range(len(nodes)):
+                add_scaled(covariances[tile, nodes[k, t]], variances[k, t, first:], total)
+            factorise(total)
+            substitute(total, y)
+            for k in range(len(nodes)):
+                r, v, voice = covariances[tile, nodes[k, t]], variances[k, t, first:], out[k, t, first:]
+                for f in range(LANES):
+                    re[f], im[f] = r[0, 0, f] * y[0, 0, f], r[0, 0, f] * y[1, 0, f]
+                for j in range(1, mics):
+                    for f in range(LANES):
+                        re[f] += r[j, 0, f] * y[0, j, f] + r[0, j, f] * y[1, j, f]
+                        im[f] += r[j, 0, f] * y[1, j, f] - r[0, j, f] * y[0, j, f]
+                for f in range(LANES):
+                    voice[f] = complex(v[f] * re[f], v[f] * im[f])
+    return out
+
+
+@kernel
+def moving_mean(values: Floats, reach: int) -> Floats:
+    """Return the mean of each bin and those within `reach` of it, for (rows, bins)."""
+    rows, bins = values.shape
+    out, sums = np.empty((rows, bins), np.float32), np.zeros(bins + 1)
+    for row in range(rows):
+        for f in range(bins):
+            sums[f + 1] = sums[f] + values[row, f]
+        for f in range(bins):
+            low, high = max(f - reach, 0), min(f + reach + 1, bins)
+            out[row, f] = (sums[high] - sums[low]) / (high - low)
+    return out
