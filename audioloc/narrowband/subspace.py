@@ -53,7 +53,7 @@ def null_projector(operator: Complexes) -> Complexes:
     """
     identity = np.broadcast_to(np.eye(operator.shape[-2]), (*operator.shape[:-1], operator.shape[-2]))
     span = np.concatenate([identity, operator], axis=-1, dtype=complex)
-    return np.eye(span.shape[-1]) - hermitian(span) @ np.linalg.solve(span @ hermitian(span), span)
+    return np.eye(span.shape[-1], dtype=np.complex128) - hermitian(span) @ np.linalg.solve(span @ hermitian(span), span)
 
 
 def newton_terms(projector: Complexes, angles_deg: ArrayLike, spacing: ArrayLike) -> tuple[Floats, Floats, Floats]:

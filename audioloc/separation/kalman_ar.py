@@ -155,7 +155,7 @@ class _Band:
         """Return R⁻¹, for an R whose diagonal has a mean of 1. The ridge keeps single precision sound."""
         covariance, mics = sums + self._noise_prior, sums.shape[1]
         covariance *= mics / np.einsum("fii->f", covariance).real[:, None, None]
-        return np.linalg.inv(covariance + 1e-4 * np.eye(mics, dtype=np.complex64))
+        return np.linalg.inv(covariance + 1e-4 * np.eye(mics)).astype(np.complex64)
 
     def _norm(self, y: Complexes) -> Floats:
         """Return yᴴR⁻¹y."""
