@@ -12,6 +12,7 @@ from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
+from audioloc import __version__
 from audioloc.evaluation.experiment import Findings, run_sweep
 from audioloc.evaluation.findings import Group, failures, mean, plot_findings, summarise
 from audioloc.evaluation.sweep import BASELINES, load_sweep
@@ -60,7 +61,7 @@ def cost(findings: Findings) -> list[str]:
     return [
         f"Trials behind each mean: {findings.sweep.table.trials}. CPU seconds per second of sound in the reverberation "
         f"sweep, where audioloc both tracks and separates: {each}. Measured on {processor()} ({os.cpu_count()} cores, "
-        f"one thread a task) with audioloc {version('audioloc')} and pyroomacoustics {version('pyroomacoustics')}."
+        f"one thread a task) with audioloc {__version__} and pyroomacoustics {version('pyroomacoustics')}."
     ]
 
 

@@ -33,6 +33,10 @@ class InProcess(ThreadPoolExecutor):
     def __init__(self, jobs, scheduler):
         super().__init__(1)
 
+    def submit(self, limit_threads, function, task):
+        """Pass over the wrapper, whose limits would outlast the test."""
+        return super().submit(function, task)
+
     def slots(self):
         return 1
 

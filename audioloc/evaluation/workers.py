@@ -94,7 +94,9 @@ def failure(error: BaseException) -> Failure:
 def _run(function: Callable[[Task], Any], task: Task) -> Any:
     from threadpoolctl import threadpool_limits
 
-    threadpool_limits(1)  # never lifted: on a Dask worker, other threads run tasks too
+    # Neither limit is ever lifted: on a Dask worker, other threads run tasks too.
+    threadpool_limits(1)
+    os.environ["OMP_NUM_THREADS"] = "1"  # for audioloc's own threads
     try:
         return function(task)
     except Exception as error:
