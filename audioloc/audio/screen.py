@@ -181,6 +181,11 @@ class Screen:
                 continue
             others = [mic for mic in self.mics if not any(mic == b and a not in (first, second) for a, b in twins)]
             lead = self._cost_without(first, others, coherence) - self._cost_without(second, others, coherence)
+            from_first, from_second = self._array.distances[[first, second]][
+                :, [m for m in others if m not in (first, second)]
+            ]
+            if np.allclose(from_first, from_second, rtol=0.02):  # the two places are mirror images
+                lead = 0.0
             if abs(lead) < DECISIVE and not settled:
                 continue
             # Where sound cannot tell, the later channel is the likelier copy.

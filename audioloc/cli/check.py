@@ -95,7 +95,7 @@ def _print_verdict(recording: "Recording", inspection: "Inspection", out: Path |
     else:
         print(f"The sound fits the geometry (fit {after:.1%}): no other order, polarity or scale is clearly better.")
     if channels_of(mended) != channels_of(recording.given_array):
-        print(f"  Best: channels = {channels_of(mended)}")
+        print(fill(f"Best: channels = {channels_of(mended)}", 100, initial_indent="  ", subsequent_indent="    "))
     if not out and (inspection.faults or len(mended) < len(recording.given_array)):
         print("Add --out fixed.toml to write the corrected array file.")
     print("\nWhat sound cannot tell:")

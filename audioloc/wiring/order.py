@@ -10,6 +10,7 @@ from audioloc.geometry.array import Array
 from audioloc.geometry.fit import spacing
 
 RESTARTS = 40
+DESCENTS = 250  # divided by the microphones: the number of starts that are followed to their end
 SAME_PLACE = 0.08  # of the spacing: sound cannot tell positions this close apart
 
 
@@ -26,7 +27,8 @@ def best_order(array: Array, model: Floats, coherence: Floats, *, thorough: bool
 
     starts: list[Ints] = [min((np.roll(np.arange(len(array)), shift) for shift in range(len(array))), key=cost)]
     if thorough:
-        starts += _embedded_orders(array, coherence)
+        distinct = {order.tobytes(): order for order in _embedded_orders(array, coherence)}
+        starts += sorted(distinct.values(), key=cost)[: DESCENTS // len(array)]
     return min((_descend(precision, coherence, start) for start in starts), key=cost)
 
 
@@ -54,9 +56,10 @@ def _embedded_orders(array: Array, coherence: Floats) -> Iterator[Ints]:
     from scipy.optimize import linear_sum_assignment
 
     centring = np.eye(len(array)) - 1 / len(array)
-    values, vectors = np.linalg.eigh(centring @ coherence.mean(axis=0) @ centring)
-    heard = (vectors * np.sqrt(np.maximum(values, 0)))[:, -array.rank :]
-    placed = array.centred @ array.axes.T
+    flat = max(3, int((coherence.mean(axis=(1, 2)) > 0.5).sum()))  # in higher bands the map curls up
+    _, vectors = np.linalg.eigh(centring @ coherence[:flat].mean(axis=0) @ centring)
+    # A loud talker stretches the map, so both it and the array are given the same spread in every direction.
+    heard, placed = vectors[:, -array.rank :], np.linalg.svd(array.centred)[0][:, : array.rank]
     rng = np.random.default_rng(0)
     for _ in range(RESTARTS):
         match = rng.normal(size=(array.rank, array.rank))
