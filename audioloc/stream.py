@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from audioloc.aliases import Floats
-from audioloc.audio.blocks import BlockReader, checked_rate
+from audioloc.audio.blocks import BlockReader, OffsetRemover, checked_rate
 from audioloc.audio.screen import Screen
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, subarray
-from audioloc.geometry.directions import reported_angles
+from audioloc.geometry.directions import angle_between, reported_angles, to_front
 from audioloc.methods import find_method
 from audioloc.separation.drivers import CausalVoices
 from audioloc.tracking.base import INTERVALS_PER_S, Sighting
@@ -67,7 +67,9 @@ class Stream:
         self._method, self._sources = find_method(method, sources), sources
         self._settings = {"method": method.lower(), "separate": separate, "causal": True, "sources": sources}
         self._read, self._screen = BlockReader(self._given), Screen(self._given, self._sample_rate)
+        self._centre = OffsetRemover(len(self._given))
         self._intervals = Intervals(self._sample_rate)
+        self._last_seen: dict[int, Floats] = {}
         self._elapsed = self._talkers = 0
         self._closed = False
         self._rehearse(separate)
@@ -86,7 +88,7 @@ class Stream:
         updates = []
         for piece, interval in self._intervals.split(self._read(block)):
             if self._voices:
-                self._voices.push(piece, self._mics)
+                self._voices.push(self._centre(piece), self._mics)
             if interval is not None:
                 updates.append(self._update(interval))
         return updates
@@ -109,6 +111,7 @@ class Stream:
         self._tracker = self._method.tracker(self._array, self._sample_rate, self._sources)
         self._monitor = Monitor(self._array, self._sample_rate)
         self._numbers: dict[int, int] = {}
+        self._unclaimed = {number: to_front(self._array, place) for number, place in self._last_seen.items()}
         if self._voices:
             self._voices.use(self._method.separator(self._array, True))
 
@@ -118,7 +121,11 @@ class Stream:
             self._use(list(self._screen.mics))
         samples = interval[:, self._mics]
         self._monitor.push(samples)
-        self._shown = [self._numbered(seen) for seen in self._tracker.step(samples) if seen.confirmed]
+        self._shown = [
+            self._numbered(seen)
+            for seen in self._tracker.step(samples)
+            if seen.confirmed and not self._screen.undecided
+        ]
         self._shown.sort(key=lambda seen: seen.source)
         if self._voices:
             self._voices.see(self._shown)
@@ -127,8 +134,16 @@ class Stream:
 
     def _numbered(self, seen: Sighting) -> Sighting:
         if seen.source not in self._numbers:
-            self._talkers += 1
-            self._numbers[seen.source] = self._talkers
+            # After a microphone was dropped, a talker takes back the number last seen near there.
+            gaps = {number: angle_between(place, seen.direction) for number, place in self._unclaimed.items()}
+            number = (
+                min(gaps, key=lambda number: float(gaps[number]))
+                if min(gaps.values(), default=180) < 35
+                else self._talkers + 1
+            )
+            self._unclaimed.pop(number, None)
+            self._numbers[seen.source], self._talkers = number, max(number, self._talkers)
+        self._last_seen[self._numbers[seen.source]] = seen.direction
         return replace(seen, source=self._numbers[seen.source])
 
     def _bearing(self, seen: Sighting) -> Bearing:

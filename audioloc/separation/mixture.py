@@ -15,7 +15,7 @@ from audioloc.separation.hermitian import pack, split
 BACKGROUND = 0  # its number among the talkers'
 MISMATCH = 0.03  # white noise beside the diffuse field, for the array's own errors
 REFLECTED = 0.2  # a talker's diffuse share, before any is learnt
-IDLE = 0.1  # the odds of a talker whom the tracker does not hear: it misses quiet speech
+IDLE = 0.6  # the odds of a talker whom the tracker does not hear: it misses quiet speech
 NSNR = 60
 NB = 6
 REV = 1.0

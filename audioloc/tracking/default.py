@@ -1,4 +1,4 @@
-"""The default tracker: it follows detections, and decides which of them are talkers."""
+"""The default tracker: it follows detections, and decides as they come which of them are talkers."""
 
 import math
 from dataclasses import dataclass
@@ -9,20 +9,16 @@ from audioloc.geometry.directions import from_slowness
 from audioloc.tracking.base import Evidence, Sighting
 from audioloc.tracking.cells import CellPicker, Cells
 from audioloc.tracking.detector import Detector
-from audioloc.tracking.motion import Motion, miss_squared
+from audioloc.tracking.echoes import CHANCE_GAIN, LEAST_CREDIT, confidence, credit, echo_shares
+from audioloc.tracking.motion import RESOLUTION, Motion, miss_squared
 
-CHANCE_GAIN = 6.0  # nats that diffuse sound earns by chance
-LEAST_CREDIT = 40.0  # nats of its own that make a source a talker
-LEAST_STANDING = 0.3
-RESOLUTION = 0.13  # two sources nearer than this, in slowness, come as one detection
 HANGOVER = 3  # intervals for which a talker is still shown after the last word
-COASTING = 25  # intervals for which a silent talker is taken to walk on
+COASTING = 25  # intervals for which a silent talker is taken to walk on; then they are expected where last heard
+PAUSE = 10  # intervals after which a talker counts as silent
+FADING = 0.85  # per interval, of recent credit
+CAUTION = 2.0  # on an echo's share: a ghost once shown cannot be taken back
+PASSING_SPEED = 0.004  # slowness per interval, about 2° a second
 MOST_REMEMBERED = 48
-BLUR = 0.012
-LOOSE = (25, 3)
-GV = 0.05
-NEW1 = 0.1
-NEW2 = 0.05
 
 
 @dataclass(eq=False)
@@ -35,14 +31,20 @@ class _Candidate:
     """The slowness at which it was last heard."""
     heard: int
     """The interval in which it was last heard."""
-    spoke: int = -99
-    """The last interval in which it was heard clearly."""
+    spoke: int = -PAUSE
+    """The last interval in which it seemed to speak."""
     hits: int = 0
     gain: float = 0.0
     credit: float = 0.0
-    """The gain beyond chance, weighted by its standing."""
-    strength: float = 0.0
+    debt: float = 0.0
+    """The credit that an echo in its place could have earned."""
+    recent: float = 0.0
+    """The credit of about the last half second."""
     confirmed: bool = False
+
+    def finds_faint(self, evidence: Evidence) -> bool:
+        """Whether the evidence is no more than chance, or than a stray echo of this source's usual strength."""
+        return evidence.gain * evidence.standing < CHANCE_GAIN + 0.02 * self.gain / max(self.hits, 1)
 
 
 class DefaultTracker:
@@ -52,7 +54,7 @@ class DefaultTracker:
     """
 
     def __init__(self, array: Array, sample_rate: int, sources: int | None = None) -> None:
-        self._array, self._most = array, sources or MOST_REMEMBERED
+        self._array, self._sources = array, sources
         self.picker = CellPicker(array, sample_rate)
         self._detector = Detector(array, self.picker.frequencies)
         self._candidates: list[_Candidate] = []
@@ -71,98 +73,102 @@ class DefaultTracker:
         # An echo may outlast its source, so the strongest gain fades instead of ending.
         self._strongest = max(0.3 * self._strongest, detections[0].gain if detections else 0)
         heard: dict[_Candidate, Evidence] = {}
-        for found in detections:
-            variance = BLUR**2 + GV / found.gain + LOOSE[self._array.rank > 1] * found.variance
-            evidence = Evidence(found.slowness, variance, found.gain, found.gain / self._strongest, found.contrast)
+        for wave in detections:
+            evidence = Evidence(wave.slowness, wave.variance, wave.gain, wave.gain / self._strongest, wave.contrast)
             heard[self._owner(evidence, heard)] = evidence
         for candidate, evidence in heard.items():
-            self._update(candidate, evidence, heard)
-        self._forget()
+            self._update(candidate, evidence)
+        # Talkers are remembered; others last as long as they have earned.
+        self._candidates = [c for c in self._candidates if c.confirmed or self._silence(c) < min(5 + c.gain / 2, 100)]
         return [self._sighting(c, heard.get(c)) for c in self._candidates if c in heard or self._sounds(c)]
 
     def _predict(self) -> None:
         for candidate in self._candidates:
-            silence = self._now - candidate.heard
-            if silence < COASTING:
+            candidate.recent *= FADING
+            if self._silence(candidate) < COASTING:
                 candidate.motion.predict()
-            elif silence == COASTING:
+            elif self._silence(candidate) == COASTING:
                 candidate.motion = Motion(candidate.place, 0.04**2, self._array.rank)
 
     def _owner(self, evidence: Evidence, taken: dict[_Candidate, Evidence]) -> _Candidate:
         """Return the candidate that explains a detection best, which may be a new one."""
-        best, most = None, (NEW1, NEW2)[self._array.rank > 1]
+        best, most = None, 0.1 if self._array.rank == 1 else 0.05  # the density of newcomers, per unit of slowness
         for candidate in self._candidates:
-            if candidate not in taken:
-                prior = 1.0 if candidate.confirmed else 0.1 + 0.3 * min(candidate.credit / LEAST_CREDIT, 1)
-                prior *= 1.0 if self._now - candidate.heard < COASTING else 0.5
-                odds = prior * candidate.motion.density(evidence.slowness, evidence.variance)
-                if odds > most:
-                    best, most = candidate, odds
+            if candidate in taken:
+                continue
+            prior = 1.0 if candidate.confirmed else 0.1 + 0.3 * min(candidate.credit / LEAST_CREDIT, 1)
+            prior *= 1.0 if self._silence(candidate) < COASTING else 0.5
+            odds = prior * candidate.motion.density(evidence.slowness, evidence.variance)
+            # A faint sound, being vague, fits anyone: it must not draw a silent talker away.
+            luring = candidate.confirmed and candidate.finds_faint(evidence)
+            if odds > most and (not luring or self._near(candidate, evidence.slowness)):
+                best, most = candidate, odds
         if best is None:
             self._labels += 1
             motion = Motion(evidence.slowness, evidence.variance, self._array.rank)
             self._candidates.append(best := _Candidate(self._labels, motion, evidence.slowness, self._now))
         return best
 
-    def _update(self, candidate: _Candidate, evidence: Evidence, heard: dict[_Candidate, Evidence]) -> None:
-        position = candidate.motion.position
-        beside = [
-            other
-            for other in self._candidates
-            if other.confirmed
-            and other is not candidate
-            and self._now - other.heard < 10
-            and miss_squared(other.motion.position, position, self._array.rank) < RESOLUTION**2
+    def _update(self, candidate: _Candidate, evidence: Evidence) -> None:
+        motion, faint = candidate.motion, candidate.finds_faint(evidence)
+        talkers = [c for c in self._candidates if c.confirmed and c is not candidate and self._silence(c) < PAUSE]
+        beside = [talker for talker in talkers if self._near(talker, motion.position)]
+        passing = [
+            talker
+            for talker in beside
+            if candidate.confirmed and math.dist(talker.motion.velocity, motion.velocity) > PASSING_SPEED
         ]
-        hidden = [other for other in beside if other not in heard and candidate.confirmed]
         if candidate.hits:
-            # One detection of two talkers lies anywhere between them: both coast until they part.
-            candidate.motion.update(evidence.slowness, evidence.variance + (0.1**2 if hidden else 0))
-        for other in hidden:
-            if math.dist(other.motion.velocity, candidate.motion.velocity) > 0.004:
-                other.heard = other.spoke = self._now
-        candidate.place, candidate.heard = candidate.motion.position, self._now
+            # What is heard of two who pass each other lies anywhere between them: both coast until they part.
+            motion.update(evidence.slowness, evidence.variance + ((2 * RESOLUTION) ** 2 if passing else 0))
+        for talker in passing:
+            talker.heard = talker.spoke = self._now
+        if not candidate.confirmed:
+            candidate.debt += self._lent(candidate, talkers)
+        if not faint or self._now - candidate.spoke < HANGOVER:
+            candidate.spoke = self._now
+        if not (faint and candidate.confirmed):
+            candidate.place, candidate.heard = motion.position, self._now
+        earned = credit(evidence.gain, evidence.standing)
         candidate.hits += 1
         candidate.gain += evidence.gain
-        candidate.credit += max(evidence.gain - CHANCE_GAIN, 0) * evidence.standing
-        candidate.strength = max(evidence.gain, 0.7 * candidate.strength)
-        if evidence.gain > CHANCE_GAIN or self._now - candidate.spoke <= HANGOVER:
-            candidate.spoke = self._now
+        candidate.credit += earned
+        candidate.recent += earned
         if not candidate.confirmed and not beside and candidate.hits >= 2:
-            talks = candidate.credit > max(LEAST_CREDIT, LEAST_STANDING * candidate.gain)
+            talks = candidate.credit > LEAST_CREDIT + max(candidate.debt, 0.3 * candidate.gain)
             candidate.confirmed = talks and self._make_room(candidate)
+
+    def _lent(self, candidate: _Candidate, talkers: list[_Candidate]) -> float:
+        """Return the credit that an echo of the talkers could have earned there since the candidate was last heard."""
+        place, rank = candidate.motion.position[None], self._array.rank
+        lent = sum(talker.recent * echo_shares(place, talker.motion.position[None], rank)[0] for talker in talkers)
+        return CAUTION * lent * (1 - FADING ** self._silence(candidate) if candidate.hits else 1)
 
     def _make_room(self, newcomer: _Candidate) -> bool:
         """Admit a talker. If the count is known and full, it can only be one who moved in silence."""
         talkers = [candidate for candidate in self._candidates if candidate.confirmed]
-        if len(talkers) < self._most:
+        if len(talkers) < (self._sources or MOST_REMEMBERED):
             return True
-        silent = [talker for talker in talkers if self._now - talker.heard > 10]
-        if not silent:
+        if not (silent := [talker for talker in talkers if self._silence(talker) > PAUSE]):
             return False
-        if self._most < MOST_REMEMBERED:
+        if self._sources:
             gone = min(silent, key=lambda talker: math.dist(talker.place, newcomer.place))
             newcomer.label = gone.label
         else:
-            gone = min(silent, key=lambda talker: talker.heard)
+            gone = max(silent, key=self._silence)
         self._candidates.remove(gone)
         return True
 
-    def _forget(self) -> None:
-        """Talkers are remembered; others last as long as they have earned."""
-        self._candidates = [
-            c for c in self._candidates if c.confirmed or self._now - c.heard < min(5 + 0.5 * c.gain, 100)
-        ]
+    def _near(self, candidate: _Candidate, slowness: Floats) -> bool:
+        return miss_squared(candidate.motion.position, slowness, self._array.rank) < RESOLUTION**2
+
+    def _silence(self, candidate: _Candidate) -> int:
+        return self._now - candidate.heard
 
     def _sounds(self, candidate: _Candidate) -> bool:
         return candidate.confirmed and self._now - candidate.spoke <= HANGOVER
 
     def _sighting(self, candidate: _Candidate, evidence: Evidence | None) -> Sighting:
         direction = from_slowness(self._array, candidate.motion.position)
-        strength = candidate.strength * 0.7 ** (self._now - candidate.heard)
-        return Sighting(candidate.label, direction, confidence(strength), self._sounds(candidate), evidence)
-
-
-def confidence(gain: float) -> float:
-    """Map a gain in log-likelihood onto 0 to 1; what chance can earn gives a half."""
-    return gain / (gain + CHANCE_GAIN)
+        trust = confidence((1 - FADING) * candidate.recent)
+        return Sighting(candidate.label, direction, trust, self._sounds(candidate), evidence)

@@ -98,8 +98,15 @@ class Detector:
                 parts[k] = share * ratio
                 mixture = others + parts[k]
             owned = parts[k] / mixture
-            detections.append(Detection(slowness, min(self._rank, 2) / curvature, gain, owned @ loud / owned.sum()))
+            if gain > 0:
+                detections.append(
+                    Detection(slowness, self._variance(curvature, gain), gain, owned @ loud / owned.sum())
+                )
         return detections
+
+    def _variance(self, curvature: float, gain: float) -> float:
+        """The curvature alone is too hopeful, since cells share their reflections; on a line, whole cones of them."""
+        return 0.012**2 + 0.05 / gain + (25 if self._rank == 1 else 6) / curvature
 
 
 def search_grid(rank: int, phase_spread: float) -> Floats:

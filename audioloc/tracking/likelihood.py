@@ -196,7 +196,7 @@ def climb(
         for i in range(3):
             for j in range(3):
                 system[i, j] = curvature[i, j] + stiffness * (0.01 * (i == j) + held * slowness[i] * slowness[j])
-            system[i, 3] = 1.5 * gradient[i]
+            system[i, 3] = (1.4 if step < STEPS - 1 else 1.0) * gradient[i]  # EM's steps fall short, so stride at first
         for i in range(3):
             for j in range(3):
                 factor = (j != i) * system[j, i] / system[i, i]

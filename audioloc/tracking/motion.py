@@ -12,7 +12,8 @@ from audioloc.aliases import Floats
 MODES = np.array([[0.0, 0.002**2, 0.0], [0.995, 0.002**2, 0.0015**2], [0.97, 0.004**2, 0.012**2]])
 SWITCHES = np.array([[0.996, 0.0, 0.004], [0.002, 0.978, 0.02], [0.05, 0.15, 0.8]])  # from row to column
 TAIL = 5.0  # degrees of freedom of the measurement noise: reflections throw a direction far now and then
-RADIAL = 0.06
+RADIAL = 0.06  # the weight of a flat array's squared distances along the radius
+RESOLUTION = 0.13  # two sources nearer than this, about 8°, come as one detection
 
 
 @njit(cache=True)

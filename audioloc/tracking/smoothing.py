@@ -9,7 +9,9 @@ from audioloc.aliases import Floats, Ints
 from audioloc.tracking.motion import TAIL, miss_squared
 
 LONGEST_GAP = 40  # intervals; a longer silence says no more about the path than this one
-PARAMS = np.array([300.0, 0.3, 0.001])
+TURNING = 300.0  # nats per unit of acceleration: setting off at 10° a second costs 5
+MOVING = 0.3  # nats per interval, at any speed well above
+CRAWL = 0.001  # this one, 0.6° a second
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class Path:
     intervals: Ints
     points: Floats
     cost: float
-    """The negative log-probability of the fit, in nats, up to a constant per measurement."""
+    """Nats of misfit and of acceleration. Moving is free here, or a bounce would beat a crossing."""
 
     def at(self, intervals: Floats | Ints) -> Floats:
         """Return (len(intervals), 3): straight across silences, and still before the start and after the end."""
@@ -30,17 +32,16 @@ def smooth(intervals: Ints, slowness: Floats, variances: Floats, rank: int) -> P
     """Fit a path to measurements in order of time.
 
     People sit or keep their pace, and now and then change abruptly. So the penalty is on the absolute acceleration
-    (L1 trend filtering) and on the logarithm of the speed: a sitter comes out still, and a walker is not held back.
+    (L1 trend filtering) and on moving at all: a sitter comes out still, and a walker is not held back.
     """
     slots = np.cumsum(np.minimum(np.diff(intervals, prepend=intervals[0]), LONGEST_GAP))
-    points, cost = _fit(slots, np.ascontiguousarray(slowness), np.ascontiguousarray(variances), rank, PARAMS)
+    points, cost = _fit(slots, np.ascontiguousarray(slowness), np.ascontiguousarray(variances), rank)
     return Path(intervals, points[slots], cost)
 
 
 @njit(cache=True, error_model="numpy")
-def _fit(slots: Ints, z: Floats, variances: Floats, rank: int, PARAMS) -> tuple[Floats, float]:
+def _fit(slots: Ints, z: Floats, variances: Floats, rank: int) -> tuple[Floats, float]:
     """Iteratively reweighted least squares; each pass solves one symmetric system of five diagonals."""
-    TURNING, MOVING, CRAWL = PARAMS[0], PARAMS[1], PARAMS[2]
     size, passes = slots[-1] + 1, 20
     x, cost = np.zeros((size + 2, 3)), 0.0
     for step in range(passes):

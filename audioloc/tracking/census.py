@@ -1,0 +1,77 @@
+"""Decides, with hindsight, who the talkers of a recording are."""
+
+import numpy as np
+
+from audioloc.tracking.echoes import LEAST_CREDIT, STRAY_ECHO, credit, echo_shares
+from audioloc.tracking.history import Rows
+from audioloc.tracking.identity import join, untangle
+from audioloc.tracking.talker import Talker, distances, nearest
+
+CLEAR_GAIN, CLEAR_STANDING = 10.0, 0.15  # weaker rows are too often strays to help in telling who is who
+PHRASE_GAP = 12  # intervals of silence that end a phrase
+TALKER_CREDIT = 100.0  # about one clear syllable
+
+
+def find_talkers(rows: Rows, rank: int, sources: int | None) -> list[Talker]:
+    """Return the talkers in a tracker's evidence, the strongest first. sources: their count, where it is known."""
+    candidates = sorted(_candidates(rows, rank), key=lambda candidate: -_credit(candidate.rows))
+    talkers: list[Talker] = []
+    for candidate in candidates:
+        if len(candidate.rows) >= 3 and _credit(candidate.rows) > max(TALKER_CREDIT, _debt(candidate, talkers, rank)):
+            talkers.append(candidate)
+    # A fan is a source, but beside someone who speaks it is background.
+    talkers = [talker for talker in talkers if not _is_steady(talker, rows)] or talkers
+    if sources is None or not talkers:
+        return talkers
+    talkers += [candidate for candidate in candidates if candidate not in talkers][: max(sources - len(talkers), 0)]
+    return _fewer(talkers, sources, rank)
+
+
+def _candidates(rows: Rows, rank: int) -> list[Talker]:
+    """Cut the clear rows into phrases, by the tracker's labels, and join those anew."""
+    clear = rows[(rows["gain"] > CLEAR_GAIN) & (rows["standing"] > CLEAR_STANDING)]
+    clear = clear[np.argsort(clear["label"], kind="stable")]
+    cuts = np.flatnonzero((np.diff(clear["label"]) != 0) | (np.diff(clear["interval"]) > PHRASE_GAP)) + 1
+    phrases = [Talker.of(rank, phrase) for phrase in np.split(clear, cuts) if _credit(phrase) > CLEAR_GAIN]
+    joined = [candidate for candidate in join(phrases, rank) if _credit(candidate.rows) > LEAST_CREDIT]
+    return join(untangle(joined, rank), rank)
+
+
+def _credit(rows: Rows) -> float:
+    return credit(rows["gain"], rows["standing"])
+
+
+def _debt(candidate: Talker, talkers: list[Talker], rank: int) -> float:
+    """Return the credit that an echo of the talkers could have earned at the candidate's places and times."""
+    debt = 0.0
+    for talker in talkers:
+        shares = echo_shares(candidate.path.points, talker.path.at(candidate.times), rank)
+        # Blends live in the low frequencies, where nothing is resolved: the vaguer a source, the likelier it is one.
+        vagueness = np.clip(_blur(candidate.rows) / _blur(talker.rows), 1, 3)
+        shares[shares > STRAY_ECHO] *= vagueness
+        during = talker.rows[nearest(candidate.times, talker.times) <= 5]
+        debt += float(np.average(shares, weights=candidate.rows["gain"])) * _credit(during)
+    return debt
+
+
+def _blur(rows: Rows) -> float:
+    """Return the standard deviation of a typical row's slowness."""
+    return float(np.average(1 / rows["variance"], weights=rows["gain"]) ** -0.5)
+
+
+def _is_steady(talker: Talker, rows: Rows) -> bool:
+    """Whether a source never rises above its own floor, and never leaves a gap unless another sound covers it."""
+    first, last = talker.times[[0, -1]]
+    heard = np.unique(rows["interval"][(rows["interval"] >= first) & (rows["interval"] <= last)])
+    return np.average(talker.rows["contrast"], weights=talker.rows["gain"]) < 0.01 and len(heard) > 0.9 * (last - first)
+
+
+def _fewer(talkers: list[Talker], count: int, rank: int) -> list[Talker]:
+    """Keep the first `count`. Another who never spoke together with one of them is that one, who moved in silence."""
+    kept = talkers[:count]
+    for extra in talkers[count:]:
+        free = [k for k, talker in enumerate(kept) if (nearest(talker.times, extra.times) <= 2).mean() < 0.1]
+        if free:
+            k = min(free, key=lambda k: distances(kept[k].path.at(extra.times), extra.path.points, rank).min())
+            kept[k] = Talker.of(rank, kept[k].rows, extra.rows)
+    return kept
