@@ -1,5 +1,6 @@
 """Recordings and geometry as people have them, through the real commands."""
 
+import csv
 import json
 import os
 import subprocess
@@ -230,3 +231,13 @@ def test_arrays_lists_the_presets_and_writes_one(run):
     assert "0° (+x)" in out
     assert "Trust: A" in out
     assert tomllib.loads(Path("array.toml").read_text())["channels"] == [1, 2, 3, 4]
+
+
+def test_a_name_is_no_formula_in_a_batchs_table(run):
+    Path("in").mkdir()
+    saved(SOUND, "in/=1+1,'a'.wav")
+    assert run("batch", "in", "--array", NAME, "--out", "out", "--jobs", "1")[0] == 0
+    (table,) = Path("out").glob("*.csv")
+    cells = [cell for row in csv.reader(table.read_text(encoding="utf-8-sig").splitlines()) for cell in row]
+    assert "'=1+1,'a'.wav" in cells
+    assert not any(cell.startswith("=") for cell in cells)
