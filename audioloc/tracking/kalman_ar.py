@@ -15,7 +15,9 @@ from audioloc.tracking.managed import ManagedTracker
 FORGETTING = 0.3  # β, per interval: with no velocity in the model, a longer memory trails a walker
 MISMATCH = 0.03  # white noise beside the diffuse field, so that whitening does not magnify the array's own errors
 LEAST_MISFIT = 0.05  # the share of a cell's power that is always taken for noise
-PASSES = 3
+PASSES = 2
+ROUNDS = 2
+OVER_RELAXATION = 1.5  # ŝ was filtered for the old direction, so the regression falls short of the new one
 LARGEST_STEP = 0.1  # in slowness: the regression is linear only within the beam
 
 
@@ -60,14 +62,15 @@ class KalmanAr:
             self._inverse_noise = np.linalg.inv(coherence + MISMATCH * np.eye(len(self._array))).astype(complex)
         y = cells.spectra.swapaxes(0, 1).astype(complex)
         y /= np.sqrt((abs(y) ** 2).mean(axis=(1, 2), keepdims=True) + 1e-300)
-        manifold = steering_vectors(self._positions, predicted, frequencies).swapaxes(1, 2)
-        s, spread, noise = self._filter(y, manifold)
-
-        # Regress the residual r on each talker's estimate: the manifold's correction is Σ r ŝ* / Σ(|ŝ|² + P).
-        weights = (cells.weights.T / noise)[..., None]
-        cross = ((y - s @ manifold.swapaxes(1, 2)) * weights).swapaxes(1, 2) @ s.conj()
-        energy = ((abs(s) ** 2 + spread) * weights).sum(axis=1)
-        return self._read_directions(manifold.swapaxes(1, 2), cross.swapaxes(1, 2), energy, frequencies, predicted)
+        for _ in range(ROUNDS):
+            a = steering_vectors(self._positions, predicted, frequencies)
+            s, spread, noise = self._filter(y, a.swapaxes(1, 2))
+            # Regress the residual r on each talker's estimate: the manifold's correction is Σ ŝ* r / Σ(|ŝ|² + P).
+            weights = (cells.weights.T / noise)[..., None]
+            cross = hermitian(s * weights) @ (y - s @ a)
+            energy = ((abs(s) ** 2 + spread) * weights).sum(axis=1)
+            predicted, support = self._read_directions(a, cross, energy, frequencies, predicted)
+        return predicted, support
 
     def _filter(self, y: Complexes, manifold: Complexes) -> tuple[Complexes, Floats, Floats]:
         """Return ŝ and its variance, (bins, frames, K), and σ², (bins, frames). Each pass refits the model."""
@@ -103,7 +106,7 @@ class KalmanAr:
         solid = self._array.rank == 3  # then the slowness stays on the sphere; else anywhere inside it
         ridge = 0.01 * np.eye(3) + 10 * solid * predicted[:, :, None] * predicted[:, None]
         size = np.einsum("kii->k", curvature)[:, None, None] + 1e-9
-        step = np.linalg.solve(curvature + size * ridge, gradient)[..., 0]
+        step = OVER_RELAXATION * np.linalg.solve(curvature + size * ridge, gradient)[..., 0]
         moved = predicted + step * LARGEST_STEP / np.linalg.norm(step, axis=1, keepdims=True).clip(LARGEST_STEP)
         length = np.linalg.norm(moved, axis=1, keepdims=True)
         return moved / (length if solid else length.clip(1)), (energy * norms).sum(axis=0) * LEAST_MISFIT / a.shape[2]

@@ -14,7 +14,7 @@ from audioloc.tracking.base import Sighting
 from audioloc.tracking.cells import Cells
 from audioloc.tracking.default import DefaultTracker
 
-STRAY = 0.25  # in slowness: a course this far from the talker whose name it bears has lost them, and starts again
+STRAY = 0.13  # in slowness, 7.5°: a course this far from the talker whose name it bears starts again
 COASTING = 10  # intervals of silence after which a course ends
 SETTLING_STEPS = 3
 MOST_CELLS = 400
