@@ -20,14 +20,14 @@ _TALKERS = (0.72, 0.92)
 
 
 def plot_array(array: Array, talkers: Mapping[int, Floats] | None = None, *, title: str | None = None) -> Figure:
-    """Draw the array from above with its channel numbers, and from the side too if it has height.
+    """Draw the array from above with its channel numbers; without talkers, from the side too if it has height.
 
     talkers: for each source, the azimuths in degrees at which it was heard.
     """
     metres_per_unit = np.linalg.norm(array.centred, axis=1).max() / _MICROPHONES
     points = array.centred / metres_per_unit
     channels = list(channels_of(array))
-    tall = np.ptp(points[:, 2]) > 0.05
+    tall = talkers is None and np.ptp(points[:, 2]) > 0.05
     figure = new_figure(8.6 if tall else 4.8, 4.8)
     above, *beside = figure.subplots(1, 1 + tall, squeeze=False)[0]
 
