@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 import audioloc
 from audioloc import Array, InputError
 from audioloc.geometry.directions import angle_between, to_front, to_slowness, unit_vectors
+from audioloc.geometry.steering import steering_vectors
 from audioloc.separation.base import Scene
 from audioloc.separation.kalman_ar import KalmanArSeparator
 from audioloc.tracking.default import DefaultTracker
@@ -143,3 +144,16 @@ def test_a_stream_gives_the_same_however_it_is_cut():
         runs.append((updates, stream.read().voices[1]))
     assert runs[0][0] == runs[1][0]
     assert_array_equal(runs[0][1], runs[1][1])
+
+
+@pytest.mark.parametrize("causal", [False, True])
+@pytest.mark.parametrize(("shorthand", "azimuths"), [("line:12:1cm", [30, 30]), ("line:2:4cm", [0, 50, 100, 150, 180])])
+def test_kalman_ar_stays_bounded_when_it_cannot_tell_talkers_apart(shorthand, azimuths, causal):
+    array, rng, count = Array.load(shorthand), np.random.default_rng(0), len(azimuths)
+    frequencies, places, size = np.linspace(0, 8000, 65), unit_vectors(azimuths), 1 if causal else 60
+    waves = rng.standard_normal((65, 120, 2 * count)).view(complex) * np.exp(3 * rng.standard_normal((65, 120, count)))
+    spectra = (waves @ steering_vectors(array.positions, places, frequencies)).swapaxes(0, 1).astype(np.complex64)
+    separator = KalmanArSeparator(array, causal)
+    scene = Scene(tuple(range(count)), places[:, None].repeat(size, axis=1), np.ones((count, size)))
+    voices = [separator.process(run, frequencies, scene) for run in np.split(spectra, 120 // size)]
+    assert np.linalg.norm(voices) < 2 * np.linalg.norm(spectra[..., 0])

@@ -31,7 +31,7 @@ def reproduce(
         return
     for study in studies:
         met = sum(finding.met for finding in study.findings)
-        print(f"{study.name}: {met} of {len(study.findings)} numbers as expected")
+        print(f"{study.name}: {met} of {len(study.findings)} numbers met")
         for finding in study.findings:
             if not finding.met:
                 print(f"  missed: {finding.case}: {finding.show(finding.value)}, allowed {finding.allowed}")

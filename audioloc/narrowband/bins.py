@@ -15,6 +15,7 @@ MISFIT = 0.06  # the share of a cell's power that may lie off a track's response
 LARGEST_STEP_DEG = 5.0
 OFF_SPHERE = 0.15
 CLUSTER_WIDTH = np.radians(8)
+ROUNDING = 2e-6  # in single precision, AᴴR⁻¹A of talkers who sound alike can be this far from positive
 
 
 def cell_projectors(cells: Complexes) -> Complexes:
@@ -122,6 +123,7 @@ def _filter_bins(
                 for j in range(k):
                     p[i, j] += information[f, block, i, j] * precision
                     innovation[i] -= information[f, block, i, j] * precision * x[j]
+                p[i, i] *= 1 + ROUNDING
             _invert(p)
             for i in range(k):
                 for j in range(k):

@@ -13,7 +13,7 @@ from audioloc.aliases import Complexes, Floats
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import angle_between
 from audioloc.geometry.steering import diffuse_coherence, steering_vectors
-from audioloc.narrowband.bins import delayed, filter_bins
+from audioloc.narrowband.bins import filter_bins
 from audioloc.narrowband.line import hermitian
 from audioloc.separation.base import Scene
 from audioloc.separation.dereverberation import Dereverberator
@@ -25,12 +25,14 @@ REACH_DEG = 10.0  # a talker this far on has other reflections
 LEAVING_FRAMES = 32  # over which that is forgotten, so that a track's jitter costs little
 MEMORY_FRAMES = 1000
 RELEARN_FRAMES = 16  # between inversions of R
+PREDICTOR_FRAMES = 40  # between refits of the causal dereverberation
 MANIFOLD_PRIOR = 0.5  # clean cells that the plane wave is worth
 NOISE_PRIOR = 5.0  # frames that the diffuse field is worth
 MISMATCH = 0.05  # white noise beside the diffuse field; also the share of a cell that never fits a plane wave
 NOISE_MARGIN = 3.0  # σ² is fitted to what the talkers leave over, which understates it
 NEIGHBOURS = 65  # bins that vote on who speaks; that keeps each talker in their place from bin to bin
 IDLE = 0.05  # the prior weight of a talker whom the tracker does not hear
+LOUDEST = 10.0  # times a cell's power: talkers who sound alike could else grow without end, cancelling each other
 TINY = 1e-25
 
 
@@ -40,7 +42,7 @@ class KalmanArSeparator:
     def __init__(self, array: Array, causal: bool) -> None:
         self.window_s, self.hop_s = (0.096, 0.024) if causal else (0.128, 0.032)
         self._array, self._causal = array, causal
-        self._dereverberator = Dereverberator(len(array), 40 if causal else None)
+        self._dereverberator = Dereverberator(len(array), PREDICTOR_FRAMES if causal else None)
         self._bands: list[tuple[slice, _Band]] = []
 
     def process(self, spectra: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
@@ -60,7 +62,7 @@ class KalmanArSeparator:
         return voices.swapaxes(0, 1)
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Talker:
     """What is remembered of a talker: the regression's sums, where they were gathered, and the filter's last ŝ."""
 
@@ -78,7 +80,7 @@ class _Band:
         diffuse = diffuse_coherence(array.distances, frequencies) + MISMATCH * np.eye(len(array))
         self._noise_prior = (NOISE_PRIOR * diffuse).astype(np.complex64)
         self._noise_sums: Complexes = np.zeros_like(self._noise_prior)
-        self._inverse_noise = self._invert(self._noise_sums)
+        self._whitener = self._whitener_of(self._noise_sums)
         self._talkers: dict[int, _Talker] = {}
         self._unlearnt = 0
 
@@ -96,82 +98,81 @@ class _Band:
         activity[:frames] = scene.activity.T.clip(IDLE)
         places = scene.directions[:, np.arange(size // 2, y.shape[1], size).clip(max=frames - 1)]
         steering = np.stack([self._steering(path) for path in places], axis=-1)
-        blank = np.zeros((bins, mics + 3), np.complex64)
-        talkers = [
-            self._talkers.setdefault(source, _Talker(blank, path[0], blank[:, 0]))
-            for source, path in zip(scene.sources, places, strict=True)
-        ]
-        last = np.stack([talker.last for talker in talkers], axis=-1)
-        state = last, np.zeros((bins, len(talkers), len(talkers)), np.complex64)
+        remembered, last = self._recall(scene.sources, places, frames)
+        state = last, np.zeros((*last.shape, last.shape[1]), np.complex64)
 
-        recall = _forgetting(places, np.array([[talker.place] for talker in talkers])) ** min(
-            frames / LEAVING_FRAMES, 1
-        )
-        remembered = np.stack([talker.sums for talker in talkers], axis=-1)[:, None] * recall.T[:, None]
-        sums, noise_sums = remembered, self._noise_sums
+        sums, noise_sums, level = remembered, self._noise_sums, _power(y)
         manifold, poles = _model(sums, steering)
         projected, information = self._project(y, manifold)
         noise, excitation = self._first_powers(y, projected, information, activity)
         for _ in range(self._passes):
             s, p = filter_bins(projected, information, noise, poles, excitation, state)
-            past = delayed(s)
-            past[:, 0] = last
+            past, spread = np.concatenate([last[:, None], s[:, :-1]], axis=1), np.einsum("ftkk->ftk", p).real
             residual = y - (_blocks(s, manifold) @ manifold.swapaxes(2, 3)).reshape(y.shape)
-            spread = np.einsum("ftkk->ftk", p).real
-            doubt = _blocks(p.reshape(*p.shape[:2], -1), manifold) @ information.conj().reshape(
-                *manifold.shape[:2], -1, 1
-            )
-            noise = (self._norm(residual) + doubt.real.reshape(noise.shape).clip(0)) / mics + 1e-3 * _power(y) + TINY
+            noise = _power(self._whiten(residual)) + _trace(information, p) / mics + 1e-3 * level + TINY
 
-            # Each talker's manifold is learned from the cells that they own, and at no more than their own level.
             energy = abs(s) ** 2 + spread
             total = (energy.sum(axis=2) + _power(residual) + TINY)[..., None]
             share = (energy / total).clip(1e-4)
             votes = _among_neighbours(share).clip(1e-4)
-            excitation = (abs(s - poles[:, None] * past) ** 2 + spread) * np.sqrt(votes / share * activity) + TINY
-            weights = share / total
-            sums = remembered + _pool(_regression_sums(y, s, past, energy, weights, steering), places)
+            excitation = (abs(s - poles[:, None] * past) ** 2 + spread) * np.sqrt(votes / share * activity)
+            excitation = np.minimum(excitation, LOUDEST * level[..., None]) + TINY
+            # A talker's manifold is learned from the cells that they own, loud or quiet alike.
+            sums = remembered + _pool(_regression_sums(y, s, past, energy, share / total, steering), places)
             noise_sums = self._noise_sums + _noise_sums(residual, p, manifold, noise)
             if frames > 1:
                 manifold, poles = _model(sums, steering)
-                self._inverse_noise = self._invert(noise_sums)
+                self._whitener = self._whitener_of(noise_sums)
                 projected, information = self._project(y, manifold)
         s, _ = filter_bins(projected, information, NOISE_MARGIN * noise, poles, excitation, state)
 
         fading = np.float32(np.exp(-frames / MEMORY_FRAMES))
-        for k, talker in enumerate(talkers):
-            kept = remembered[:, -1, mics, k].real.sum() / (sums[:, -1, mics, k].real.sum() + TINY)
-            talker.place = kept * talker.place + (1 - kept) * places[k, -1]
-            talker.sums, talker.last = fading * sums[:, -1, :, k], s[:, frames - 1, k].copy()
+        old_share = remembered[:, -1, mics].real.sum(axis=0) / (sums[:, -1, mics].real.sum(axis=0) + TINY)
+        for k, source in enumerate(scene.sources):
+            place = old_share[k] * self._talkers[source].place + (1 - old_share[k]) * places[k, -1]
+            self._talkers[source] = _Talker(fading * sums[:, -1, :, k], place, s[:, frames - 1, k].copy())
         self._noise_sums, self._unlearnt = fading * noise_sums, self._unlearnt + frames
         if self._passes and self._unlearnt >= RELEARN_FRAMES:
-            self._inverse_noise, self._unlearnt = self._invert(noise_sums), 0
+            self._whitener, self._unlearnt = self._whitener_of(noise_sums), 0
         return (_blocks(s, manifold) * manifold[:, :, None, 0]).reshape(s.shape)[:, :frames]
+
+    def _recall(self, sources: tuple[int, ...], places: Floats, frames: int) -> tuple[Complexes, Complexes]:
+        """Return the earlier sums as far as they hold at each block's place, and the last ŝ."""
+        blank = np.zeros((len(self._frequencies), len(self._positions) + 3), np.complex64)
+        for source, path in zip(sources, places, strict=True):
+            self._talkers.setdefault(source, _Talker(blank, path[0], blank[:, 0]))
+        talkers = [self._talkers[source] for source in sources]
+        kept = _forgetting(places, np.array([[talker.place] for talker in talkers])) ** min(frames / LEAVING_FRAMES, 1)
+        sums = np.stack([talker.sums for talker in talkers], axis=-1)
+        return sums[:, None] * kept.T[:, None], np.stack([talker.last for talker in talkers], axis=-1)
 
     def _steering(self, path: Floats) -> Complexes:
         return steering_vectors(self._positions, path, self._frequencies).astype(np.complex64)
 
-    def _invert(self, sums: Complexes) -> Complexes:
-        """Return R⁻¹, for an R whose diagonal has a mean of 1. The ridge keeps single precision sound."""
-        covariance, mics = sums + self._noise_prior, sums.shape[1]
-        covariance *= mics / np.einsum("fii->f", covariance).real[:, None, None]
-        return np.linalg.inv(covariance + 1e-4 * np.eye(mics)).astype(np.complex64)
+    def _whitener_of(self, sums: Complexes) -> Complexes:
+        """Return W with WᴴW = R⁻¹, for an R whose diagonal has a mean of 1.
 
-    def _norm(self, y: Complexes) -> Floats:
-        """Return yᴴR⁻¹y."""
-        whitened = y @ self._inverse_noise.conj()
-        return np.einsum("fti,fti->ft", whitened.view(np.float32), y.view(np.float32)).clip(0)
+        In single precision, (WA)ᴴWA stays positive where AᴴR⁻¹A does not, and the filter would diverge.
+        """
+        covariance, mics = (sums + self._noise_prior).astype(complex), sums.shape[1]
+        covariance *= mics / np.einsum("fii->f", covariance).real[:, None, None]
+        powers, shapes = np.linalg.eigh(covariance)
+        return (hermitian(shapes) / np.sqrt(powers.clip(0) + 1e-4)[..., None]).astype(np.complex64)
+
+    def _whiten(self, y: Complexes) -> Complexes:
+        return y @ self._whitener.swapaxes(1, 2)
 
     def _project(self, y: Complexes, manifold: Complexes) -> tuple[Complexes, Complexes]:
         """Return AᴴR⁻¹y and AᴴR⁻¹A."""
-        whitened = self._inverse_noise[:, None] @ manifold
-        return (_blocks(y, manifold) @ whitened.conj()).reshape(*y.shape[:2], -1), hermitian(manifold) @ whitened
+        whitened = self._whitener[:, None] @ manifold
+        projected = _blocks(self._whiten(y), manifold) @ whitened.conj()
+        return projected.reshape(*y.shape[:2], -1), hermitian(whitened) @ whitened
 
     def _first_powers(
         self, y: Complexes, projected: Complexes, information: Complexes, activity: Floats
     ) -> tuple[Floats, Floats]:
         """Return σ² and q for a start: a cell belongs mostly to the talker who fits it best."""
-        power = self._norm(y) + TINY
+        power = _power(self._whiten(y)) * y.shape[2] + TINY
         norms = np.einsum("fbkk->fbk", information).real.repeat(y.shape[1] // information.shape[1], axis=1)
         alone = abs(projected / norms) ** 2
         misfit = (1 - alone * norms / power[..., None]).clip(0) + MISMATCH
@@ -187,6 +188,12 @@ def _blocks(by_frame: Complexes, by_block: Complexes) -> Complexes:
 def _power(y: Complexes) -> Floats:
     parts = y.view(np.float32)
     return np.einsum("fti,fti->ft", parts, parts) / y.shape[2]
+
+
+def _trace(information: Complexes, p: Complexes) -> Floats:
+    """Return tr(AᴴR⁻¹A·P), (bins, frames): the noise that may hide in ŝ."""
+    by_block = _blocks(p.reshape(*p.shape[:2], -1), information)
+    return (by_block @ information.conj().reshape(*information.shape[:2], -1, 1)).real.reshape(p.shape[:2]).clip(0)
 
 
 def _among_neighbours(share: Floats) -> Floats:

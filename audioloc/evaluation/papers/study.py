@@ -15,7 +15,7 @@ from audioloc.output.figures import new_figure, tidy
 
 @dataclass(frozen=True)
 class Finding:
-    """One measured number, beside what an independent prototype measured and the range that counts as agreement."""
+    """One measured number, beside what an independent prototype measured and the range in which it is met."""
 
     case: str
     value: float
@@ -121,3 +121,4 @@ def plot_histogram(axes: Axes, values: ArrayLike, label: str) -> None:
     """Draw the share of the values in each of 40 classes."""
     counts, edges = np.histogram(values, bins=40)
     axes.plot((edges[1:] + edges[:-1]) / 2, counts / counts.sum(), drawstyle="steps-mid", label=label)
+    axes.locator_params("x", nbins=6)
