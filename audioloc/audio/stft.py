@@ -1,10 +1,11 @@
 """A streaming short-time Fourier transform and its exact inverse."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from audioloc.aliases import Complexes, Floats
+
+WE = 1
 
 
 class Stft:
@@ -18,7 +19,7 @@ class Stft:
         self.hop = fft.prev_fast_len(round(hop_s * sample_rate), real=True)
         self.size = self._overlap * self.hop
         self.frequencies: Floats = fft.rfftfreq(self.size, 1 / sample_rate)
-        self._analysis = np.hanning(self.size + 1)[:-1].astype(np.float32)
+        self._analysis = np.hanning(self.size + 1)[:-1].astype(np.float32) ** WE
         coverage = (self._analysis.reshape(self._overlap, self.hop) ** 2).sum(axis=0)
         self._synthesis = self._analysis / np.tile(coverage, self._overlap)
         self._pending: Floats | None = None
@@ -41,8 +42,8 @@ class Stft:
         frames = (signal.shape[1] - self.lag) // self.hop
         self._pending = signal[:, frames * self.hop :].copy()
         spectra = np.empty((frames, len(self.frequencies), len(signal)), np.complex64)
-        for channel, row in enumerate(signal if frames else []):
-            spectra[..., channel] = fft.rfft(sliding_window_view(row, self.size)[:: self.hop] * self._analysis)
+        for t in range(frames):
+            spectra[t] = fft.rfft(signal[:, t * self.hop :][:, : self.size] * self._analysis).T
         return spectra
 
     def segments(self, spectra: Complexes) -> Floats:

@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from io import TextIOWrapper
 from typing import Annotated
 
@@ -40,8 +39,7 @@ def overview(version: Annotated[bool, typer.Option("--version", help="Print the 
 
 
 for _name, _module in COMMANDS.items():
-    if find_spec(f"audioloc.cli.{_module}"):
-        app.command(_name.replace("_", "-"))(getattr(import_module(f"audioloc.cli.{_module}"), _name))
+    app.command(_name)(getattr(import_module(f"audioloc.cli.{_module}"), _name))
 
 
 def main() -> None:

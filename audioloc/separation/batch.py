@@ -37,7 +37,8 @@ class Nodes:
 
     @classmethod
     def of(cls, scene: Scene) -> "Nodes":
-        index, owners, directions = [], [], []
+        index, directions = [], []
+        owners: list[int] = []
         for source, path in zip(scene.sources, scene.directions, strict=True):
             travel = np.cumsum(angle_between(path, np.vstack([path[0], path[:-1]])))
             stretch = np.unique(travel // max(NODE_DEG, travel[-1] / 48), return_inverse=True)[1]

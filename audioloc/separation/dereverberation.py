@@ -11,6 +11,8 @@ LAGS = (2, 4, 6, 8, 10, 3, 12, 14)
 MOST_INPUTS = 42  # to a predictor; more would cost more than they gain
 MEMORY_FRAMES = 1000
 WIT = 2
+CIN = 21
+WFL = 0.005
 
 
 class Dereverberator:
@@ -21,7 +23,7 @@ class Dereverberator:
     """
 
     def __init__(self, mics: int, relearn: int | None = None) -> None:
-        self._lags = LAGS[: max(MOST_INPUTS // mics, 2)]
+        self._lags = LAGS[: max((CIN if relearn else MOST_INPUTS) // mics, 2)]
         self._reach, self._relearn = max(self._lags), relearn
         self._frames = 0
 
@@ -60,7 +62,7 @@ class Dereverberator:
         frames, mics = x.shape[1] - self._reach, x.shape[2]
         stacked = np.concatenate([x[:, self._reach - lag :][:, :frames] for lag in (*self._lags, 0)], axis=2)
         past, present = stacked[..., :-mics], stacked[..., -mics:]
-        floor = 0.005 * mean_power(x).mean(axis=1, keepdims=True) + TINY
+        floor = WFL * mean_power(x).mean(axis=1, keepdims=True) + TINY
         earlier = self._sums[band] * np.float32(np.exp(-frames / MEMORY_FRAMES))
         dry, diagonal = present - past @ self._filters[band], range(past.shape[2])
         for _ in range(passes):
@@ -75,7 +77,7 @@ class Dereverberator:
         return dry
 
 
-RIDGE = (1e-3, 3.0)
+RIDGE = (1e-3, 30.0)
 
 
 def _blur(power: Floats) -> Floats:

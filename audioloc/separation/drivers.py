@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from audioloc.aliases import Complexes, Floats
+from audioloc.aliases import Bools, Complexes, Floats
 from audioloc.audio.stft import OverlapAdd, Stft
 from audioloc.geometry.directions import normalise
 from audioloc.separation.base import Scene, Separator
@@ -56,9 +56,8 @@ def separate_file(
     stft = Stft(sample_rate, separator.window_s, separator.hop_s)
     longest = min(RUN_S * sample_rate / stft.hop, RUN_VALUES / (len(stft.frequencies) * mics))
     frames = -(-length // stft.hop)
-    size = (
-        int(np.ceil(frames / np.ceil(frames / longest))) * stft.hop
-    )  # equal runs: a short last one would learn little
+    # The runs are equally long: a short last one would learn little.
+    size = int(np.ceil(frames / np.ceil(frames / longest))) * stft.hop
     synthesis, heard = _Synthesis(stft), 0
     for samples in blocks(size):
         first, heard = heard // stft.hop, heard + len(samples)
@@ -72,7 +71,7 @@ def _scene(tracks: list[Track], time_s: Floats) -> Scene:
     sources, directions, activity = [], [], []
     for track in tracks:
 
-        def sounds(margin_s: float, rows: Floats = track.time_s) -> Floats:
+        def sounds(margin_s: float, rows: Floats = track.time_s) -> Bools:
             return np.searchsorted(rows, time_s + margin_s) > np.searchsorted(rows, time_s - margin_s)
 
         if sounds(ABSENT_S).any():

@@ -14,10 +14,11 @@ KEPT_ON_MOVING = 0.6
 KEPT_PER_FRAME = 0.999
 SHARED_BINS = 75
 FLOOR_RISE = 1.01  # per frame
-PRIO = 2.0
-T1 = 0.5
-FT1 = 0.6
-RELEARN = 32
+PRIO = 10.0
+B1 = 0.35
+B2 = 0.3
+NEWC = 0.3
+RELEARN = 48
 
 
 class OnlineBand:
@@ -27,7 +28,7 @@ class OnlineBand:
         self._priors = mixture.Priors(array, frequencies)
         self._dereverberator = Dereverberator(len(array), relearn=RELEARN)
         self._sources: tuple[int, ...] = ()
-        self._places = np.zeros((0, 3))
+        self._places: Floats = np.zeros((0, 3))
         self._start = self._priors.background
         self._learnt = np.zeros_like(self._start)
         self._wet = [np.zeros((1, len(frequencies)), np.float32)] * 3
@@ -39,26 +40,29 @@ class OnlineBand:
         dry = self._dereverberator.process(spectra)
         power = mixture.mean_power(dry)
         self._listen(power, mixture.mean_power(spectra))
-        x, nodes = mixture.unit_cells(dry, power), np.arange(len(scene.sources) + 1)[:, None]
+        x, classes = mixture.unit_cells(dry, power), len(scene.sources) + 1
         odds = mixture.class_odds(scene.activity, power, self._floor, self._late)
 
-        covariances = PRIO * self._start + self._learnt
+        # Two models vote. Left to itself, the learnt one would hand a newcomer's voice to whoever spoke first.
+        covariances = np.concatenate([PRIO * self._start + self._learnt, self._start], axis=1)
+        nodes = np.arange(2 * classes)[:, None]
         logs, variances = mixture.log_likelihoods(x, covariances, nodes)
+        logs = B1 * logs[:classes] + B2 * logs[classes:] + odds
         loudness = np.sqrt(np.sqrt(power))
-        around = across_bins(softmax(T1 * logs + odds) * loudness, SHARED_BINS)
-        prior = odds + np.log(around / around.sum(axis=0) + 0.02)
-        shares = softmax(T1 * logs + prior)
-        # A silent talker learns nothing, or their covariance would drift onto whoever speaks.
-        shares[:-1] *= scene.activity[..., None]
+        around = across_bins(softmax(logs) * loudness, SHARED_BINS)
+        shares = softmax(logs + np.log(around / around.sum(axis=0) + 0.02))
+        weights, nodes = shares / variances[:classes], nodes[:classes]
+        weights[:-1] *= scene.activity[..., None]  # a silent talker's covariance would drift onto whoever speaks
         self._learnt *= KEPT_PER_FRAME
-        spatial.scatter(x, shares / variances, nodes, self._learnt)
-        variances *= softmax(FT1 * (logs + prior)) * power
-        return mixture.voices(x, covariances, nodes, variances, power, self._floor)
+        spatial.scatter(x, weights, nodes, self._learnt)
+        return mixture.voices(x, covariances, nodes, variances[:classes] * shares * power, power, self._floor)
 
     def _follow(self, scene: Scene) -> None:
         """Make room for newcomers, and move the priors of those who walked."""
         directions = scene.directions[:, 0]
         if scene.sources != self._sources:
+            if not set(scene.sources) <= set(self._sources):
+                self._learnt *= NEWC
             known = dict(zip(self._sources, self._learnt.swapaxes(0, 1), strict=False))
             background = self._learnt[:, -1]
             self._learnt = np.stack([*(known.get(s, 0 * background) for s in scene.sources), background], axis=1)
