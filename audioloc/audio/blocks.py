@@ -93,7 +93,7 @@ class BlockReader:
         self.warnings: list[str] = []
 
     def __call__(self, block: Any) -> Floats:
-        samples = np.ascontiguousarray(as_float(checked_samples(block, self._array)[:, self._channels]))
+        samples = as_float(checked_samples(block, self._array).take(self._channels, axis=1))
         sound = abs(samples) <= LARGEST_SAMPLE
         if not sound.all():
             samples[~sound] = 0

@@ -5,8 +5,6 @@ from scipy import fft
 
 from audioloc.aliases import Complexes, Floats
 
-WE = 1
-
 
 class Stft:
     """Frame n ends at sample (n + 1) * hop, so the first frames reach back into silence and no sample is faded.
@@ -19,7 +17,7 @@ class Stft:
         self.hop = fft.prev_fast_len(round(hop_s * sample_rate), real=True)
         self.size = self._overlap * self.hop
         self.frequencies: Floats = fft.rfftfreq(self.size, 1 / sample_rate)
-        self._analysis = np.hanning(self.size + 1)[:-1].astype(np.float32) ** WE
+        self._analysis = np.hanning(self.size + 1)[:-1].astype(np.float32)
         coverage = (self._analysis.reshape(self._overlap, self.hop) ** 2).sum(axis=0)
         self._synthesis = self._analysis / np.tile(coverage, self._overlap)
         self._pending: Floats | None = None

@@ -12,7 +12,7 @@ from audioloc.geometry.array import Array
 
 def normalise(vectors: Floats) -> Floats:
     """Scale (..., 3) to length 1."""
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-30)
+    return vectors / np.sqrt(np.vecdot(vectors, vectors)[..., None] + 1e-36)
 
 
 def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> Floats:
@@ -39,7 +39,7 @@ def to_front(array: Array, directions: Floats) -> Floats:
     if array.front is None:
         return directions
     along = directions @ array.axes.T @ array.axes
-    across = np.sqrt(np.maximum(1 - (along**2).sum(axis=-1, keepdims=True), 0))
+    across = np.sqrt(np.maximum(1 - np.vecdot(along, along)[..., None], 0))
     return normalise(along + across * array.front)
 
 

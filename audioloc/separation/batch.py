@@ -1,27 +1,28 @@
 """Separates one band of a long run of frames, by expectation-maximisation over the whole run."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from audioloc.aliases import Complexes, Floats, Ints
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import angle_between, normalise
-from audioloc.separation import mixture, spatial
+from audioloc.separation import mixture, overlap, spatial
 from audioloc.separation.base import Scene
 from audioloc.separation.dereverberation import Dereverberator
 from audioloc.separation.mixture import BACKGROUND, across_bins, softmax
 
-PASSES = 8
+PASSES = 5  # of the mixture
+LOW_PASSES = 12  # the lowest band has most of the energy and the least resolution, so it gets more,
+OVERLAP_PASSES = 3  # and these of the dearer model as well
 NODE_DEG = 5.0  # a walker gets a new covariance this often
 POOL_DEG = 10.0  # and each learns from the places within about this angle
 SHARED_BINS = 100  # who owns the bins within this reach is a cell's prior
 REMEMBERED = 0.7  # the weight of earlier runs
-ANC = 0.3
-T0 = 0.5
-FT = 0.6
-SP = 0.5
-PRI = 1.0
+REFLECTED = 0.025  # a talker's diffuse share, before any is learnt
+GEOMETRY_CELLS, TYPICAL_CELLS = 2.0, 6.0  # what geometry, and the band's mean covariance, count for beside the cells
+LATE_LEFT = 0.03  # the share of the recent past's power that outlives dereverberation
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,14 @@ class Nodes:
         index.append(np.full(scene.directions.shape[1], len(owners)))
         return cls(np.array(index), np.array([*owners, BACKGROUND]), np.array([*directions, np.zeros(3)]))
 
+    def pooled(self, matrices: Floats) -> Floats:
+        """Add to each node's matrices, (tiles, nodes, ...), those of its kin."""
+        return (self._pool @ matrices.reshape(*matrices.shape[:2], -1)).reshape(matrices.shape)
+
+    @cached_property
+    def _pool(self) -> Floats:
+        return self.kinship(self.owners[:, None], self.directions[:, None])
+
     def kinship(self, owner: Ints | int, direction: Floats) -> Floats:
         """Return how much each node learns from sound of that owner and direction."""
         near = np.exp(-0.5 * np.minimum(angle_between(self.directions, direction) / POOL_DEG, 6) ** 2)
@@ -58,7 +67,8 @@ class BatchBand:
     """One band's state from run to run. The number of `frequencies` is a multiple of LANES."""
 
     def __init__(self, array: Array, frequencies: Floats) -> None:
-        self._priors = mixture.Priors(array, frequencies)
+        self._priors = mixture.Priors(array, frequencies, REFLECTED)
+        self._passes, self._overlap_passes = (LOW_PASSES, OVERLAP_PASSES) if frequencies[0] == 0 else (PASSES, 0)
         self._dereverberator = Dereverberator(len(array))
         self._memory: dict[int, tuple[Floats, Floats]] = {}
         """Per class: where it last was, and the scatter of its cells there."""
@@ -66,44 +76,71 @@ class BatchBand:
     def process(self, spectra: Complexes, scene: Scene) -> Complexes:
         """Turn (frames, bins, mics) into (frames, bins, sources)."""
         nodes = Nodes.of(scene)
-        dry = self._dereverberator.process(spectra)
+        dry = _levelled(self._dereverberator.process(spectra))
         power = mixture.mean_power(dry)
         x = mixture.unit_cells(dry, power)
         floor = across_bins(np.partition(power, len(power) // 10, axis=0)[len(power) // 10], 4)
-        odds = mixture.class_odds(scene.activity, power, floor, _recent_past(mixture.mean_power(spectra)))
+        late = _recent_past(mixture.mean_power(spectra))
+        covariances, variances = self._fit(x, power, mixture.class_odds(scene.activity, power, floor, late), nodes)
+        variances[:, 1:-1] = 0.8 * variances[:, 1:-1] + 0.1 * (variances[:, :-2] + variances[:, 2:])
+        for _ in range(self._overlap_passes):
+            variances = mixture.blurred(variances, 0.2)
+            relative = mixture.relative(variances, power, 2 * floor).clip(1e-4, 1e4)
+            ratios, heard, expected = overlap.slopes(x, covariances, nodes.index, relative)
+            variances *= np.sqrt(ratios)
+            overlap.stretch(covariances, nodes.pooled(heard), nodes.pooled(expected))
+        variances[-1] += LATE_LEFT * late
+        return mixture.voices(x, covariances, nodes.index, variances, power, floor)
+
+    def _fit(self, x: Floats, power: Floats, odds: Floats, nodes: Nodes) -> tuple[Floats, Floats]:
+        """Return the nodes' covariances, and each class's part of the power, (classes, frames, bins)."""
         loudness = np.sqrt(np.sqrt(power))
         around = across_bins(loudness, SHARED_BINS)
-
         start = np.concatenate([self._priors.talkers(nodes.directions[:-1]), self._priors.background], axis=1)
         earlier = np.zeros_like(start)
         for source, (direction, scatter) in self._memory.items():
             if source in nodes.owners:
                 earlier += (REMEMBERED * nodes.kinship(source, direction))[:, None, None, None] * scatter[:, None]
-        pool = nodes.kinship(nodes.owners[:, None], nodes.directions[:, None])
 
-        covariances, prior = PRI * start + earlier, odds
-        for step in range(PASSES + 1):
+        covariances, prior = start + earlier, odds
+        for step in range(self._passes):
+            last = step == self._passes - 1
             logs, variances = mixture.log_likelihoods(x, covariances, nodes.index)
-            if step == PASSES:
-                break
-            # Early passes are tempered, and all are tied to the first: else a bin's classes can trade places.
-            shares = softmax(logs * (T0 if step < PASSES - 1 else 1) + prior)
+            # Early passes are tempered, and tied to the first: else a bin's classes can trade places.
+            shares = softmax(logs * (1 if last else 0.5) + prior)
+            own = np.zeros_like(start)
+            spatial.scatter(x, shares / variances, nodes.index, own)
             if step == 0:
-                anchored = odds + ANC * np.log(shares + 0.02)
+                anchored, guess = odds + 0.3 * np.log(shares + 0.02), _guess(start, own)
             weighted = shares * loudness
-            prior = np.log(across_bins(weighted, SHARED_BINS) / around + 0.02)
-            prior += anchored if step < PASSES - 1 else odds
-            prior[:-1] += SP * _timbres(weighted[:-1] * loudness)
-            learnt = np.zeros_like(start)
-            spatial.scatter(x, shares / variances, nodes.index, learnt)
-            learnt = (pool @ learnt.reshape(*learnt.shape[:2], -1)).reshape(learnt.shape) + earlier
-            covariances = PRI * start + learnt
-        for source, node in zip((*scene.sources, BACKGROUND), nodes.index[:, -1], strict=True):
-            self._memory[source] = nodes.directions[node], learnt[:, node].copy()
+            prior = np.log(across_bins(weighted, SHARED_BINS) / around + 0.02) + (odds if last else anchored)
+            prior[:-1] += 0.5 * _timbres(weighted[:-1] * loudness)
+            learnt = nodes.pooled(own) + earlier
+            covariances = guess + learnt
+        for node in nodes.index[:, -1]:
+            self._memory[int(nodes.owners[node])] = nodes.directions[node], learnt[:, node].copy()
+        logs, variances = mixture.log_likelihoods(x, covariances, nodes.index)
+        return covariances, variances * softmax(0.6 * (logs + prior)) * power
 
-        variances *= softmax(FT * (logs + prior)) * power
-        variances[:, 1:-1] = 0.8 * variances[:, 1:-1] + 0.1 * (variances[:, :-2] + variances[:, 2:])
-        return mixture.voices(x, covariances, nodes.index, variances, power, floor)
+
+def _guess(start: Floats, scatter: Floats) -> Floats:
+    """Return what steadies each node's covariance: the band's mean one, and for a talker some of the geometry's.
+
+    Theory alone would not do. Where the sound is cleaner than theory allows for, the class with the most cells would
+    shed that error first, fit every cell best, and take the others' voices.
+    """
+    total = scatter.sum(axis=1, keepdims=True)
+    size = np.einsum("tniif->tnf", total)[:, :, None, None] / total.shape[2]
+    guess = np.float32(GEOMETRY_CELLS) * start
+    guess[:, -1] *= np.float32(1e-4)  # enough for digital silence
+    return guess + TYPICAL_CELLS * total / (size + 1e-20)
+
+
+def _levelled(spectra: Complexes) -> Complexes:
+    """Bring the microphones to the first one's level. In the low bins, 1 dB of gain error hides a direction."""
+    power = spectra.real**2 + spectra.imag**2
+    levels = np.einsum("tfm,tf->m", power, 1 / mixture.mean_power(spectra)) + 1
+    return spectra * np.sqrt(levels[0] / levels).clip(0.25, 4)
 
 
 def _recent_past(power: Floats) -> Floats:

@@ -10,15 +10,17 @@ from audioloc.separation.hermitian import LANES
 from audioloc.separation.online import OnlineBand
 from audioloc.threads import map_threads
 
-BAND_BINS = 4 * LANES  # for files; bands do not depend on each other, so they can run side by side
+BAND_BINS = 3 * LANES  # 2 kHz, for files; bands do not depend on each other, so they can run side by side
 MOST_MICS = 12  # the cost grows with the cube of their number, and a few seconds of speech cannot train more
 
 
 class DefaultSeparator:
-    """For files a long window, which holds a room's early reflections; when causal, the longest that lags under 0.1 s."""
+    """Its window holds a room's early reflections, and is the longest that lags under 0.1 s."""
+
+    window_s = 0.096
 
     def __init__(self, array: Array, causal: bool) -> None:
-        self.window_s, self.hop_s = (0.096, 0.024) if causal else (0.128, 0.032)
+        self.hop_s = 0.024 if causal else 0.032
         self._mics = spread_out(array, MOST_MICS)
         self._array, self._causal = subarray(array, self._mics), causal
         self._bands: list[tuple[slice, BatchBand | OnlineBand]] = []

@@ -5,14 +5,14 @@ import numpy as np
 from audioloc.aliases import Complexes, Floats
 from audioloc.separation.mixture import TINY, mean_power
 
-# In frames of a quarter window, the most useful first. Lag 1 is speech and early reflections, which are to stay.
-# Neighbouring frames overlap so much that every second one says nearly all, and reaches twice as far.
-LAGS = (2, 4, 6, 8, 10, 3, 12, 14)
-MOST_INPUTS = 42  # to a predictor; more would cost more than they gain
+# In frames, the most useful first. Lag 1 is speech and early reflections, which are to stay.
+# Neighbouring frames overlap so much that further back every second one says nearly all.
+LAGS = (2, 3, 4, 6, 8, 5, 10, 12)
+CAUSAL_LAGS = (3, 4, 6, 8, 10)
+MOST_INPUTS, MOST_CAUSAL_INPUTS = 42, 21  # to a predictor; more would overfit
+CAUSAL_RIDGE = 30.0  # a causal filter starts on a second of sound, and must not trust it
 MEMORY_FRAMES = 1000
-WIT = 2
-CIN = 21
-WFL = 0.005
+SPARSITY = np.float32(0.8)  # a cell's weight is its power to the minus this
 
 
 class Dereverberator:
@@ -23,7 +23,8 @@ class Dereverberator:
     """
 
     def __init__(self, mics: int, relearn: int | None = None) -> None:
-        self._lags = LAGS[: max((CIN if relearn else MOST_INPUTS) // mics, 2)]
+        lags, inputs = (CAUSAL_LAGS, MOST_CAUSAL_INPUTS) if relearn else (LAGS, MOST_INPUTS)
+        self._lags, self._ridge = lags[: max(inputs // mics, 2)], CAUSAL_RIDGE if relearn else 1e-3
         self._reach, self._relearn = max(self._lags), relearn
         self._frames = 0
 
@@ -41,7 +42,7 @@ class Dereverberator:
         x = np.concatenate([self._past, spectra.swapaxes(0, 1)], axis=1)
         self._past = x[:, frames:].copy()
         # A few bins at a time stay in the processor's cache.
-        dry = [self._learn(x[first : first + 32], slice(first, first + 32), passes=WIT) for first in range(0, bins, 32)]
+        dry = [self._learn(x[first : first + 32], slice(first, first + 32), passes=2) for first in range(0, bins, 32)]
         return np.ascontiguousarray(np.concatenate(dry).swapaxes(0, 1))
 
     def _step(self, frame: Complexes, relearn: int) -> Complexes:
@@ -62,26 +63,21 @@ class Dereverberator:
         frames, mics = x.shape[1] - self._reach, x.shape[2]
         stacked = np.concatenate([x[:, self._reach - lag :][:, :frames] for lag in (*self._lags, 0)], axis=2)
         past, present = stacked[..., :-mics], stacked[..., -mics:]
-        floor = WFL * mean_power(x).mean(axis=1, keepdims=True) + TINY
+        floor = 0.005 * mean_power(x).mean(axis=1, keepdims=True) + TINY
         earlier = self._sums[band] * np.float32(np.exp(-frames / MEMORY_FRAMES))
         dry, diagonal = present - past @ self._filters[band], range(past.shape[2])
         for _ in range(passes):
-            weighted = past * (1 / (_blur(mean_power(dry)) + floor))[..., None]
+            weighted = past * ((floor / (_blur(mean_power(dry)) + floor)) ** SPARSITY / floor)[..., None]
             self._sums[band] = earlier + np.conjugate(weighted, out=weighted).swapaxes(1, 2) @ stacked
             gram = self._sums[band, :, :-mics].copy()
-            gram[:, diagonal, diagonal] += (
-                1e-5 * gram[:, diagonal, diagonal].mean(axis=1, keepdims=True) + RIDGE[bool(self._relearn)]
-            )
+            gram[:, diagonal, diagonal] += 3e-6 * gram[:, diagonal, diagonal].mean(axis=1, keepdims=True) + self._ridge
             self._filters[band] = np.linalg.solve(gram, self._sums[band, :, -mics:])
             dry = present - past @ self._filters[band]
         return dry
 
 
-RIDGE = (1e-3, 30.0)
-
-
 def _blur(power: Floats) -> Floats:
     """Smooth (bins, frames) in place. One cell is a poor estimate of its variance, and the filters would overfit."""
     power[1:-1] = 0.5 * power[1:-1] + 0.25 * (power[:-2] + power[2:])
-    power[:, 1:-1] = 0.6 * power[:, 1:-1] + 0.2 * (power[:, :-2] + power[:, 2:])
+    power[:, 1:-1] = 0.8 * power[:, 1:-1] + 0.1 * (power[:, :-2] + power[:, 2:])
     return power

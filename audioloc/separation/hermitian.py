@@ -40,6 +40,22 @@ def outer(x: Floats, out: Floats) -> None:
 
 
 @kernel
+def multiply(a: Floats, x: Floats, out: Floats) -> None:
+    """out = a x."""
+    re, im = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
+    for i in range(len(a)):
+        for f in range(LANES):
+            re[f] = im[f] = 0
+        for k in range(len(a)):
+            high, low, sign = max(i, k), min(i, k), np.float32(np.sign(i - k))
+            for f in range(LANES):
+                re[f] += a[high, low, f] * x[0, k, f] - sign * a[low, high, f] * x[1, k, f]
+                im[f] += a[high, low, f] * x[1, k, f] + sign * a[low, high, f] * x[0, k, f]
+        for f in range(LANES):
+            out[0, i, f], out[1, i, f] = re[f], im[f]
+
+
+@kernel
 def factorise(a: Floats) -> None:
     """Replace a by its Cholesky factor L, a = L L', with the reciprocals of its diagonal."""
     mics = len(a)

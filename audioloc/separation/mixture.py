@@ -14,26 +14,23 @@ from audioloc.separation.hermitian import pack, split
 
 BACKGROUND = 0  # its number among the talkers'
 MISMATCH = 0.03  # white noise beside the diffuse field, for the array's own errors
-REFLECTED = 0.2  # a talker's diffuse share, before any is learnt
 IDLE = 0.6  # the odds of a talker whom the tracker does not hear: it misses quiet speech
-NSNR = 60
-NB = 6
-REV = 1.0
+NOISE_PEAK, NOISE_MEAN = 60, 6  # as multiples of its floor, which is a low quantile
 TINY = np.float32(1e-30)
 
 
 class Priors:
-    """The covariances that geometry alone predicts."""
+    """The covariances that geometry alone predicts. reflected: a talker's diffuse share."""
 
-    def __init__(self, array: Array, frequencies: Floats) -> None:
-        self._positions, self._frequencies = array.centred, frequencies
+    def __init__(self, array: Array, frequencies: Floats, reflected: float) -> None:
+        self._positions, self._frequencies, self._reflected = array.centred, frequencies, np.float32(reflected)
         self.background = pack(diffuse_coherence(array.distances, frequencies)[None] + MISMATCH * np.eye(len(array)))
         """(tiles, 1, mics, mics, LANES)."""
 
     def talkers(self, directions: Floats) -> Floats:
         """Return (tiles, directions, mics, mics, LANES)."""
-        a = steering_vectors(self._positions, directions, self._frequencies).swapaxes(0, 1).astype(np.complex64)
-        return pack(a[..., None] * a[..., None, :].conj()) + np.float32(REFLECTED) * self.background
+        a = steering_vectors(self._positions, directions, self._frequencies, single=True).swapaxes(0, 1)
+        return pack(a[..., None] * a[..., None, :].conj()) + self._reflected * self.background
 
 
 def mean_power(spectra: Complexes) -> Floats:
@@ -55,7 +52,7 @@ def class_odds(activity: Floats, power: Floats, floor: Floats, late: Floats) -> 
     """
     odds = np.empty((len(activity) + 1, *power.shape), np.float32)
     odds[:-1] = np.log(IDLE + (1 - IDLE) * activity)[..., None]
-    odds[-1] = -np.log1p(np.minimum(power / (NSNR * floor + REV * late + TINY), 1e6) ** 2)
+    odds[-1] = -np.log1p(np.minimum(power / (NOISE_PEAK * floor + late + TINY), 1e6) ** 2)
     return odds
 
 
@@ -81,9 +78,22 @@ def across_bins(values: Floats, reach: int) -> Floats:
     return spatial.moving_mean(values.reshape(-1, values.shape[-1]), reach).reshape(values.shape)
 
 
+def blurred(values: Floats, share: float) -> Floats:
+    """Return each bin, along the last axis, with that share of either neighbour."""
+    out = values.copy()
+    out[..., 1:-1] = (1 - 2 * share) * values[..., 1:-1] + share * (values[..., :-2] + values[..., 2:])
+    return out
+
+
+def relative(variances: Floats, power: Floats, noise: Floats) -> Floats:
+    """Return the variances for cells of unit power, with noise added to the background's: it goes on under speech."""
+    variances = variances / power
+    variances[-1] += noise / power
+    return variances
+
+
 def voices(x: Floats, covariances: Floats, nodes: Ints, variances: Floats, power: Floats, floor: Floats) -> Complexes:
-    """Return the talkers by the multichannel Wiener filter, (frames, bins, talkers). variances: in the cells' units."""
-    variances = (0.8 * variances + 0.1 * (np.roll(variances, 1, 2) + np.roll(variances, -1, 2))) / power
-    variances[-1] += NB * floor / power  # noise goes on under speech
+    """Return the talkers by the multichannel Wiener filter, (frames, bins, talkers). variances: in units of `power`."""
+    variances = relative(blurred(variances, 0.1), power, NOISE_MEAN * floor)
     estimates = spatial.wiener(x, covariances, nodes, variances.clip(1e-6, 1e6))
     return (estimates[:-1] * np.sqrt(power)).transpose(1, 2, 0)

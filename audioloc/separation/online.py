@@ -14,19 +14,19 @@ KEPT_ON_MOVING = 0.6
 KEPT_PER_FRAME = 0.999
 SHARED_BINS = 75
 FLOOR_RISE = 1.01  # per frame
-PRIO = 10.0
-B1 = 0.35
-B2 = 0.3
-NEWC = 0.3
-RELEARN = 48
+REFLECTED = 0.2  # a talker's diffuse share, before any is learnt
+GEOMETRY_CELLS = 10.0  # what geometry counts for beside the cells
+LEARNT_VOTE, GEOMETRY_VOTE = 0.35, 0.3
+KEPT_ON_JOINING = 0.3  # a newcomer spoke before the tracker knew, and the others have learnt some of that
+RELEARN_FRAMES = 48
 
 
 class OnlineBand:
     """One band's state from frame to frame. The number of `frequencies` is a multiple of LANES."""
 
     def __init__(self, array: Array, frequencies: Floats) -> None:
-        self._priors = mixture.Priors(array, frequencies)
-        self._dereverberator = Dereverberator(len(array), relearn=RELEARN)
+        self._priors = mixture.Priors(array, frequencies, REFLECTED)
+        self._dereverberator = Dereverberator(len(array), relearn=RELEARN_FRAMES)
         self._sources: tuple[int, ...] = ()
         self._places: Floats = np.zeros((0, 3))
         self._start = self._priors.background
@@ -44,10 +44,10 @@ class OnlineBand:
         odds = mixture.class_odds(scene.activity, power, self._floor, self._late)
 
         # Two models vote. Left to itself, the learnt one would hand a newcomer's voice to whoever spoke first.
-        covariances = np.concatenate([PRIO * self._start + self._learnt, self._start], axis=1)
+        covariances = np.concatenate([GEOMETRY_CELLS * self._start + self._learnt, self._start], axis=1)
         nodes = np.arange(2 * classes)[:, None]
         logs, variances = mixture.log_likelihoods(x, covariances, nodes)
-        logs = B1 * logs[:classes] + B2 * logs[classes:] + odds
+        logs = LEARNT_VOTE * logs[:classes] + GEOMETRY_VOTE * logs[classes:] + odds
         loudness = np.sqrt(np.sqrt(power))
         around = across_bins(softmax(logs) * loudness, SHARED_BINS)
         shares = softmax(logs + np.log(around / around.sum(axis=0) + 0.02))
@@ -62,7 +62,7 @@ class OnlineBand:
         directions = scene.directions[:, 0]
         if scene.sources != self._sources:
             if not set(scene.sources) <= set(self._sources):
-                self._learnt *= NEWC
+                self._learnt *= KEPT_ON_JOINING
             known = dict(zip(self._sources, self._learnt.swapaxes(0, 1), strict=False))
             background = self._learnt[:, -1]
             self._learnt = np.stack([*(known.get(s, 0 * background) for s in scene.sources), background], axis=1)

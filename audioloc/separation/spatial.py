@@ -62,6 +62,23 @@ def scatter(x: Floats, weights: Floats, nodes: Ints, out: Floats) -> None:
 
 
 @kernel
+def solve_cell(
+    x: Floats, covariances: Floats, nodes: Ints, variances: Floats, tile: int, t: int, factor: Floats, y: Floats
+) -> None:
+    """For one tile of one frame, fill in the factor of S = sum of v R, and y = S^-1 x."""
+    for i in range(len(factor)):
+        for f in range(LANES):
+            y[0, i, f], y[1, i, f] = x[tile, t, 0, i, f], x[tile, t, 1, i, f]
+        for j in range(len(factor)):
+            for f in range(LANES):
+                factor[i, j, f] = 0
+    for k in range(len(nodes)):
+        add_scaled(covariances[tile, nodes[k, t]], variances[k, t, tile * LANES :], factor)
+    factorise(factor)
+    substitute(factor, y)
+
+
+@kernel
 def wiener(x: Floats, covariances: Floats, nodes: Ints, variances: Floats) -> Complexes:
     """Return each class at microphone 0, (classes, frames, bins): the first entry of v R (sum of v R)^-1 x."""
     mics = x.shape[3]
@@ -71,16 +88,7 @@ def wiener(x: Floats, covariances: Floats, nodes: Ints, variances: Floats) -> Co
     for tile in range(len(x)):
         first = tile * LANES
         for t in range(nodes.shape[1]):
-            for i in range(mics):
-                for f in range(LANES):
-                    y[0, i, f], y[1, i, f] = x[tile, t, 0, i, f], x[tile, t, 1, i, f]
-                for j in range(mics):
-                    for f in range(LANES):
-                        total[i, j, f] = 0
-            for k in range(len(nodes)):
-                add_scaled(covariances[tile, nodes[k, t]], variances[k, t, first:], total)
-            factorise(total)
-            substitute(total, y)
+            solve_cell(x, covariances, nodes, variances, tile, t, total, y)
             for k in range(len(nodes)):
                 r, v, voice = covariances[tile, nodes[k, t]], variances[k, t, first:], out[k, t, first:]
                 for f in range(LANES):

@@ -44,18 +44,21 @@ class Detector:
         inverse = np.linalg.inv(coherence + MISMATCH * np.eye(len(array)))
         self._grid = search_grid(array.rank, wavenumbers[-1] * positions[:, 0].std())
         # The last column, of zero slowness, is a signal common to all channels.
-        a = steering_vectors(positions, np.vstack([self._grid, np.zeros(3)]), frequencies).astype(np.complex64)
+        a = steering_vectors(positions, np.vstack([self._grid, np.zeros(3)]), frequencies, single=True)
         a /= np.sqrt((a.conj() @ inverse.astype(np.complex64) * a).real.sum(axis=2, keepdims=True))
         self._table = np.ascontiguousarray(np.stack([a.real, a.imag]).transpose(1, 3, 0, 2))
         self._inverse = np.ascontiguousarray(inverse.transpose(1, 2, 0), np.float32)
-        self._scale = _fair_scale(coherence, inverse, a[:, :: max(len(self._grid) // 12, 1)])
+        some = np.unique(np.geomspace(1, len(frequencies), 24).round()).astype(int) - 1  # it changes slowly
+        scale = _fair_scale(coherence[some], inverse[some], a[some, :: max(len(self._grid) // 12, 1)])
+        self._scale = np.interp(frequencies, frequencies[some], scale).astype(np.float32)
         self._model = (self._inverse, wavenumbers, positions, self._scale)
 
     def step(self, cells: Cells) -> list[Detection]:
         """Return the interval's plane waves, in the order in which they joined the mixture."""
         by_bin = cells.weights.T.ravel()
-        least = np.partition(by_bin, -KEPT_CELLS)[-KEPT_CELLS] if len(by_bin) > KEPT_CELLS else 0
-        chosen = np.flatnonzero(by_bin > max(least, 0.02))
+        chosen = np.flatnonzero(by_bin > 0.02)
+        if len(chosen) > KEPT_CELLS:
+            chosen = chosen[by_bin[chosen] > np.partition(by_bin[chosen], -KEPT_CELLS)[-KEPT_CELLS]]
         if len(chosen) < 5:
             return []
         bins, frames = np.divmod(chosen, len(cells.weights))

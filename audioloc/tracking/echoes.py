@@ -1,7 +1,7 @@
 """Tells talkers from echoes. The causal tracker and hindsight use the same rule.
 
 An echo sounds only while its source does, and seldom stands first. So a source must earn more credit than the talkers
-who sounded at the same time would lend to an echo in its place. Someone who speaks alone, however briefly, owes nothing.
+who sounded at the same time would lend to an echo in its place. Whoever speaks alone, however briefly, owes nothing.
 """
 
 from typing import TypeVar

@@ -89,7 +89,7 @@ def untangle(talkers: list[Talker], rank: int) -> list[Talker]:
 
 
 def _exchange_gain(a: Talker, b: Talker, cut: int, blurred: Ints, rank: int) -> float:
-    """Return the nats gained by exchanging all after `cut`. The `blurred` intervals may be either's and do not count."""
+    """Return the nats gained by exchanging all after `cut`. The `blurred` intervals are left out."""
 
     def cost(past: Rows, future: Rows) -> float:
         return Talker.of(rank, past, future).path.cost if len(past) + len(future) else 0.0

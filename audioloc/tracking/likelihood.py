@@ -38,7 +38,7 @@ def whiten(cells: Complexes, bins: Ints, inverse: Floats) -> Complexes:
 
 @kernel
 def grid_ratios(cells: Complexes, bins: Ints, weights: Floats, table: Floats, scale: Floats) -> Floats:
-    """Return the weighted ratios, (cells, grid). table: a / sqrt(a' G^-1 a) as (bins, mics, real and imaginary, grid)."""
+    """Return the weighted ratios, (cells, grid). table: a / sqrt(a' G^-1 a) as (bins, mics, re and im, grid)."""
     count, mics = cells.shape
     size = table.shape[3]
     ratios = np.empty((count, size), np.float32)
@@ -61,7 +61,7 @@ def grid_ratios(cells: Complexes, bins: Ints, weights: Floats, table: Floats, sc
 
 @kernel
 def grid_gains(ratios: Floats, model: Floats, share: float) -> Floats:
-    """Return what each direction would add to the log-likelihood if it took `share` of the mixture `model`, (cells,)."""
+    """Return what each direction would add to the log-likelihood with `share` of the mixture `model`, (cells,)."""
     count, size = ratios.shape
     gains, product = np.zeros(size), np.ones(size)
     rest = np.float32(1 - share)
@@ -95,7 +95,7 @@ def fit_share(ratio: Floats, model: Floats) -> tuple[float, float]:
 def local_fit(
     cells: Complexes, bins: Ints, inverse: Floats, wavenumbers: Floats, positions: Floats, slowness: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Return c (cells,), its gradient in the slowness (cells, 3), and its Gauss-Newton curvature per bin (3, 3, bins)."""
+    """Return c (cells,), its gradient in the slowness (cells, 3), and its Gauss-Newton curvature (3, 3, bins)."""
     count, mics = cells.shape
     size = len(wavenumbers)
     a = np.empty((mics, 2, size), np.float32)
