@@ -69,14 +69,14 @@ class BatchBand:
     def __init__(self, array: Array, frequencies: Floats) -> None:
         self._priors = mixture.Priors(array, frequencies, REFLECTED)
         self._passes, self._overlap_passes = (LOW_PASSES, OVERLAP_PASSES) if frequencies[0] == 0 else (PASSES, 0)
-        self._dereverberator = Dereverberator(len(array))
+        self._dereverberator, self._level = Dereverberator(len(array)), mixture.Leveller(len(array))
         self._memory: dict[int, tuple[Floats, Floats]] = {}
         """Per class: where it last was, and the scatter of its cells there."""
 
     def process(self, spectra: Complexes, scene: Scene) -> Complexes:
         """Turn (frames, bins, mics) into (frames, bins, sources)."""
         nodes = Nodes.of(scene)
-        dry = _levelled(self._dereverberator.process(spectra))
+        dry = self._level(self._dereverberator.process(spectra))
         power = mixture.mean_power(dry)
         x = mixture.unit_cells(dry, power)
         floor = across_bins(np.partition(power, len(power) // 10, axis=0)[len(power) // 10], 4)
@@ -111,7 +111,9 @@ class BatchBand:
             own = np.zeros_like(start)
             spatial.scatter(x, shares / variances, nodes.index, own)
             if step == 0:
-                anchored, guess = odds + 0.3 * np.log(shares + 0.02), _guess(start, own)
+                anchored = odds + 0.3 * np.log(shares + 0.02)
+                start[:, -1] *= 1e-4  # the background's geometry is now needed only in digital silence
+                guess = GEOMETRY_CELLS * start + TYPICAL_CELLS * mixture.typical(own)
             weighted = shares * loudness
             prior = np.log(across_bins(weighted, SHARED_BINS) / around + 0.02) + (odds if last else anchored)
             prior[:-1] += 0.5 * _timbres(weighted[:-1] * loudness)
@@ -121,26 +123,6 @@ class BatchBand:
             self._memory[int(nodes.owners[node])] = nodes.directions[node], learnt[:, node].copy()
         logs, variances = mixture.log_likelihoods(x, covariances, nodes.index)
         return covariances, variances * softmax(0.6 * (logs + prior)) * power
-
-
-def _guess(start: Floats, scatter: Floats) -> Floats:
-    """Return what steadies each node's covariance: the band's mean one, and for a talker some of the geometry's.
-
-    Theory alone would not do. Where the sound is cleaner than theory allows for, the class with the most cells would
-    shed that error first, fit every cell best, and take the others' voices.
-    """
-    total = scatter.sum(axis=1, keepdims=True)
-    size = np.einsum("tniif->tnf", total)[:, :, None, None] / total.shape[2]
-    guess = np.float32(GEOMETRY_CELLS) * start
-    guess[:, -1] *= np.float32(1e-4)  # enough for digital silence
-    return guess + TYPICAL_CELLS * total / (size + 1e-20)
-
-
-def _levelled(spectra: Complexes) -> Complexes:
-    """Bring the microphones to the first one's level. In the low bins, 1 dB of gain error hides a direction."""
-    power = spectra.real**2 + spectra.imag**2
-    levels = np.einsum("tfm,tf->m", power, 1 / mixture.mean_power(spectra)) + 1
-    return spectra * np.sqrt(levels[0] / levels).clip(0.25, 4)
 
 
 def _recent_past(power: Floats) -> Floats:

@@ -16,6 +16,7 @@ BACKGROUND = 0  # its number among the talkers'
 MISMATCH = 0.03  # white noise beside the diffuse field, for the array's own errors
 IDLE = 0.6  # the odds of a talker whom the tracker does not hear: it misses quiet speech
 NOISE_PEAK, NOISE_MEAN = 60, 6  # as multiples of its floor, which is a low quantile
+LEVELLED_BINS = 192
 TINY = np.float32(1e-30)
 
 
@@ -31,6 +32,29 @@ class Priors:
         """Return (tiles, directions, mics, mics, LANES)."""
         a = steering_vectors(self._positions, directions, self._frequencies, single=True).swapaxes(0, 1)
         return pack(a[..., None] * a[..., None, :].conj()) + self._reflected * self.background
+
+
+class Leveller:
+    """Brings the microphones to the first one's level: in the low bins, 1 dB of gain error hides a direction."""
+
+    def __init__(self, mics: int) -> None:
+        self._levels = np.full(mics, 500.0)  # as if that many cells had been even
+
+    def __call__(self, spectra: Complexes) -> Complexes:
+        """Take (frames, bins, mics) and return the same shape."""
+        some = spectra[:, 8:LEVELLED_BINS]  # above hum and rumble
+        self._levels += np.einsum("tfm,tf->m", some.real**2 + some.imag**2, 1 / mean_power(some))
+        return spectra * np.sqrt(self._levels[0] / self._levels).clip(0.25, 4).astype(np.float32)
+
+
+def typical(scatter: Floats) -> Floats:
+    """Return the mean covariance of all the nodes' cells, (tiles, 1, mics, mics, LANES), to steady each node's own.
+
+    Theory alone would not do. Where the sound is cleaner than theory allows for, the class with the most cells would
+    shed that error first, fit every cell best, and take the others' voices.
+    """
+    total = scatter.sum(axis=1, keepdims=True)
+    return total / (np.einsum("tniif->tnf", total)[:, :, None, None] / total.shape[2] + 1)
 
 
 def mean_power(spectra: Complexes) -> Floats:

@@ -15,7 +15,7 @@ KEPT_PER_FRAME = 0.999
 SHARED_BINS = 75
 FLOOR_RISE = 1.01  # per frame
 REFLECTED = 0.2  # a talker's diffuse share, before any is learnt
-GEOMETRY_CELLS = 10.0  # what geometry counts for beside the cells
+GEOMETRY_CELLS, TYPICAL_CELLS = 2.0, 10.0  # what geometry, and the mean covariance, count for beside the cells
 LEARNT_VOTE, GEOMETRY_VOTE = 0.35, 0.3
 KEPT_ON_JOINING = 0.3  # a newcomer spoke before the tracker knew, and the others have learnt some of that
 RELEARN_FRAMES = 48
@@ -27,6 +27,7 @@ class OnlineBand:
     def __init__(self, array: Array, frequencies: Floats) -> None:
         self._priors = mixture.Priors(array, frequencies, REFLECTED)
         self._dereverberator = Dereverberator(len(array), relearn=RELEARN_FRAMES)
+        self._level = mixture.Leveller(len(array))
         self._sources: tuple[int, ...] = ()
         self._places: Floats = np.zeros((0, 3))
         self._start = self._priors.background
@@ -37,14 +38,15 @@ class OnlineBand:
     def process(self, spectra: Complexes, scene: Scene) -> Complexes:
         """Turn (1, bins, mics) into (1, bins, sources)."""
         self._follow(scene)
-        dry = self._dereverberator.process(spectra)
+        dry = self._level(self._dereverberator.process(spectra))
         power = mixture.mean_power(dry)
         self._listen(power, mixture.mean_power(spectra))
         x, classes = mixture.unit_cells(dry, power), len(scene.sources) + 1
         odds = mixture.class_odds(scene.activity, power, self._floor, self._late)
 
         # Two models vote. Left to itself, the learnt one would hand a newcomer's voice to whoever spoke first.
-        covariances = np.concatenate([GEOMETRY_CELLS * self._start + self._learnt, self._start], axis=1)
+        guess = GEOMETRY_CELLS * self._start + TYPICAL_CELLS * mixture.typical(self._learnt)
+        covariances = np.concatenate([guess + self._learnt, self._start], axis=1)
         nodes = np.arange(2 * classes)[:, None]
         logs, variances = mixture.log_likelihoods(x, covariances, nodes)
         logs = LEARNT_VOTE * logs[:classes] + GEOMETRY_VOTE * logs[classes:] + odds

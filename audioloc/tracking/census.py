@@ -4,12 +4,12 @@ import numpy as np
 
 from audioloc.tracking.echoes import LEAST_CREDIT, STRAY_ECHO, credit, echo_shares
 from audioloc.tracking.history import Rows
-from audioloc.tracking.identity import join, untangle
+from audioloc.tracking.identity import join, rejoin_walkers, untangle
 from audioloc.tracking.talker import Talker, distances, nearest
 
 CLEAR_GAIN, CLEAR_STANDING = 10.0, 0.15  # weaker rows are too often strays to help in telling who is who
 PHRASE_GAP = 12  # intervals of silence that end a phrase
-TALKER_CREDIT = 100.0  # about one clear syllable
+TALKER_CREDIT = 100.0  # about one clear syllable, beyond what an echo could earn
 
 
 def find_talkers(rows: Rows, rank: int, sources: int | None) -> list[Talker]:
@@ -17,8 +17,9 @@ def find_talkers(rows: Rows, rank: int, sources: int | None) -> list[Talker]:
     candidates = sorted(_candidates(rows, rank), key=lambda candidate: -_credit(candidate.rows))
     talkers: list[Talker] = []
     for candidate in candidates:
-        if len(candidate.rows) >= 3 and _credit(candidate.rows) > max(TALKER_CREDIT, _debt(candidate, talkers, rank)):
+        if len(candidate.rows) >= 3 and _credit(candidate.rows) > TALKER_CREDIT + _debt(candidate, talkers, rank):
             talkers.append(candidate)
+    talkers = sorted(rejoin_walkers(talkers, rank), key=lambda talker: -_credit(talker.rows))
     # A fan is a source, but beside someone who speaks it is background.
     talkers = [talker for talker in talkers if not _is_steady(talker, rows)] or talkers
     if sources is None or not talkers:

@@ -12,6 +12,8 @@ from audioloc.tracking.talker import Talker, distances, nearest, runs
 MEETING = 0.2  # slowness within which a tracker may have mistaken one talker for another
 CONTEXT = 40  # rows on either side of a meeting or a silence that decide it
 LONGEST_WALK = 50  # intervals of silence across which a walker is followed
+WALKING = 0.005  # slowness per interval, about 3° a second
+HANDOVER, DETOUR = 20, 40.0  # the intervals and the nats by which two pieces of one walk may miss each other
 
 
 def join(pieces: list[Talker], rank: int) -> list[Talker]:
@@ -63,6 +65,28 @@ def _misfit(before: Talker, after: Talker, rank: int) -> float:
         miss = np.sqrt(miss_squared(end + gap * (leaving + arriving) / 2, start, rank))
         misfit = min(misfit + 0.2, miss / (RESOLUTION + (abs(gap) + 3) * speed))
     return float(misfit)
+
+
+def rejoin_walkers(pieces: list[Talker], rank: int) -> list[Talker]:
+    """Join the pieces of a walker who passed someone: that one's echoes bend both ends, which then do not meet."""
+    talkers: list[Talker] = []
+    for piece in sorted(pieces, key=lambda piece: piece.times[0]):
+        cost, k = min(((_detour(talker, piece, rank), k) for k, talker in enumerate(talkers)), default=(np.inf, 0))
+        if cost < DETOUR:
+            talkers[k] = Talker.of(rank, talkers[k].rows, piece.rows)
+        else:
+            talkers.append(piece)
+    return talkers
+
+
+def _detour(before: Talker, after: Talker, rank: int) -> float:
+    """Return the nats that one path through both costs more than two, if both walk and one ends as the other begins."""
+    (end, leaving), (start, arriving) = before.ends[1], after.ends[0]
+    gap, speed = abs(after.times[0] - before.times[-1]), min(np.linalg.norm(leaving), np.linalg.norm(arriving))
+    if gap > HANDOVER or speed < WALKING or np.sqrt(miss_squared(end, start, rank)) > 2 * MEETING + gap * speed:
+        return np.inf
+    past, future = before.rows[-CONTEXT:], after.rows[:CONTEXT]
+    return Talker.of(rank, past, future).path.cost - sum(Talker.of(rank, rows).path.cost for rows in (past, future))
 
 
 def untangle(talkers: list[Talker], rank: int) -> list[Talker]:
