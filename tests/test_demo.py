@@ -6,12 +6,13 @@ import pytest
 from scenes import audioloc
 
 from audioloc import score, shipped, track
+from audioloc.cli.compilation import NOTICE
 
 
 def test_the_demo_separates_blind_and_prints_the_scores_of_its_files(tmp_path):
     done = audioloc("demo", cwd=tmp_path)
     folder = tmp_path / "audioloc-demo"
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, done.stderr.removeprefix(NOTICE)) == (0, "")
     assert str(folder.resolve() / "report.html") in done.stdout
     assert "audioloc separate meeting.wav" in done.stdout
     figures = score(folder, folder)

@@ -16,6 +16,7 @@ from fields import RATE, field
 
 from audioloc import Array, Stream
 from audioloc.cli.app import main
+from audioloc.cli.compilation import NOTICE
 from audioloc.geometry.files import array_toml
 
 NAME = "circle:6:4cm"
@@ -48,7 +49,7 @@ def tracked(run, *audio, array=NAME, options=()):
     status, _, err = run("track", *audio, "--array", array, "--out", "out", "--no-report", "--force", *options)
     assert status == 0, err
     warnings = json.loads(Path("out/summary.json").read_text(encoding="utf-8"))["warnings"]
-    assert err == "".join(f"warning: {warning}\n" for warning in warnings)
+    assert err.removeprefix(NOTICE) == "".join(f"warning: {warning}\n" for warning in warnings)
     return np.loadtxt("out/tracks.csv", delimiter=",", skiprows=1, usecols=(0, 1, 2)), warnings
 
 

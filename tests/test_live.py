@@ -15,6 +15,7 @@ from made_results import RATE, noise, write_meeting
 from virtual_array import PATIENCE_S, VirtualArray, missing_packages, wait_until
 
 import audioloc
+from audioloc.cli.compilation import NOTICE
 
 PRESET = "respeaker-usb-4mic"
 ARRAY = ["--array", PRESET]
@@ -226,7 +227,10 @@ def test_json_and_the_view_show_the_same_and_a_closed_pipe_ends_the_run_quietly(
             assert f"data: {line}".encode() in events
             process.stdout.close()
             assert len([line for line in events if b"time_s" in line]) < 190
-        assert process.stderr.read() == "Listening to line.wav: 4 channels at 16000 Hz. Ctrl-C stops.\n"
+        assert (
+            process.stderr.read().removeprefix(NOTICE)
+            == "Listening to line.wav: 4 channels at 16000 Hz. Ctrl-C stops.\n"
+        )
     assert process.returncode == 0
 
 

@@ -11,6 +11,7 @@ import soundfile as sf
 from made_results import RATE, write_meeting
 
 from audioloc.cli.app import main
+from audioloc.cli.compilation import NOTICE
 
 ARRAY = ["--array", "respeaker-usb-4mic"]
 
@@ -36,7 +37,7 @@ def names(folder):
 
 def test_separate_fills_a_folder_named_after_the_recording_and_says_what_it_found(audioloc):
     status, out, err = audioloc("separate", "meeting.wav", *ARRAY)
-    assert (status, err) == (0, "")
+    assert (status, err.removeprefix(NOTICE)) == (0, "")
     assert names("meeting") == {
         *("tracks.csv", "summary.json", "speech.rttm", "labels.txt", "source-1.wav", "source-2.wav"),
         *("tracks.png", "report.html", "report-mixture.flac"),

@@ -8,6 +8,7 @@ from audioloc.cli.common import Force, Out, Quiet, progress_bar, warn
 def demo(out: Out = None, force: Force = False, quiet: Quiet = False) -> None:
     """See it work: separate two talkers in a simulated room."""
     from audioloc import pipeline, shipped, staging
+    from audioloc.cli.compilation import announced_compilation
     from audioloc.cli.process import print_result
     from audioloc.cli.score import print_figures
     from audioloc.evaluation.overview import plot_overview
@@ -22,7 +23,7 @@ def demo(out: Out = None, force: Force = False, quiet: Quiet = False) -> None:
     staging.check_folder(folder, owned, force=force)
     if not quiet:
         print("Simulating a room where one synthetic voice walks and another sits, both talking at once.", flush=True)
-    with progress_bar(quiet) as progress:
+    with announced_compilation(quiet), progress_bar(quiet) as progress:
         progress("simulating", 0)
         case = simulate(shipped.folder("rooms") / "demo.toml")
         with staging.staged(folder, owned, force=force) as scratch:

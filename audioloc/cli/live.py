@@ -107,6 +107,7 @@ def live(
     quiet: Quiet = False,
 ) -> None:
     """Show who speaks from where, as it happens."""
+    from audioloc.cli.compilation import announced_compilation
     from audioloc.live.capture import Capture
     from audioloc.live.listener import LIVE_FILES, Listener, begin_folder, json_line
     from audioloc.live.signals import stop_on_signals
@@ -126,7 +127,8 @@ def live(
 
     with ExitStack() as session:
         page = session.enter_context(_view(geometry, source.name, port)) if view else None
-        listener = Listener(geometry, source.sample_rate, method=method, separate=separate, keep=bool(out))
+        with announced_compilation(quiet):
+            listener = Listener(geometry, source.sample_rate, method=method, separate=separate, keep=bool(out))
         capture = Capture(source, geometry, out / "mix.wav" if out else None, seconds)
         lines = _Lines(capture, json_line if as_json else None if quiet or sys.stdout.isatty() else listener.log_line)
         warner = _Warner(capture, listener)

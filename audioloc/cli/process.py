@@ -68,12 +68,13 @@ def _process(
     quiet: bool,
 ) -> None:
     from audioloc import pipeline
+    from audioloc.cli.compilation import announced_compilation
     from audioloc.output.folder import RESULT_FILES
     from audioloc.staging import check_folder, explain_write_errors
 
     folder = out or _default_folder(audio[0])
     check_folder(folder, RESULT_FILES, force=force, inputs=[*audio, *filter(None, [array])])
-    with progress_bar(quiet) as progress:
+    with announced_compilation(quiet), progress_bar(quiet) as progress:
         run = pipeline.separate if voices else pipeline.track
         with explain_write_errors("the temporary files (TMPDIR says where they go)"):
             result = run(audio, array, method=method, sources=sources, causal=causal, progress=progress)

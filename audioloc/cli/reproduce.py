@@ -21,11 +21,12 @@ def reproduce(
 
     Writes a picture and a table of each, and a page, to reproduce-PAPER or --out. A full run takes a few minutes.
     """
+    from audioloc.cli.compilation import announced_compilation
     from audioloc.evaluation.papers import report
     from audioloc.text import printable
 
     folder = out or Path(f"reproduce-{paper}")
-    with progress_bar(quiet) as progress:
+    with announced_compilation(quiet), progress_bar(quiet) as progress:
         studies = report.reproduce(paper, folder, trials=trials, force=force, progress=progress)
     if quiet:
         return

@@ -1,0 +1,56 @@
+"""The shape of the package: imports point one way, and the public surface stays as released."""
+
+import ast
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import audioloc
+
+BASE = {"errors", "aliases", "version", "text", "table", "staging", "shipped", "threads"}
+LAYERS = [
+    *("geometry", "audio", "narrowband", "tracking", "separation", "methods", "wiring", "scoring", "result"),
+    *("output", "stream", "pipeline", "simulation", "live", "evaluation", "cli", "__init__", "__main__"),
+]
+# Result.save is the one step back, so that users need no second name to write a folder.
+ALLOWED = {("result", "output")}
+
+
+def imported_layers(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module == "audioloc":
+            yield from (alias.name if alias.name in {*BASE, *LAYERS} else "__init__" for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module.startswith("audioloc."):
+            yield node.module.split(".")[1]
+
+
+def test_imports_point_from_the_commands_towards_geometry():
+    package = Path(audioloc.__file__).parent
+    height = dict.fromkeys(BASE, -1) | {name: n for n, name in enumerate(LAYERS)}
+    edges = {
+        (path.relative_to(package).parts[0].removesuffix(".py"), other)
+        for path in package.rglob("*.py")
+        for other in imported_layers(path)
+    }
+    assert {(own, other) for own, other in edges if height[other] > height[own]} == ALLOWED
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, audioloc.cli.app; print({'numpy', 'numba', 'matplotlib', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_released_names_and_arguments_stay():
+    job = ["audio", "array", "sample_rate", "method", "sources", "causal", "progress"]
+    released = {
+        audioloc.track: job,
+        audioloc.separate: job,
+        audioloc.Stream: ["array", "sample_rate", "method", "separate", "sources"],
+        audioloc.Result.save: ["self", "folder", "force", "report"],
+        audioloc.score: ["case", "result"],
+        audioloc.simulate: ["room", "seed"],
+    }
+    for function, names in released.items():
+        assert list(inspect.signature(function).parameters)[: len(names)] == names
+    assert all(hasattr(audioloc, name) for name in audioloc.__all__)

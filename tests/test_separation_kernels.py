@@ -1,0 +1,122 @@
+"""The separator's compiled kernels, each against its formula in plain NumPy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from audioloc.separation import hermitian, overlap, spatial
+from audioloc.separation.hermitian import LANES, pack, split
+
+BINS, FRAMES = 2 * LANES, 5
+NODES = np.array([[0, 0, 1, 1, 1], [2, 2, 2, 2, 2]])  # a walker and the background
+RNG = np.random.default_rng(0)
+
+
+def gaussian(*shape):
+    return (RNG.standard_normal(shape) + 1j * RNG.standard_normal(shape)).astype(np.complex64)
+
+
+def adjoint(a):
+    return a.conj().swapaxes(-1, -2)
+
+
+def positive(mics):
+    roots = gaussian(3, BINS, mics, 3 * mics)
+    return roots @ adjoint(roots) / (6 * mics)
+
+
+def outer(x):
+    return x[..., None] * x[..., None, :].conj()
+
+
+def trace(a):
+    return np.trace(a, axis1=-2, axis2=-1).real
+
+
+def per_node(values):
+    return np.array([values[node == NODES].sum(axis=0) for node in range(3)])
+
+
+def close(actual, expected):
+    assert_allclose(actual, expected, rtol=2e-3, atol=2e-4)
+
+
+@pytest.fixture(params=[2, 3, 7])
+def model(request):
+    """Cells (frames, bins, mics), covariances (nodes, bins, mics, mics) and variances (classes, frames, bins)."""
+    variances = RNG.uniform(0.2, 2, (*NODES.shape, BINS)).astype(np.float32)
+    return gaussian(FRAMES, BINS, request.param), positive(request.param), variances
+
+
+def test_products(model):
+    x, r, v = model
+    a, b, vector = pack(r)[0, 0], pack(r)[0, 1], split(x)[0, 0]
+    matrix, product, lane = np.empty_like(a), np.empty_like(vector), np.empty(LANES, np.float32)
+    hermitian.outer(vector, matrix)
+    close(matrix, pack(outer(x))[0, 0])
+    hermitian.multiply(a, vector, product)
+    close(product, split((r @ x[:3, ..., None])[..., 0])[0, 0])
+    hermitian.trace(a, b, lane)
+    close(lane, trace(r[0] @ r[1])[:LANES])
+    hermitian.add_scaled(a, v[0, 0], b)
+    close(b, pack(r[1:2] + v[0, 0, :, None, None] * r[:1])[0, 0])
+
+
+def test_cholesky_solves_and_inverts(model):
+    x, r, _ = model
+    factor, vector = pack(r)[0, 0], split(x)[0, 0]
+    hermitian.factorise(factor)
+    close(1 / factor.diagonal(), np.linalg.cholesky(r[0, :LANES]).diagonal(axis1=1, axis2=2).real)
+    hermitian.substitute(factor, vector)
+    close(vector, split(np.linalg.solve(r, x[:3, ..., None])[..., 0])[0, 0])
+    hermitian.invert(factor, inverse := np.empty_like(factor))
+    close(inverse, pack(np.linalg.inv(r))[0, 0])
+
+
+def test_fits(model):
+    x, r, _ = model
+    mics = x.shape[2]
+    powers, determinants = spatial.fits(split(x), packed := pack(r), NODES)
+    unit = r * (mics / trace(r))[..., None, None]
+    close(packed, pack(unit))
+    close(powers, np.maximum(trace(np.linalg.inv(unit)[NODES] @ outer(x)) / mics, 1e-3))
+    close(determinants, np.linalg.det(unit).real ** -0.5)
+
+
+def test_scatter(model):
+    x, r, v = model
+    spatial.scatter(split(x), v, NODES, out := pack(r))
+    close(out, pack(r + per_node(v[..., None, None] * outer(x))))
+
+
+def test_the_wiener_estimates_add_up_to_the_first_microphone(model):
+    x, r, v = model
+    parts = v[..., None, None] * r[NODES]
+    estimates = spatial.wiener(split(x), pack(r), NODES, v)
+    close(estimates, (parts @ np.linalg.solve(parts.sum(axis=0), x[..., None]))[..., 0, 0])
+    close(estimates.sum(axis=0), x[..., 0])
+
+
+def test_slopes(model):
+    x, r, v = model
+    inverse = np.linalg.inv((v[..., None, None] * r[NODES]).sum(axis=0))
+    heard = outer((inverse @ x[..., None])[..., 0])
+    ratios, a, b = overlap.slopes(split(x), pack(r), NODES, v)
+    close(ratios, trace(r[NODES] @ heard) / trace(r[NODES] @ inverse))
+    close(a, pack(per_node(v[..., None, None] * heard)))
+    close(b, pack(per_node(v[..., None, None] * inverse)))
+
+
+def test_stretch(model):
+    _, r, _ = model
+    mics = r.shape[2]
+    a, b = 30 * positive(mics), 20 * positive(mics)
+    overlap.stretch(packed := pack(r), pack(a), pack(b))
+    t = np.eye(mics) + overlap.STEP * np.linalg.solve(a + b + overlap.DAMPING * np.linalg.inv(r), a - b)
+    close(packed, pack(t @ r @ adjoint(t)))
+
+
+def test_moving_mean():
+    values = RNG.random((3, 20), np.float32)
+    expected = [[row[max(f - 4, 0) : f + 5].mean() for f in range(20)] for row in values]
+    close(spatial.moving_mean(values, 4), expected)
