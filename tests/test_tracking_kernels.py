@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from audioloc import Array
 from audioloc.geometry.steering import diffuse_coherence, steering_vectors
 from audioloc.tracking import echoes, likelihood, motion
-from audioloc.tracking.cells import FLOOR_RISE, FRAMES, _frames, _weigh
+from audioloc.tracking.cells import FLOOR_RISE, FRAMES, REPEAT, _frames, _weigh
 from audioloc.tracking.smoothing import smooth
 from audioloc.tracking.talker import distances
 
@@ -93,11 +93,15 @@ def test_frames_are_evenly_spaced_and_end_with_the_signal():
 
 def test_a_cell_weighs_what_stands_above_noise_and_past():
     full = gaussian(FRAMES, 3, 12) * RNG.choice([1, 8], (FRAMES, 1, 12)).astype(np.float32)
-    recent, level, floor = history = RNG.uniform(1, 9, (3, 10))
+    recent, level, floor, *earlier = history = RNG.uniform(1, 9, (3 + FRAMES, 10))
+    powers = (abs(full[..., 2:]) ** 2).sum(axis=1)
+    history[3:, :4] = 1.3 * powers[:, :4]  # these bins all but repeat
     spectra, weights, contrast = _weigh(full, 2, np.full(3, 1e9), history.copy())
     assert_allclose(spectra, full[..., 2:].swapaxes(1, 2), rtol=1e-5)
-    for t, power in enumerate((abs(full[..., 2:]) ** 2).sum(axis=1)):
-        assert_allclose(weights[t], (1 - 2 * floor / power).clip(0) * (1 - 0.8 * recent / power).clip(0), atol=1e-5)
+    novelty = (abs(powers - earlier).sum(axis=0) / powers.sum(axis=0) / REPEAT).clip(0, 1) ** 4
+    for t, power in enumerate(powers):
+        onset = (1 - 2 * floor / power).clip(0) * (1 - 0.8 * recent / power).clip(0)
+        assert_allclose(weights[t], onset * novelty, atol=1e-5)
         assert_allclose(contrast[t], power / floor, rtol=1e-5)
         recent, level = 0.6 * recent + 0.4 * power, 0.75 * level + 0.25 * power
         floor = np.minimum(FLOOR_RISE * floor, level)

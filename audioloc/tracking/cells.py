@@ -16,6 +16,7 @@ LOWEST_HZ = 300.0
 HIGHEST_HZ = 7000.0
 ALIASING = 2.0  # bins end at this multiple of the frequency at which the closest pair starts to alias
 FLOOR_RISE = 1.01  # per frame, 3.5 dB a second: slower than speech, faster than a room's noise changes
+REPEAT = 0.5  # a bin whose power differs by less than this share from an interval ago counts for little
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,13 @@ class CellPicker:
         """(bins,), hertz, evenly spaced."""
         self._tail: Floats | None = None
         self._loudness = np.zeros(len(array))
-        self._history = np.zeros((3, len(self.frequencies)))
+        self._history = np.zeros((3 + FRAMES, len(self.frequencies)))
 
     def step(self, samples: Floats) -> Cells:
         """Take the next interval, (samples, mics)."""
         if self._tail is None:
-            # A mirror image, not silence, comes before the start: else hum and DC would begin with an onset.
-            self._tail = np.pad(samples, ((self._size, 0), (0, 0)), mode="reflect")[: self._size].T
+            # The interval's own end, not silence, comes before the start: else hum and DC would begin with an onset.
+            self._tail = samples[-self._size :].T
         signal = np.concatenate([self._tail, samples.T], axis=1, dtype=np.float32)
         self._tail = signal[:, -self._size :]
         spectra = fft.rfft(_frames(signal, self._window), overwrite_x=True)
@@ -75,7 +76,7 @@ def _frames(signal: Floats, window: Floats) -> Floats:
 def _weigh(full: Complexes, first: int, loudness: Floats, history: Floats) -> tuple[Complexes, Floats, Floats]:
     """Return the fields of Cells for `full`, (frames, mics, all bins), and update the running estimates in place."""
     frames, mics, bins = full.shape[0], full.shape[1], history.shape[1]
-    recent, smooth, floor = history[0], history[1], history[2]
+    recent, smooth, floor, earlier = history[0], history[1], history[2], history[3:]
     power = np.zeros((frames, bins))
     heard = np.zeros(mics)
     for t in range(frames):
@@ -95,9 +96,16 @@ def _weigh(full: Complexes, first: int, loudness: Floats, history: Floats) -> tu
     for f in range(bins):
         if floor[f] < 1e-200:  # the start, or the end of digital silence
             recent[f] = smooth[f] = floor[f] = power[:, f].mean()
+        # An interval is a whole number of mains cycles, at 50 and at 60 Hz: so hum's buzz repeats, and speech does not.
+        change = total = 1e-300
+        for t in range(frames):
+            change += abs(power[t, f] - earlier[t, f])
+            total += power[t, f]
+            earlier[t, f] = power[t, f]
+        novelty = min(change / total / REPEAT, 1) ** 4
         for t in range(frames):
             p = power[t, f] + 1e-300
-            weights[t, f] = max(1 - 2 * floor[f] / p, 0) * max(1 - 0.8 * recent[f] / p, 0)
+            weights[t, f] = novelty * max(1 - 2 * floor[f] / p, 0) * max(1 - 0.8 * recent[f] / p, 0)
             contrast[t, f] = min(p / (floor[f] + 1e-300), 1e12)
             recent[f] += 0.4 * (p - recent[f])
             smooth[f] += 0.25 * (p - smooth[f])

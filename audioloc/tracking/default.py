@@ -16,6 +16,7 @@ HANGOVER = 3  # intervals for which a talker is still shown after the last word
 COASTING = 25  # intervals for which a silent talker is taken to walk on; then they are expected where last heard
 PAUSE = 10  # intervals after which a talker counts as silent
 FADING = 0.85  # per interval, of recent credit
+FORGIVING = 0.96  # per interval, of the account of one who is not yet a talker
 CAUTION = 2.0  # on an echo's share: a ghost once shown cannot be taken back
 PASSING_SPEED = 0.004  # slowness per interval, about 2° a second
 MOST_REMEMBERED = 48
@@ -85,6 +86,10 @@ class DefaultTracker:
     def _predict(self) -> None:
         for candidate in self._candidates:
             candidate.recent *= FADING
+            if not candidate.confirmed:  # else someone who speaks where an echo has long been would inherit its debt
+                candidate.debt *= FORGIVING
+                candidate.credit *= FORGIVING
+                candidate.gain *= FORGIVING
             if self._silence(candidate) < COASTING:
                 candidate.motion.predict()
             elif self._silence(candidate) == COASTING:
