@@ -9,7 +9,7 @@ from audioloc.separation.mixture import TINY, mean_power
 # Neighbouring frames overlap so much that further back every second one says nearly all.
 LAGS = (2, 3, 4, 6, 8, 5, 10, 12)
 CAUSAL_LAGS = (3, 4, 6, 8, 10)
-MOST_INPUTS, MOST_CAUSAL_INPUTS = 42, 21  # to a predictor; more would overfit
+MOST_INPUTS, MOST_CAUSAL_INPUTS = 42, 14  # to a predictor; more would overfit
 CAUSAL_RIDGE = 30.0  # a causal filter starts on a second of sound, and must not trust it
 MEMORY_FRAMES = 1000
 SPARSITY = np.float32(0.8)  # a cell's weight is its power to the minus this

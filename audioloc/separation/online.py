@@ -15,8 +15,8 @@ KEPT_PER_FRAME = 0.999
 SHARED_BINS = 75
 FLOOR_RISE = 1.01  # per frame
 REFLECTED = 0.2  # a talker's diffuse share, before any is learnt
-GEOMETRY_CELLS, TYPICAL_CELLS = 2.0, 10.0  # what geometry, and the mean covariance, count for beside the cells
-LEARNT_VOTE, GEOMETRY_VOTE = 0.35, 0.3
+GEOMETRY_CELLS, TYPICAL_CELLS = 1.0, 10.0  # what geometry, and the mean covariance, count for beside the cells
+LEARNT_VOTE, GEOMETRY_VOTE = 0.4, 0.35
 KEPT_ON_JOINING = 0.3  # a newcomer spoke before the tracker knew, and the others have learnt some of that
 RELEARN_FRAMES = 48
 
