@@ -27,6 +27,8 @@ def _libraries() -> ThreadpoolController:
 
 def map_threads(function: Callable[[Job], Outcome], jobs: Sequence[Job]) -> list[Outcome]:
     """Return `function` of each job. BLAS keeps to one thread meanwhile: on small matrices more only get in the way."""
+    if len(jobs) < 2:  # as in every frame of a stream, which cannot afford the set-up
+        return [function(job) for job in jobs]
     with _libraries().limit(limits=1, user_api="blas"):
         if (threads := min(thread_count(), len(jobs))) < 2:
             return [function(job) for job in jobs]

@@ -32,7 +32,7 @@ class Listener:
     def __call__(self, sound: Floats) -> str:
         loud = 0.5 * sound / (abs(sound).max() + 1e-12)
         features = self._processor(loud, sampling_rate=RATE, return_tensors="pt").input_features
-        tokens = self._model.generate(features, language="en", task="transcribe", max_new_tokens=100)
+        tokens = self._model.generate(features, language="en", task="transcribe", max_length=100)
         return self._processor.batch_decode(tokens, skip_special_tokens=True)[0]
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import audioloc
 
-BASE = {"errors", "aliases", "version", "text", "table", "staging", "shipped", "threads"}
+BASE = {"errors", "aliases", "version", "text", "table", "staging", "shipped", "threads", "kernels"}
 LAYERS = [
     *("geometry", "audio", "narrowband", "tracking", "separation", "methods", "wiring", "scoring", "result"),
     *("output", "stream", "pipeline", "simulation", "live", "evaluation", "cli", "__init__", "__main__"),

@@ -94,12 +94,12 @@ class BlockReader:
 
     def __call__(self, block: Any) -> Floats:
         samples = as_float(checked_samples(block, self._array).take(self._channels, axis=1))
-        sound = abs(samples) <= LARGEST_SAMPLE
-        if not sound.all():
+        if not -LARGEST_SAMPLE <= samples.min(initial=0) <= samples.max(initial=0) <= LARGEST_SAMPLE:
+            sound = abs(samples) <= LARGEST_SAMPLE
             samples[~sound] = 0
             self.broken += int((~sound).sum())
             self.warnings[:] = ["Some samples are NaN or infinite, and were taken as 0. Check what produced them."]
-        return samples * self._polarity
+        return samples * self._polarity if -1 in self._array.polarity else samples
 
 
 class OffsetRemover:

@@ -55,7 +55,7 @@ class Recording:
         read = BlockReader(self.array)
         for block in self.raw_blocks(size):
             with np.errstate(invalid="ignore"):
-                centred = block - self._offsets
+                centred = block - self._offsets if self._offsets.any() else block
             yield read(centred)
 
 

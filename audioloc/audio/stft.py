@@ -1,9 +1,13 @@
 """A streaming short-time Fourier transform and its exact inverse."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from audioloc.aliases import Complexes, Floats
+from audioloc.threads import map_threads
+
+BATCH = 16  # frames that stay in the processor's cache together
 
 
 class Stft:
@@ -40,8 +44,12 @@ class Stft:
         frames = (signal.shape[1] - self.lag) // self.hop
         self._pending = signal[:, frames * self.hop :].copy()
         spectra = np.empty((frames, len(self.frequencies), len(signal)), np.complex64)
-        for t in range(frames):
-            spectra[t] = fft.rfft(signal[:, t * self.hop :][:, : self.size] * self._analysis).T
+
+        def run(first: int) -> None:
+            windows = sliding_window_view(signal, self.size, axis=1)[:, :: self.hop][:, first : first + BATCH]
+            spectra[first : first + BATCH] = fft.rfft(windows * self._analysis).transpose(1, 2, 0)
+
+        map_threads(run, range(0, frames, BATCH))
         return spectra
 
     def segments(self, spectra: Complexes) -> Floats:

@@ -4,9 +4,9 @@ The trackers and the separator build on these; they are not public.
 """
 
 import numpy as np
-from numba import njit
 
 from audioloc.aliases import Complexes, Floats
+from audioloc.kernels import kernel
 from audioloc.narrowband.ekf import direction_cosines, filter_lone_wave
 from audioloc.narrowband.line import hermitian
 from audioloc.narrowband.subspace import hankel_matrices, newton_terms, null_projector
@@ -91,7 +91,7 @@ def filter_bins(
     return signals, covariances
 
 
-@njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+@kernel
 def _filter_bins(
     projected: Complexes,
     information: Complexes,
@@ -132,7 +132,7 @@ def _filter_bins(
                 signals[f, t, i] = x[i]
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel
 def _invert(matrix: Complexes) -> None:
     """Invert a positive definite matrix in place, by Gauss-Jordan elimination."""
     size = len(matrix)

@@ -10,12 +10,11 @@ from audioloc.geometry.array import Array
 from audioloc.geometry.directions import angle_between, normalise
 from audioloc.separation import mixture, overlap, spatial
 from audioloc.separation.base import Scene
-from audioloc.separation.dereverberation import Dereverberator
 from audioloc.separation.mixture import BACKGROUND, across_bins, softmax
 
 PASSES = 5  # of the mixture
-LOW_PASSES = 12  # the lowest band has most of the energy and the least resolution, so it gets more,
-OVERLAP_PASSES = 3  # and these of the dearer model as well
+LOW_PASSES = 12  # the lowest band has most of the energy and the least resolution, so it gets more
+OVERLAP_PASSES = 3
 NODE_DEG = 5.0  # a walker gets a new covariance this often
 POOL_DEG = 10.0  # and each learns from the places within about this angle
 SHARED_BINS = 100  # who owns the bins within this reach is a cell's prior
@@ -68,22 +67,22 @@ class BatchBand:
 
     def __init__(self, array: Array, frequencies: Floats) -> None:
         self._priors = mixture.Priors(array, frequencies, REFLECTED)
-        self._passes, self._overlap_passes = (LOW_PASSES, OVERLAP_PASSES) if frequencies[0] == 0 else (PASSES, 0)
-        self._dereverberator, self._level = Dereverberator(len(array)), mixture.Leveller(len(array))
+        self._passes = LOW_PASSES if frequencies[0] == 0 else PASSES
+        self._level = mixture.Leveller(len(array))
         self._memory: dict[int, tuple[Floats, Floats]] = {}
         """Per class: where it last was, and the scatter of its cells there."""
 
-    def process(self, spectra: Complexes, scene: Scene) -> Complexes:
-        """Turn (frames, bins, mics) into (frames, bins, sources)."""
+    def process(self, wet: Complexes, dry: Complexes, scene: Scene) -> Complexes:
+        """Turn (frames, bins, mics), before and after dereverberation, into (frames, bins, sources)."""
         nodes = Nodes.of(scene)
-        dry = self._level(self._dereverberator.process(spectra))
+        dry = self._level(dry)
         power = mixture.mean_power(dry)
         x = mixture.unit_cells(dry, power)
         floor = across_bins(np.partition(power, len(power) // 10, axis=0)[len(power) // 10], 4)
-        late = _recent_past(mixture.mean_power(spectra))
+        late = _recent_past(mixture.mean_power(wet))
         covariances, variances = self._fit(x, power, mixture.class_odds(scene.activity, power, floor, late), nodes)
         variances[:, 1:-1] = 0.8 * variances[:, 1:-1] + 0.1 * (variances[:, :-2] + variances[:, 2:])
-        for _ in range(self._overlap_passes):
+        for _ in range(OVERLAP_PASSES):
             variances = mixture.blurred(variances, 0.2)
             relative = mixture.relative(variances, power, 2 * floor).clip(1e-4, 1e4)
             ratios, heard, expected = overlap.slopes(x, covariances, nodes.index, relative)

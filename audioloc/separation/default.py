@@ -6,11 +6,13 @@ from audioloc.aliases import Complexes, Floats
 from audioloc.geometry.array import Array, subarray
 from audioloc.separation.base import Scene
 from audioloc.separation.batch import BatchBand
+from audioloc.separation.dereverberation import Dereverberator
 from audioloc.separation.hermitian import LANES
 from audioloc.separation.online import OnlineBand
 from audioloc.threads import map_threads
 
 BAND_BINS = 3 * LANES  # 2 kHz, for files; bands do not depend on each other, so they can run side by side
+RELEARN_FRAMES = 48  # when causal, how often each bin refits its dereverberation
 MOST_MICS = 12  # the cost grows with the cube of their number, and a few seconds of speech cannot train more
 
 
@@ -23,6 +25,7 @@ class DefaultSeparator:
         self.hop_s = 0.024 if causal else 0.032
         self._mics = spread_out(array, MOST_MICS)
         self._array, self._causal = subarray(array, self._mics), causal
+        self._dereverberator = Dereverberator(len(self._mics), RELEARN_FRAMES if causal else None)
         self._bands: list[tuple[slice, BatchBand | OnlineBand]] = []
 
     def process(self, spectra: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
@@ -33,16 +36,17 @@ class DefaultSeparator:
             for band in (slice(first, min(first + width, bins)) for first in range(0, bins, width)):
                 self._bands.append((band, kind(self._array, _whole_tiles(frequencies[None, band])[0])))
         voices = np.zeros((*spectra.shape[:2], len(scene.sources)), np.complex64)
+        if not (scene.sources or self._causal):
+            return voices
+        wet = spectra[:, :bins] if len(self._mics) == spectra.shape[2] else spectra[:, :bins].take(self._mics, axis=2)
+        dry = self._dereverberator.process(wet)
 
         def run(job: tuple[slice, BatchBand | OnlineBand]) -> None:
             band, separator = job
-            part = _whole_tiles(spectra[:, band].take(self._mics, axis=2))
-            voices[:, band] = separator.process(part, scene)[:, : band.stop - band.start]
+            parts = separator.process(_whole_tiles(wet[:, band]), _whole_tiles(dry[:, band]), scene)
+            voices[:, band] = parts[:, : band.stop - band.start]
 
-        if self._causal:
-            run(self._bands[0])
-        elif scene.sources:
-            map_threads(run, self._bands)
+        map_threads(run, self._bands)
         return voices
 
 

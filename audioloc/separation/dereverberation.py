@@ -4,6 +4,7 @@ import numpy as np
 
 from audioloc.aliases import Complexes, Floats
 from audioloc.separation.mixture import TINY, mean_power
+from audioloc.threads import map_threads
 
 # In frames, the most useful first. Lag 1 is speech and early reflections, which are to stay.
 # Neighbouring frames overlap so much that further back every second one says nearly all.
@@ -39,11 +40,16 @@ class Dereverberator:
         if self._relearn:
             return np.stack([self._step(frame, self._relearn) for frame in spectra])
         self._frames += frames
-        x = np.concatenate([self._past, spectra.swapaxes(0, 1)], axis=1)
-        self._past = x[:, frames:].copy()
+        dry = np.empty_like(spectra, order="C")
+
+        def run(band: slice) -> None:
+            x = np.concatenate([self._past[band], spectra[:, band].swapaxes(0, 1)], axis=1)
+            self._past[band] = x[:, frames:]
+            dry[:, band] = self._learn(x, band, passes=2).swapaxes(0, 1)
+
         # A few bins at a time stay in the processor's cache.
-        dry = [self._learn(x[first : first + 32], slice(first, first + 32), passes=2) for first in range(0, bins, 32)]
-        return np.ascontiguousarray(np.concatenate(dry).swapaxes(0, 1))
+        map_threads(run, [slice(first, first + 32) for first in range(0, bins, 32)])
+        return dry
 
     def _step(self, frame: Complexes, relearn: int) -> Complexes:
         """Filter one frame, (bins, mics). `_past` is a ring."""

@@ -6,12 +6,11 @@ and for i > j, [j, i] holds its imaginary part. Everything is float32.
 """
 
 import numpy as np
-from numba import njit
 
 from audioloc.aliases import Complexes, Floats
+from audioloc.kernels import kernel
 
 LANES = 64
-kernel = njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
 
 
 def pack(matrices: Complexes | Floats) -> Floats:

@@ -6,7 +6,6 @@ from audioloc.aliases import Complexes, Floats
 from audioloc.geometry.array import Array
 from audioloc.separation import mixture, spatial
 from audioloc.separation.base import Scene
-from audioloc.separation.dereverberation import Dereverberator
 from audioloc.separation.mixture import across_bins, softmax
 
 MOVE_DEG = 5.0  # after this much travel a talker's past counts for less
@@ -18,7 +17,6 @@ REFLECTED = 0.2  # a talker's diffuse share, before any is learnt
 GEOMETRY_CELLS, TYPICAL_CELLS = 1.0, 10.0  # what geometry, and the mean covariance, count for beside the cells
 LEARNT_VOTE, GEOMETRY_VOTE = 0.4, 0.35
 KEPT_ON_JOINING = 0.3  # a newcomer spoke before the tracker knew, and the others have learnt some of that
-RELEARN_FRAMES = 48
 
 
 class OnlineBand:
@@ -26,7 +24,6 @@ class OnlineBand:
 
     def __init__(self, array: Array, frequencies: Floats) -> None:
         self._priors = mixture.Priors(array, frequencies, REFLECTED)
-        self._dereverberator = Dereverberator(len(array), relearn=RELEARN_FRAMES)
         self._level = mixture.Leveller(len(array))
         self._sources: tuple[int, ...] = ()
         self._places: Floats = np.zeros((0, 3))
@@ -35,12 +32,12 @@ class OnlineBand:
         self._wet = [np.zeros((1, len(frequencies)), np.float32)] * 3
         self._late = self._smooth = self._floor = self._wet[0]
 
-    def process(self, spectra: Complexes, scene: Scene) -> Complexes:
-        """Turn (1, bins, mics) into (1, bins, sources)."""
+    def process(self, wet: Complexes, dry: Complexes, scene: Scene) -> Complexes:
+        """Turn (1, bins, mics), before and after dereverberation, into (1, bins, sources)."""
         self._follow(scene)
-        dry = self._level(self._dereverberator.process(spectra))
+        dry = self._level(dry)
         power = mixture.mean_power(dry)
-        self._listen(power, mixture.mean_power(spectra))
+        self._listen(power, mixture.mean_power(wet))
         x, classes = mixture.unit_cells(dry, power), len(scene.sources) + 1
         odds = mixture.class_odds(scene.activity, power, self._floor, self._late)
 

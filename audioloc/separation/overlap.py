@@ -9,12 +9,12 @@ Shapes are as in `spatial`.
 import numpy as np
 
 from audioloc.aliases import Floats, Ints
+from audioloc.kernels import kernel
 from audioloc.separation.hermitian import (
     LANES,
     add_scaled,
     factorise,
     invert,
-    kernel,
     multiply,
     outer,
     substitute,

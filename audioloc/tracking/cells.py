@@ -9,6 +9,7 @@ from scipy import fft
 from audioloc.aliases import Complexes, Floats
 from audioloc.geometry.array import Array
 from audioloc.geometry.steering import SPEED_OF_SOUND
+from audioloc.kernels import kernel
 
 WINDOW_S = 0.032
 FRAMES = 8  # to an interval
@@ -58,7 +59,7 @@ class CellPicker:
         return Cells(*_weigh(spectra, self._band.start, self._loudness, self._history))
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+@kernel
 def _frames(signal: Floats, window: Floats) -> Floats:
     """Cut (mics, samples) into (FRAMES, mics, window), evenly spaced, the last one ending with the signal."""
     size, mics = len(window), len(signal)
@@ -94,15 +95,15 @@ def _weigh(full: Complexes, first: int, loudness: Floats, history: Floats) -> tu
     spectra = np.empty((frames, bins, mics), np.complex64)
     weights, contrast = np.zeros((frames, bins), np.float32), np.zeros((frames, bins), np.float32)
     for f in range(bins):
-        if floor[f] < 1e-200:  # the start, or the end of digital silence
-            recent[f] = smooth[f] = floor[f] = power[:, f].mean()
         # An interval is a whole number of mains cycles, at 50 and at 60 Hz: so hum's buzz repeats, and speech does not.
-        change = total = 1e-300
+        change = total = 0.0
         for t in range(frames):
             change += abs(power[t, f] - earlier[t, f])
             total += power[t, f]
             earlier[t, f] = power[t, f]
-        novelty = min(change / total / REPEAT, 1) ** 4
+        novelty = min(change / (total + 1e-300) / REPEAT, 1) ** 4
+        if floor[f] < 1e-200:  # the start, or the end of digital silence
+            recent[f] = smooth[f] = floor[f] = total / frames
         for t in range(frames):
             p = power[t, f] + 1e-300
             weights[t, f] = novelty * max(1 - 2 * floor[f] / p, 0) * max(1 - 0.8 * recent[f] / p, 0)

@@ -6,11 +6,10 @@ weight w counts as 1 + w (ratio - 1). Directions are slowness vectors in the arr
 """
 
 import numpy as np
-from numba import njit
 
 from audioloc.aliases import Complexes, Floats, Ints
+from audioloc.kernels import kernel
 
-kernel = njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
 FIT = 0.92  # under 1, so that a wave that is a little off its steering vector still fits
 STEPS = 2
 ONE = np.float32(1)
@@ -169,7 +168,7 @@ def climb(
     """Move a new member of the mixture uphill by EM. Return its slowness, the total curvature there, and its ratios."""
     slowness = slowness.copy()
     ratio, curvature = np.empty(len(model), np.float32), np.zeros((3, 3))
-    solid = np.abs(positions[:, 2]).max() > 0
+    solid = positions[:, 2].any()
     for step in range(STEPS + 1):
         cosine, slope, second = local_fit(cells, bins, inverse, wavenumbers, positions, slowness)
         gradient, total = np.zeros(3), 0.0
