@@ -93,6 +93,7 @@ def test_a_long_pause_keeps_the_number_and_one_sentence_is_found(causal):
     result, scores = heard(talkers, causal=causal, seconds=60)
     np.testing.assert_allclose([np.median(source.azimuth_deg) for source in result.sources], [30, 150, 260], atol=3)
     assert result.sources[0].time_s[-1] > 58
+    assert len(result.sources[2].time_s) < 40  # the other's echoes do not keep them talking
     assert scores["idf1"] > 0.9
 
 

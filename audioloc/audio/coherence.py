@@ -30,7 +30,6 @@ class Coherence:
         self._sample_rate = sample_rate
         self.frequencies: Floats = bin_hz * (self._edges[:-1] + self._edges[1:] - 1) / 2
         """(bands,): their centres, in hertz."""
-        self.widths: Floats = bin_hz * np.diff(self._edges)
         self.seconds = 0.0
         """Of sound taken in, without digital silence."""
         self.lively_seconds = 0.0

@@ -5,6 +5,8 @@ from typing import Protocol
 
 from audioloc.aliases import Complexes, Floats
 
+SPEECH_HZ = 8000.0  # above it there is little to learn from, and the air leaves little reverberation
+
 
 @dataclass(frozen=True)
 class Scene:

@@ -9,12 +9,12 @@ from audioloc.aliases import Complexes, Floats, Ints
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import angle_between, normalise
 from audioloc.separation import mixture, overlap, spatial
-from audioloc.separation.base import Scene
+from audioloc.separation.base import SPEECH_HZ, Scene
 from audioloc.separation.mixture import BACKGROUND, across_bins, softmax
 
-PASSES = 5  # of the mixture
-LOW_PASSES = 12  # the lowest band has most of the energy and the least resolution, so it gets more
-OVERLAP_PASSES = 3
+# From which frequency on a band gets how many passes of the mixture, and of the overlap model.
+# The lowest band has most of the energy and the least resolution.
+PASSES = {0.0: (12, 3), 1000.0: (5, 3), SPEECH_HZ - 500: (2, 0)}
 NODE_DEG = 5.0  # a walker gets a new covariance this often
 POOL_DEG = 10.0  # and each learns from the places within about this angle
 SHARED_BINS = 100  # who owns the bins within this reach is a cell's prior
@@ -67,7 +67,7 @@ class BatchBand:
 
     def __init__(self, array: Array, frequencies: Floats) -> None:
         self._priors = mixture.Priors(array, frequencies, REFLECTED)
-        self._passes = LOW_PASSES if frequencies[0] == 0 else PASSES
+        self._passes, self._overlap_passes = PASSES[max(edge for edge in PASSES if edge <= frequencies[0])]
         self._level = mixture.Leveller(len(array))
         self._memory: dict[int, tuple[Floats, Floats]] = {}
         """Per class: where it last was, and the scatter of its cells there."""
@@ -82,7 +82,7 @@ class BatchBand:
         late = _recent_past(mixture.mean_power(wet))
         covariances, variances = self._fit(x, power, mixture.class_odds(scene.activity, power, floor, late), nodes)
         variances[:, 1:-1] = 0.8 * variances[:, 1:-1] + 0.1 * (variances[:, :-2] + variances[:, 2:])
-        for _ in range(OVERLAP_PASSES):
+        for _ in range(self._overlap_passes):
             variances = mixture.blurred(variances, 0.2)
             relative = mixture.relative(variances, power, 2 * floor).clip(1e-4, 1e4)
             ratios, heard, expected = overlap.slopes(x, covariances, nodes.index, relative)

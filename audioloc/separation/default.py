@@ -4,7 +4,7 @@ import numpy as np
 
 from audioloc.aliases import Complexes, Floats
 from audioloc.geometry.array import Array, subarray
-from audioloc.separation.base import Scene
+from audioloc.separation.base import SPEECH_HZ, Scene
 from audioloc.separation.batch import BatchBand
 from audioloc.separation.dereverberation import Dereverberator
 from audioloc.separation.hermitian import LANES
@@ -39,7 +39,8 @@ class DefaultSeparator:
         if not (scene.sources or self._causal):
             return voices
         wet = spectra[:, :bins] if len(self._mics) == spectra.shape[2] else spectra[:, :bins].take(self._mics, axis=2)
-        dry = self._dereverberator.process(wet)
+        edge = int(np.searchsorted(frequencies[:bins], SPEECH_HZ))
+        dry = np.concatenate([self._dereverberator.process(wet[:, :edge]), wet[:, edge:]], axis=1)
 
         def run(job: tuple[slice, BatchBand | OnlineBand]) -> None:
             band, separator = job

@@ -11,7 +11,7 @@ from audioloc.separation.base import Scene, Separator
 from audioloc.tracking.base import Sighting, Track
 
 RUN_S = 20.0
-RUN_VALUES = 4_500_000  # complex values in a run at most, to bound memory at high rates
+RUN_VALUES = 10_000_000  # complex values in a run at most, to bound memory at high rates
 MARGIN_S = 0.3  # a talker counts as active this long before and after their rows
 ABSENT_S = 2.0  # and is left out of the scene after this long
 

@@ -15,10 +15,9 @@ from audioloc.geometry.directions import angle_between
 from audioloc.geometry.steering import diffuse_coherence, steering_vectors
 from audioloc.narrowband.bins import filter_bins
 from audioloc.narrowband.line import hermitian
-from audioloc.separation.base import Scene
+from audioloc.separation.base import SPEECH_HZ, Scene
 from audioloc.separation.dereverberation import Dereverberator
 
-SPEECH_HZ = 8000.0  # above it there is little to learn from
 PASSES = 4
 BLOCK_FRAMES = 8  # that share a manifold
 REACH_DEG = 10.0  # a talker this far on has other reflections

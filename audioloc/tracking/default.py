@@ -129,7 +129,10 @@ class DefaultTracker:
         for talker in passing:
             talker.heard = talker.spoke = self._now
         if not candidate.confirmed:
-            candidate.debt += self._lent(candidate, talkers)
+            fresh = 1 - FADING ** self._silence(candidate) if candidate.hits else 1  # since it was last heard
+            candidate.debt += CAUTION * fresh * self._lending(candidate, talkers)
+        elif talkers and self._now - candidate.spoke > PAUSE:  # the others' echoes must not wake a silent talker
+            faint |= credit(evidence.gain, evidence.standing) < self._lending(candidate, talkers) / 2
         if not faint or self._now - candidate.spoke < HANGOVER:
             candidate.spoke = self._now
         if not (faint and candidate.confirmed):
@@ -143,11 +146,10 @@ class DefaultTracker:
             talks = candidate.credit > LEAST_CREDIT + max(candidate.debt, 0.3 * candidate.gain)
             candidate.confirmed = talks and self._make_room(candidate)
 
-    def _lent(self, candidate: _Candidate, talkers: list[_Candidate]) -> float:
-        """Return the credit that an echo of the talkers could have earned there since the candidate was last heard."""
+    def _lending(self, candidate: _Candidate, talkers: list[_Candidate]) -> float:
+        """Return the recent credit that an echo of the talkers could have earned in the candidate's place."""
         place, rank = candidate.motion.position[None], self._array.rank
-        lent = sum(talker.recent * echo_shares(place, talker.motion.position[None], rank)[0] for talker in talkers)
-        return CAUTION * lent * (1 - FADING ** self._silence(candidate) if candidate.hits else 1)
+        return sum(talker.recent * echo_shares(place, talker.motion.position[None], rank)[0] for talker in talkers)
 
     def _make_room(self, newcomer: _Candidate) -> bool:
         """Admit a talker. If the count is known and full, it can only be one who moved in silence."""
