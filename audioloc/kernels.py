@@ -2,5 +2,5 @@
 
 from numba import njit
 
-# Free of the GIL, so that threads can share the work. Nothing calls them from C, and each wrapper costs compile time.
-kernel = njit(cache=True, fastmath=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+# Free of the GIL, so that threads can share the work.
+kernel = njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
