@@ -7,6 +7,9 @@ from scenes import room
 import audioloc
 from audioloc import Array
 from audioloc.geometry.steering import diffuse_coherence
+from audioloc.tracking.base import Evidence, Sighting
+from audioloc.tracking.hindsight import revise
+from audioloc.tracking.history import History
 
 RATE = 16000
 
@@ -111,3 +114,12 @@ def test_a_known_count_joins_someone_who_moved_in_silence(causal):
     assert len(heard(talkers, causal=causal, seconds=8)[0].sources) == 2
     (source,) = heard(talkers, causal=causal, seconds=8, sources=1)[0].sources
     np.testing.assert_allclose(source.azimuth_deg[[10, -1]], [30, 200], atol=5)
+
+
+def test_lone_echoes_never_add_up_to_a_talker():
+    history, array = History(), Array.load("circle:4:3.2cm")
+    for interval in range(12000):
+        source, slowness, gain = (2, [-0.9, 0, 0], 90) if interval % 300 == 7 else (1, [0.9, 0, 0], 100)
+        evidence = Evidence(np.array(slowness, float), 0.02**2, gain, standing=1, contrast=1)
+        history.add([Sighting(source, evidence.slowness / 0.9, 1, evidence=evidence)])
+    assert len(revise(history, array)) == 1

@@ -34,7 +34,7 @@ def arrays(
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
-    """List the presets, or draw an array with its channels and its 0°."""
+    """List the presets, or draw an array's channels and 0°."""
     from audioloc.geometry.array import Array
     from audioloc.text import printable
 

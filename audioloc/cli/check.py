@@ -24,7 +24,10 @@ def check(
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
-    """Check levels, channel order, polarity and scale on a few seconds of speech."""
+    """Find wiring mistakes in a few seconds of speech.
+
+    Checks levels, channel order, polarity and scale.
+    """
     from audioloc.audio.recording import open_recording
     from audioloc.geometry.files import array_toml
     from audioloc.staging import check_file, write_file

@@ -17,7 +17,7 @@ def reproduce(
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
-    """Run a paper's experiments and set the results beside its claims.
+    """Run a paper's experiments, and test its claims.
 
     Writes a picture and a table of each, and a page, to reproduce-PAPER or --out. A full run takes a few minutes.
     """
