@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from audioloc.tracking.echoes import CHANCE_GAIN, LEAST_CREDIT, STRAY_ECHO, credit, echo_shares
+from audioloc.tracking.echoes import LEAST_CREDIT, STRAY_ECHO, credit, echo_shares
 from audioloc.tracking.history import Rows
 from audioloc.tracking.identity import join, rejoin_walkers, untangle
 from audioloc.tracking.talker import Talker, distances, nearest
 
 CLEAR_GAIN, CLEAR_STANDING = 10.0, 0.15  # weaker rows are too often strays to help in telling who is who
 PHRASE_GAP = 12  # intervals of silence that end a phrase
-STRETCH = 80  # intervals: a long sentence
+PHRASE_ROWS = 3  # fewer are a stray sound
 TALKER_CREDIT = 100.0  # about one clear syllable, beyond what an echo could earn
 
 
@@ -18,7 +18,8 @@ def find_talkers(rows: Rows, rank: int, sources: int | None) -> list[Talker]:
     candidates = sorted(_candidates(rows, rank), key=lambda candidate: -_credit(candidate.rows))
     talkers: list[Talker] = []
     for candidate in candidates:
-        if _speaks(candidate) and _credit(candidate.rows) > TALKER_CREDIT + _debt(candidate, talkers, rank):
+        spoken = _spoken(candidate.rows)
+        if len(spoken) and _credit(spoken) > TALKER_CREDIT + _debt(Talker.of(rank, spoken), talkers, rank):
             talkers.append(candidate)
     talkers = sorted(rejoin_walkers(talkers, rank), key=lambda talker: -_credit(talker.rows))
     # A fan is a source, but beside someone who speaks it is background.
@@ -43,11 +44,10 @@ def _credit(rows: Rows) -> float:
     return credit(rows["gain"], rows["standing"])
 
 
-def _speaks(candidate: Talker) -> bool:
-    """Whether it ever earns a talker's credit in one stretch, and in three rows. Over an hour, strays add up too."""
-    totals = np.cumsum(np.r_[0, np.maximum(candidate.rows["gain"] - CHANCE_GAIN, 0) * candidate.rows["standing"]])
-    starts, stops = np.arange(len(candidate.rows)), np.searchsorted(candidate.times, candidate.times + STRETCH)
-    return bool(((stops - starts >= 3) & (totals[stops] - totals[starts] > TALKER_CREDIT)).any())
+def _spoken(rows: Rows) -> Rows:
+    """Return the rows that lie in phrases. Over an hour, lone strays would add up to a talker."""
+    phrases = np.cumsum(np.diff(rows["interval"], prepend=-np.inf) > PHRASE_GAP)
+    return rows[np.bincount(phrases)[phrases] >= PHRASE_ROWS]
 
 
 def _debt(candidate: Talker, talkers: list[Talker], rank: int) -> float:
