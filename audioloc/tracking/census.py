@@ -18,8 +18,7 @@ def find_talkers(rows: Rows, rank: int, sources: int | None) -> list[Talker]:
     candidates = sorted(_candidates(rows, rank), key=lambda candidate: -_credit(candidate.rows))
     talkers: list[Talker] = []
     for candidate in candidates:
-        spoken = _spoken(candidate.rows)
-        if len(spoken) and _credit(spoken) > TALKER_CREDIT + _debt(Talker.of(rank, spoken), talkers, rank):
+        if _credit(candidate.rows) > TALKER_CREDIT + _debt(candidate, talkers, rank):
             talkers.append(candidate)
     talkers = sorted(rejoin_walkers(talkers, rank), key=lambda talker: -_credit(talker.rows))
     # A fan is a source, but beside someone who speaks it is background.
@@ -35,19 +34,13 @@ def _candidates(rows: Rows, rank: int) -> list[Talker]:
     clear = rows[(rows["gain"] > CLEAR_GAIN) & (rows["standing"] > CLEAR_STANDING)]
     clear = clear[np.argsort(clear["label"], kind="stable")]
     cuts = np.flatnonzero((np.diff(clear["label"]) != 0) | (np.diff(clear["interval"]) > PHRASE_GAP)) + 1
-    phrases = [Talker.of(rank, phrase) for phrase in np.split(clear, cuts) if _credit(phrase) > CLEAR_GAIN]
-    joined = [candidate for candidate in join(phrases, rank) if _credit(candidate.rows) > LEAST_CREDIT]
-    return join(untangle(joined, rank), rank)
+    # Over an hour, strays would add up to a talker, and be stepping stones from one seat to the next.
+    phrases = [part for part in np.split(clear, cuts) if len(part) >= PHRASE_ROWS and _credit(part) > LEAST_CREDIT]
+    return join(untangle(join([Talker.of(rank, phrase) for phrase in phrases], rank), rank), rank)
 
 
 def _credit(rows: Rows) -> float:
     return credit(rows["gain"], rows["standing"])
-
-
-def _spoken(rows: Rows) -> Rows:
-    """Return the rows that lie in phrases. Over an hour, lone strays would add up to a talker."""
-    phrases = np.cumsum(np.diff(rows["interval"], prepend=-np.inf) > PHRASE_GAP)
-    return rows[np.bincount(phrases)[phrases] >= PHRASE_ROWS]
 
 
 def _debt(candidate: Talker, talkers: list[Talker], rank: int) -> float:
