@@ -6,6 +6,7 @@ from scenes import room
 
 import audioloc
 from audioloc import Array
+from audioloc.geometry.directions import angle_between, to_slowness, unit_vectors
 from audioloc.geometry.steering import diffuse_coherence
 from audioloc.tracking.base import Evidence, Sighting
 from audioloc.tracking.hindsight import revise
@@ -116,10 +117,44 @@ def test_a_known_count_joins_someone_who_moved_in_silence(causal):
     np.testing.assert_allclose(source.azimuth_deg[[10, -1]], [30, 200], atol=5)
 
 
+def revised(sounds, geometry="circle:4:3.2cm"):
+    """Return the tracks that hindsight draws from rows of interval, label, azimuth, elevation and gain."""
+    history, array = History(), Array.load(geometry)
+    moments = [[] for _ in range(max(sound[0] for sound in sounds) + 1)]
+    for interval, label, azimuth, elevation, gain in sounds:
+        direction = unit_vectors(azimuth, elevation)
+        evidence = Evidence(to_slowness(array, direction), 0.02**2, gain, standing=1, contrast=1)
+        moments[interval].append(Sighting(label, direction, 1, evidence=evidence))
+    for sightings in moments:
+        history.add(sightings)
+    return revise(history, array)
+
+
+def phrase(start, stop, label, azimuth, elevation=20, gain=100):
+    return [(interval, label, azimuth, elevation, gain) for interval in range(start, stop)]
+
+
+def wander(tracks):
+    """Return how far any track gets from where it began, in degrees."""
+    return max(angle_between(track.directions, track.directions[0]).max() for track in tracks)
+
+
 def test_lone_echoes_never_add_up_to_a_talker():
-    history, array = History(), Array.load("circle:4:3.2cm")
-    for interval in range(12000):
-        source, slowness, gain = (2, [-0.9, 0, 0], 90) if interval % 300 == 7 else (1, [0.9, 0, 0], 100)
-        evidence = Evidence(np.array(slowness, float), 0.02**2, gain, standing=1, contrast=1)
-        history.add([Sighting(source, evidence.slowness / 0.9, 1, evidence=evidence)])
-    assert len(revise(history, array)) == 1
+    assert len(revised([(t, 2, 180, 20, 90) if t % 300 == 7 else (t, 1, 0, 20, 100) for t in range(12000)])) == 1
+
+
+def test_strays_do_not_link_one_seat_to_the_next():
+    strays = [(60 + 20 * k, 10 + k, 5 + 5 * k, 20, 60) for k in range(11)]
+    tracks = revised(phrase(0, 50, 1, 0) + strays + phrase(300, 350, 2, 60))
+    assert (len(tracks), wander(tracks) < 5) == (2, True)
+
+
+def test_a_sitter_whose_first_words_are_bent_is_not_taken_for_another_who_walked_over():
+    bent = [(130 + t, 1, 20 - 2 * t, 20, 40) for t in range(10)] + phrase(140, 300, 1, 0)
+    tracks = revised(phrase(0, 40, 1, 0) + phrase(50, 100, 2, 90) + bent)
+    assert [track.time_s[[0, -1]].tolist() for track in tracks] == [[0, 30], [5, 10]]
+
+
+@pytest.mark.parametrize(("azimuth", "talkers"), [(40, 1), (130, 2)])
+def test_a_faint_source_right_below_a_talker_is_the_floor(azimuth, talkers):
+    assert len(revised(phrase(0, 200, 1, 40) + phrase(0, 200, 2, azimuth, -35, gain=18), "2l:3:5cm")) == talkers

@@ -52,7 +52,7 @@ def _debt(candidate: Talker, talkers: list[Talker], rank: int) -> float:
         vagueness = np.clip(_blur(candidate.rows) / _blur(talker.rows), 1, 3)
         shares[shares > STRAY_ECHO] *= vagueness
         during = talker.rows[nearest(candidate.times, talker.times) <= 5]
-        debt += float(np.average(shares, weights=candidate.rows["gain"])) * _credit(during)
+        debt += float(shares.mean()) * _credit(during)
     return debt
 
 

@@ -9,7 +9,7 @@ from audioloc.geometry.directions import from_slowness
 from audioloc.tracking.base import Evidence, Sighting
 from audioloc.tracking.cells import CellPicker, Cells
 from audioloc.tracking.detector import Detector
-from audioloc.tracking.echoes import CHANCE_GAIN, LEAST_CREDIT, confidence, credit, echo_shares
+from audioloc.tracking.echoes import CHANCE_GAIN, LEAST_CREDIT, confidence, credit, echo_shares, share_azimuth
 from audioloc.tracking.motion import RESOLUTION, Motion, miss_squared
 
 HANGOVER = 3  # intervals for which a talker is still shown after the last word
@@ -18,6 +18,7 @@ PAUSE = 10  # intervals after which a talker counts as silent
 FADING = 0.85  # per interval, of recent credit
 FORGIVING = 0.96  # per interval, of the account of one who is not yet a talker
 CAUTION = 2.0  # on an echo's share: a ghost once shown cannot be taken back
+SEAT = 2 * RESOLUTION  # how far echoes may have drawn a talker from where they will speak again
 PASSING_SPEED = 0.004  # slowness per interval, about 2° a second
 MOST_REMEMBERED = 48
 
@@ -131,8 +132,9 @@ class DefaultTracker:
         if not candidate.confirmed:
             fresh = 1 - FADING ** self._silence(candidate) if candidate.hits else 1  # since it was last heard
             candidate.debt += CAUTION * fresh * self._lending(candidate, talkers)
-        elif talkers and self._now - candidate.spoke > PAUSE:  # the others' echoes must not wake a silent talker
-            faint |= credit(evidence.gain, evidence.standing) < self._lending(candidate, talkers) / 2
+        elif self._now - candidate.spoke > PAUSE:  # neither noise nor the others' echoes must wake a silent talker
+            noise = 0.1 * candidate.gain / candidate.hits if evidence.contrast < 0.05 else 0
+            faint |= credit(evidence.gain, evidence.standing) < noise + self._lending(candidate, talkers) / 2
         if not faint or self._now - candidate.spoke < HANGOVER:
             candidate.spoke = self._now
         if not (faint and candidate.confirmed):
@@ -144,7 +146,8 @@ class DefaultTracker:
         candidate.recent += earned
         if not candidate.confirmed and not beside and candidate.hits >= 2:
             talks = candidate.credit > LEAST_CREDIT + max(candidate.debt, 0.3 * candidate.gain)
-            candidate.confirmed = talks and self._make_room(candidate)
+            mirrored = self._array.rank == 3 and any(share_azimuth(t.motion.position, motion.position) for t in talkers)
+            candidate.confirmed = talks and not mirrored and self._make_room(candidate)
 
     def _lending(self, candidate: _Candidate, talkers: list[_Candidate]) -> float:
         """Return the recent credit that an echo of the talkers could have earned in the candidate's place."""
@@ -152,18 +155,18 @@ class DefaultTracker:
         return sum(talker.recent * echo_shares(place, talker.motion.position[None], rank)[0] for talker in talkers)
 
     def _make_room(self, newcomer: _Candidate) -> bool:
-        """Admit a talker. If the count is known and full, it can only be one who moved in silence."""
+        """Admit a talker, who may be one come back: to their seat, or anywhere if the count is known and full."""
         talkers = [candidate for candidate in self._candidates if candidate.confirmed]
-        if len(talkers) < (self._sources or MOST_REMEMBERED):
-            return True
-        if not (silent := [talker for talker in talkers if self._silence(talker) > PAUSE]):
-            return False
-        if self._sources:
-            gone = min(silent, key=lambda talker: math.dist(talker.place, newcomer.place))
-            newcomer.label = gone.label
-        else:
-            gone = max(silent, key=self._silence)
-        self._candidates.remove(gone)
+        full = len(talkers) >= (self._sources or MOST_REMEMBERED)
+        if not (silent := [talker for talker in talkers if self._silence(talker) >= PAUSE]):
+            return not full
+        gaps = {talker: miss_squared(talker.place, newcomer.place, self._array.rank) for talker in silent}
+        nearest = min(gaps, key=gaps.__getitem__)
+        if gaps[nearest] < SEAT**2 or (full and self._sources):
+            newcomer.label = nearest.label
+            self._candidates.remove(nearest)
+        elif full:
+            self._candidates.remove(max(silent, key=self._silence))
         return True
 
     def _near(self, candidate: _Candidate, slowness: Floats) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 
 from audioloc.aliases import Floats
-from audioloc.tracking.motion import miss_squared
+from audioloc.tracking.motion import RESOLUTION, miss_squared
 
 Gain = TypeVar("Gain", float, Floats)
 
@@ -31,11 +31,18 @@ def confidence(gain: Gain) -> Gain:
 
 
 @njit(cache=True)
+def share_azimuth(a: Floats, b: Floats) -> bool:
+    """Whether one of a solid array's slowness vectors lies right above the other."""
+    return bool(abs(np.arctan2(a[0] * b[1] - a[1] * b[0], a[0] * b[0] + a[1] * b[1])) < RESOLUTION)
+
+
+@njit(cache=True)
 def echo_shares(places: Floats, sources: Floats, rank: int) -> Floats:
     """Return the share of a source's credit that its echo could earn at a place, for slowness vectors (count, 3).
 
     A reflection that the array cannot resolve blends with the direct wave, and the blend's slowness is shorter than
-    either. So echoes gather beside their source, towards a line's broadside, and high above a flat array.
+    either. So echoes gather beside their source, towards a line's broadside, and high above a flat array. A solid
+    array resolves those of floor and ceiling, which keep their source's azimuth.
     """
     shares = np.empty(len(places))
     for n in range(len(places)):
@@ -48,6 +55,6 @@ def echo_shares(places: Floats, sources: Floats, rank: int) -> Floats:
         elif rank == 2:
             likely = gap < 0.27 or (shorter > 0.1 and (length < 0.6 or gap < 0.55))
         else:
-            likely = gap < 0.3
+            likely = gap < 0.3 or share_azimuth(place, source)
         shares[n] = LIKELY_ECHO if likely else STRAY_ECHO
     return shares

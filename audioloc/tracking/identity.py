@@ -64,7 +64,8 @@ def _misfit(before: Talker, after: Talker, rank: int) -> float:
         speed = np.sqrt(max(leaving @ leaving, arriving @ arriving))
         miss = np.sqrt(miss_squared(end + gap * (leaving + arriving) / 2, start, rank))
         misfit = min(misfit + 0.2, miss / (RESOLUTION + (abs(gap) + 3) * speed))
-    return float(misfit)
+    # Echoes can bend a piece's start, and a bent start looks like a walk. The whole piece still lies at its seat.
+    return min(float(misfit), _apart(after, before, rank) + 0.2)
 
 
 def rejoin_walkers(pieces: list[Talker], rank: int) -> list[Talker]:
@@ -80,9 +81,9 @@ def rejoin_walkers(pieces: list[Talker], rank: int) -> list[Talker]:
 
 
 def _detour(before: Talker, after: Talker, rank: int) -> float:
-    """Return the nats that one path through both costs more than two, if both walk and one ends as the other begins."""
+    """Return the nats that one path through both costs more than two, if one ends as the other begins, on a walk."""
     (end, leaving), (start, arriving) = before.ends[1], after.ends[0]
-    gap, speed = abs(after.times[0] - before.times[-1]), min(np.linalg.norm(leaving), np.linalg.norm(arriving))
+    gap, speed = abs(after.times[0] - before.times[-1]), max(np.linalg.norm(leaving), np.linalg.norm(arriving))
     if gap > HANDOVER or speed < WALKING or np.sqrt(miss_squared(end, start, rank)) > 2 * MEETING + gap * speed:
         return np.inf
     past, future = before.rows[-CONTEXT:], after.rows[:CONTEXT]
