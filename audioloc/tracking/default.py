@@ -19,6 +19,7 @@ FADING = 0.85  # per interval, of recent credit
 FORGIVING = 0.96  # per interval, of the account of one who is not yet a talker
 CAUTION = 2.0  # on an echo's share: a ghost once shown cannot be taken back
 SEAT = 2 * RESOLUTION  # how far echoes may have drawn a talker from where they will speak again
+NOISE_CONTRAST, NOISE_SHARE = 0.05, 0.1  # sound this flat may be noise, which earns up to this share of a talker's gain
 PASSING_SPEED = 0.004  # slowness per interval, about 2° a second
 MOST_REMEMBERED = 48
 
@@ -44,9 +45,13 @@ class _Candidate:
     """The credit of about the last half second."""
     confirmed: bool = False
 
+    @property
+    def usual_gain(self) -> float:
+        return self.gain / max(self.hits, 1)
+
     def finds_faint(self, evidence: Evidence) -> bool:
         """Whether the evidence is no more than chance, or than a stray echo of this source's usual strength."""
-        return evidence.gain * evidence.standing < CHANCE_GAIN + 0.02 * self.gain / max(self.hits, 1)
+        return evidence.gain * evidence.standing < CHANCE_GAIN + 0.02 * self.usual_gain
 
 
 class DefaultTracker:
@@ -133,7 +138,7 @@ class DefaultTracker:
             fresh = 1 - FADING ** self._silence(candidate) if candidate.hits else 1  # since it was last heard
             candidate.debt += CAUTION * fresh * self._lending(candidate, talkers)
         elif self._now - candidate.spoke > PAUSE:  # neither noise nor the others' echoes must wake a silent talker
-            noise = 0.1 * candidate.gain / candidate.hits if evidence.contrast < 0.05 else 0
+            noise = NOISE_SHARE * candidate.usual_gain if evidence.contrast < NOISE_CONTRAST else 0
             faint |= credit(evidence.gain, evidence.standing) < noise + self._lending(candidate, talkers) / 2
         if not faint or self._now - candidate.spoke < HANGOVER:
             candidate.spoke = self._now
@@ -146,6 +151,7 @@ class DefaultTracker:
         candidate.recent += earned
         if not candidate.confirmed and not beside and candidate.hits >= 2:
             talks = candidate.credit > LEAST_CREDIT + max(candidate.debt, 0.3 * candidate.gain)
+            # The floor's echo can outweigh any debt for a moment, so whoever stands above another waits to speak alone.
             mirrored = self._array.rank == 3 and any(share_azimuth(t.motion.position, motion.position) for t in talkers)
             candidate.confirmed = talks and not mirrored and self._make_room(candidate)
 
