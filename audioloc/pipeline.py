@@ -14,7 +14,7 @@ from audioloc.geometry.array import Array
 from audioloc.geometry.directions import reported_angles, unit_vectors
 from audioloc.methods import find_method
 from audioloc.result import Result, Source
-from audioloc.separation.drivers import separate_file
+from audioloc.separation.drivers import Piece, separate_file
 from audioloc.stream import Stream, Update
 from audioloc.tracking.base import Sighting, Track
 from audioloc.tracking.hindsight import revise
@@ -115,27 +115,30 @@ def _run(audio: Audio, array: Any, sample_rate: int | None, progress: Progress |
 
     array = recording.array
     tracker, monitor = method.tracker(array, rate, sources), Monitor(array, rate)
-    intervals, history = Intervals(rate), History()
-    for block in watched(recording.blocks(rate), "tracking"):
-        monitor.push(block)
-        for _, interval in intervals.split(block):
-            if interval is not None:
-                history.add(tracker.step(interval))
-    tracks = revise(history, array, sources)
-
     voices: dict[int, Spool] = defaultdict(Spool)
-    if settings["separate"] and tracks:
-        separator = method.separator(array, False)
-        for start, _, sound in separate_file(
-            separator,
-            lambda size: watched(recording.blocks(size), "separating"),
-            recording.length,
-            rate,
-            len(array),
-            tracks,
-        ):
-            for source, voice in sound.items():
-                voices[source].write(start, voice)
+
+    def find_tracks() -> list[Track]:
+        intervals, history = Intervals(rate), History()
+        for block in watched(recording.blocks(rate), "tracking"):
+            monitor.push(block)
+            for _, interval in intervals.split(block):
+                if interval is not None:
+                    history.add(tracker.step(interval))
+        tracks = revise(history, array, sources)
+        if tracks and settings["separate"]:
+            report("separating", 0.0)
+        return tracks
+
+    def keep(piece: Piece) -> None:
+        start, length, sound = piece
+        for source, voice in sound.items():
+            voices[source].write(start, voice)
+        report("separating", (start + length) / recording.length)
+
+    if settings["separate"]:
+        tracks = separate_file(lambda: method.separator(array, False), recording, find_tracks, keep)
+    else:
+        tracks = find_tracks()
     return _result(recording, array, tracks, voices, settings, recording.warnings + monitor.warnings())
 
 

@@ -1,9 +1,11 @@
 """Spreads independent jobs over the cores."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
+from threading import Semaphore
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -25,12 +27,41 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@cache
+def _turns(threads: int) -> Semaphore:
+    """Return the turns at the cores, which calls of `map_threads` share when they run side by side."""
+    return Semaphore(threads)
+
+
 def map_threads(function: Callable[[Job], Outcome], jobs: Sequence[Job]) -> list[Outcome]:
     """Return `function` of each job. BLAS keeps to one thread meanwhile: on small matrices more only get in the way."""
     if len(jobs) < 2:  # as in every frame of a stream, which cannot afford the set-up
         return [function(job) for job in jobs]
     with _libraries().limit(limits=1, user_api="blas"):
-        if (threads := min(thread_count(), len(jobs))) < 2:
+        if (threads := thread_count()) < 2:
             return [function(job) for job in jobs]
+
+        def in_turn(job: Job) -> Outcome:
+            with _turns(threads):
+                return function(job)
+
         with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(function, jobs))
+            return list(pool.map(in_turn, jobs))
+
+
+@contextmanager
+def one_ahead(outcomes: Iterator[Outcome]) -> Iterator[Iterator[Outcome]]:
+    """Give the same outcomes, none of them None, from a thread that starts at once and stays one ahead of their use."""
+    with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(1) as pool:
+        if thread_count() < 2:
+            yield outcomes
+            return
+        coming = pool.submit(next, outcomes, None)
+
+        def taken() -> Iterator[Outcome]:
+            nonlocal coming
+            while (outcome := coming.result()) is not None:
+                coming = pool.submit(next, outcomes, None)
+                yield outcome
+
+        yield taken()

@@ -122,6 +122,13 @@ def test_kalman_ar_keeps_the_level_and_timing_at_any_rate_and_scale():
         assert np.var(source.audio * 1e3 - reference) < 0.1 * np.var(reference)
 
 
+def kalman_voices(array, causal, runs, frequencies, scene):
+    separator = KalmanArSeparator(array, causal)
+    return np.concatenate(
+        [separator.process(run, separator.dereverberate(run, frequencies), frequencies, scene) for run in runs]
+    )
+
+
 @pytest.mark.parametrize("causal", [False, True])
 def test_kalman_ar_passes_a_plane_wave_in_every_bin_after_digital_silence(causal):
     array, rng = Array.load("circle:4:3cm"), np.random.default_rng(0)
@@ -129,9 +136,9 @@ def test_kalman_ar_passes_a_plane_wave_in_every_bin_after_digital_silence(causal
     wave = rng.standard_normal((200, 2 * 97)).view(complex) * (np.arange(200) >= 20)[:, None]
     lead_s = (array.positions - array.positions[0]) @ direction / 343
     spectra = (wave[..., None] * np.exp(2j * np.pi * frequencies[:, None] * lead_s)).astype(np.complex64)
-    separator, size = KalmanArSeparator(array, causal), 1 if causal else 100
+    size = 1 if causal else 100
     scene = Scene((1,), np.tile(direction, (1, size, 1)), np.ones((1, size)))
-    voice = np.concatenate([separator.process(run, frequencies, scene) for run in np.split(spectra, 200 // size)])
+    voice = kalman_voices(array, causal, np.split(spectra, 200 // size), frequencies, scene)
     assert_array_equal(voice[:20], 0)
     assert_allclose((voice[..., 0] * wave.conj()).sum(axis=0) / (abs(wave) ** 2).sum(axis=0), 1, atol=0.25)
 
@@ -153,7 +160,6 @@ def test_kalman_ar_stays_bounded_when_it_cannot_tell_talkers_apart(shorthand, az
     frequencies, places, size = np.linspace(0, 8000, 65), unit_vectors(azimuths), 1 if causal else 60
     waves = rng.standard_normal((65, 120, 2 * count)).view(complex) * np.exp(3 * rng.standard_normal((65, 120, count)))
     spectra = (waves @ steering_vectors(array.positions, places, frequencies)).swapaxes(0, 1).astype(np.complex64)
-    separator = KalmanArSeparator(array, causal)
     scene = Scene(tuple(range(count)), places[:, None].repeat(size, axis=1), np.ones((count, size)))
-    voices = [separator.process(run, frequencies, scene) for run in np.split(spectra, 120 // size)]
+    voices = kalman_voices(array, causal, np.split(spectra, 120 // size), frequencies, scene)
     assert np.linalg.norm(voices) < 2 * np.linalg.norm(spectra[..., 0])

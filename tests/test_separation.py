@@ -1,6 +1,8 @@
 """The default separator, against the references of simulated rooms."""
 
+import threading
 from functools import cache
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -9,8 +11,12 @@ from scenes import room
 
 import audioloc
 from audioloc import Array
+from audioloc.audio.recording import open_recording
+from audioloc.geometry.directions import unit_vectors
 from audioloc.separation import drivers
+from audioloc.separation.default import DefaultSeparator
 from audioloc.separation.dereverberation import Dereverberator
+from audioloc.tracking.base import Track
 
 both_ways = pytest.mark.parametrize("causal", [False, True])
 
@@ -96,11 +102,13 @@ def test_level_does_not_matter_and_digital_silence_stays_finite(causal):
         assert abs(a.audio[-16000:]).max() < 1e-3 * abs(a.audio).max()
 
 
-def test_threads_change_nothing(monkeypatch):
+@pytest.mark.parametrize("method", ["auto", "kalman-ar"])
+def test_threads_change_nothing(monkeypatch, method):
+    monkeypatch.setattr(drivers, "RUN_S", 1.1)
     voices = []
     for threads in "12":
         monkeypatch.setenv("OMP_NUM_THREADS", threads)
-        voices.append([source.audio for source in separated(pair(seconds=3)).sources])
+        voices.append([source.audio for source in separated(pair(seconds=3), method=method).sources])
     np.testing.assert_array_equal(*voices)
 
 
@@ -118,3 +126,31 @@ def test_dereverberation_undoes_a_recursive_echo(relearn):
         wet[t] += wet[t - 4] @ np.array([[0.5, 0.3j], [-0.2, 0.6]])
     found = Dereverberator(2, relearn).process(wet.astype(np.complex64))
     assert np.linalg.norm((found - dry)[750:]) < 0.15 * np.linalg.norm((wet - dry)[750:])
+
+
+@pytest.mark.parametrize("threads", "12")
+def test_nothing_is_learnt_from_a_run_before_anyone_speaks(monkeypatch, threads):
+    monkeypatch.setenv("OMP_NUM_THREADS", threads)
+    monkeypatch.setattr(drivers, "RUN_S", 4.1)
+    case, time_s = pair(), np.arange(7, 15, 0.1)
+    tracks = [Track(1, time_s, unit_vectors(np.full(len(time_s), 40.0)), np.ones(len(time_s)))]
+
+    def voice(hiss):
+        mix = np.pad(case.mix, ((7 * 16000, 16000), (0, 0)))
+        mix[:48000] = hiss * np.random.default_rng(0).standard_normal((48000, 4))
+        recording, pieces = open_recording(mix, case.array, sample_rate=16000), []
+        drivers.separate_file(lambda: DefaultSeparator(case.array, False), recording, lambda: tracks, pieces.append)
+        return np.concatenate([sound[1] for _, _, sound in pieces if sound])
+
+    np.testing.assert_array_equal(voice(1e-4), voice(1e-3))
+
+
+def test_progress_runs_through_each_stage_in_the_callers_thread(monkeypatch):
+    monkeypatch.setattr(drivers, "RUN_S", 4.1)
+    calls = []
+    separated(pair(), progress=lambda stage, done: calls.append((stage, done, threading.get_ident())))
+    assert {thread for *_, thread in calls} == {threading.get_ident()}
+    stages = [(stage, [done for _, done, _ in group]) for stage, group in groupby(calls, lambda call: call[0])]
+    assert [stage for stage, _ in stages] == ["tracking", "separating"]
+    for _, shares in stages:
+        assert (shares[0], shares[-1], sorted(shares)) == (0, 1, shares)

@@ -30,8 +30,15 @@ class Separator(Protocol):
     hop_s: float
     """The STFT that it wants."""
 
-    def process(self, spectra: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
-        """Turn spectra (frames, bins, mics) into each source as heard at microphone 0, (frames, bins, sources).
+    def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Complexes:
+        """Do the part that needs no tracks on spectra (frames, bins, mics). `process` gets the outcome as `dry`.
 
         frequencies: (bins,), hertz, up to half the sample rate; the same in every call.
+        For files it works a run ahead of `process`, on another thread: the two must not share state.
+        """
+
+    def process(self, spectra: Complexes, dry: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
+        """Return each source as heard at microphone 0, (frames, bins, sources).
+
+        A file's runs in which nobody speaks are left out.
         """

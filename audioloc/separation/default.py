@@ -28,7 +28,12 @@ class DefaultSeparator:
         self._dereverberator = Dereverberator(len(self._mics), RELEARN_FRAMES if causal else None)
         self._bands: list[tuple[slice, BatchBand | OnlineBand]] = []
 
-    def process(self, spectra: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
+    def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Complexes:
+        """Return the bins below SPEECH_HZ of the microphones in use."""
+        edge = int(np.searchsorted(frequencies[:-1], SPEECH_HZ))
+        return self._dereverberator.process(self._in_use(spectra[:, :edge]))
+
+    def process(self, spectra: Complexes, dry: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
         """Turn (frames, bins, mics) into (frames, bins, sources)."""
         bins = len(frequencies) - 1  # nothing sounds at exactly half the sample rate
         if not self._bands:
@@ -36,11 +41,9 @@ class DefaultSeparator:
             for band in (slice(first, min(first + width, bins)) for first in range(0, bins, width)):
                 self._bands.append((band, kind(self._array, _whole_tiles(frequencies[None, band])[0])))
         voices = np.zeros((*spectra.shape[:2], len(scene.sources)), np.complex64)
-        if not (scene.sources or self._causal):
-            return voices
-        wet = spectra[:, :bins] if len(self._mics) == spectra.shape[2] else spectra[:, :bins].take(self._mics, axis=2)
-        edge = int(np.searchsorted(frequencies[:bins], SPEECH_HZ))
-        dry = np.concatenate([self._dereverberator.process(wet[:, :edge]), wet[:, edge:]], axis=1)
+        wet = self._in_use(spectra[:, :bins])
+        if dry.shape[1] < bins:
+            dry = np.concatenate([dry, wet[:, dry.shape[1] :]], axis=1)
 
         def run(job: tuple[slice, BatchBand | OnlineBand]) -> None:
             band, separator = job
@@ -49,6 +52,9 @@ class DefaultSeparator:
 
         map_threads(run, self._bands)
         return voices
+
+    def _in_use(self, spectra: Complexes) -> Complexes:
+        return spectra if len(self._mics) == spectra.shape[2] else spectra.take(self._mics, axis=2)
 
 
 def spread_out(array: Array, count: int) -> list[int]:

@@ -1,13 +1,15 @@
 """Runs a separator on sound: a frame at a time as it arrives, or a file in long runs."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from audioloc.aliases import Bools, Complexes, Floats
+from audioloc.audio.recording import Recording
 from audioloc.audio.stft import OverlapAdd, Stft
 from audioloc.geometry.directions import normalise
 from audioloc.separation.base import Scene, Separator
+from audioloc.threads import one_ahead
 from audioloc.tracking.base import Sighting, Track
 
 RUN_S = 20.0
@@ -45,26 +47,48 @@ class _Synthesis:
 
 
 def separate_file(
-    separator: Separator,
-    blocks: Callable[[int], Iterable[Floats]],
-    length: int,
-    sample_rate: int,
-    mics: int,
-    tracks: list[Track],
-) -> Iterator[Piece]:
-    """Yield the voices of `tracks`, run by run. blocks(size) yields the recording's `length` samples."""
-    stft = Stft(sample_rate, separator.window_s, separator.hop_s)
-    longest = min(RUN_S * sample_rate / stft.hop, RUN_VALUES / (len(stft.frequencies) * mics))
+    new_separator: Callable[[], Separator],
+    recording: Recording,
+    find_tracks: Callable[[], list[Track]],
+    keep: Callable[[Piece], None],
+) -> list[Track]:
+    """Find the tracks, hand their voices to `keep` run by run, and return them.
+
+    Dereverberation works one run ahead. So it fills the cores that tracking, and each run's slowest band, leave idle.
+    """
+    separator = new_separator()
+    stft = Stft(recording.sample_rate, separator.window_s, separator.hop_s)
+    synthesis = _Synthesis(stft)
+
+    def prepared() -> Iterator[tuple[Floats, Complexes, Complexes]]:
+        nonlocal separator
+        for n, (time_s, spectra) in enumerate(_runs(stft, recording)):
+            wanted = n == 0 or _scene(tracks, time_s).sources  # only the first run comes before the tracks
+            yield time_s, spectra, separator.dereverberate(spectra, stft.frequencies) if wanted else spectra
+            if n == 0 and not _scene(tracks, time_s).sources:
+                separator = new_separator()  # it learnt from noise alone, which costs the next run about 1 dB
+
+    with one_ahead(prepared()) as runs:
+        tracks = find_tracks()
+        for time_s, spectra, dry in runs if tracks else ():
+            scene = _scene(tracks, time_s)
+            voices = separator.process(spectra, dry, stft.frequencies, scene) if scene.sources else spectra[..., :0]
+            keep(synthesis.push(scene.sources, voices, recording.length))
+    return tracks
+
+
+def _runs(stft: Stft, recording: Recording) -> Iterator[tuple[Floats, Complexes]]:
+    """Yield each run's times, (frames,), and spectra, (frames, bins, mics)."""
+    rate, length = recording.sample_rate, recording.length
+    longest = min(RUN_S * rate / stft.hop, RUN_VALUES / (len(stft.frequencies) * len(recording.array)))
     frames = -(-length // stft.hop)
     # The runs are equally long: a short last one would learn little.
     size = int(np.ceil(frames / np.ceil(frames / longest))) * stft.hop
-    synthesis, heard = _Synthesis(stft), 0
-    for samples in blocks(size):
+    heard = 0
+    for samples in recording.blocks(size):
         first, heard = heard // stft.hop, heard + len(samples)
         spectra = stft.push(samples if heard < length else np.pad(samples, ((0, stft.size), (0, 0))))
-        time_s = ((first + 1 + np.arange(len(spectra))) * stft.hop - stft.size / 2) / sample_rate
-        scene = _scene(tracks, time_s)
-        yield synthesis.push(scene.sources, separator.process(spectra, stft.frequencies, scene), length)
+        yield ((first + 1 + np.arange(len(spectra))) * stft.hop - stft.size / 2) / rate, spectra
 
 
 def _scene(tracks: list[Track], time_s: Floats) -> Scene:
@@ -137,5 +161,7 @@ class CausalVoices:
     def _separate(self, samples: Floats, mics: list[int]) -> None:
         assert self._stft is not None
         for frame in self._stft.push(samples):
-            voices = self._separator.process(frame[None, :, mics], self._stft.frequencies, self._scene)
+            spectra, frequencies = frame[None, :, mics], self._stft.frequencies
+            dry = self._separator.dereverberate(spectra, frequencies)
+            voices = self._separator.process(spectra, dry, frequencies, self._scene)
             self._pieces.append(self._synthesis.push(self._scene.sources, voices, self._heard))

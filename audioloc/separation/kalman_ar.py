@@ -44,15 +44,19 @@ class KalmanArSeparator:
         self._dereverberator = Dereverberator(len(array), PREDICTOR_FRAMES if causal else None)
         self._bands: list[tuple[slice, _Band]] = []
 
-    def process(self, spectra: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
-        """Turn spectra (frames, bins, mics) into each source as heard at microphone 0, (frames, bins, sources)."""
+    def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Complexes:
+        """Take (frames, bins, mics) and return the same shape."""
+        return self._dereverberator.process(spectra)
+
+    def process(self, spectra: Complexes, dry: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
+        """Turn `dry` (frames, bins, mics) into each source as heard at microphone 0, (frames, bins, sources)."""
         if not self._bands:
             edge = int(np.searchsorted(frequencies, SPEECH_HZ, "right"))
             plans = (slice(edge), 1 if self._causal else PASSES), (slice(edge, None), 0)
             self._bands = [
                 (b, _Band(self._array, frequencies[b], passes)) for b, passes in plans if frequencies[b].size
             ]
-        y = self._dereverberator.process(spectra).swapaxes(0, 1)
+        y = dry.swapaxes(0, 1)
         voices = np.zeros((*y.shape[:2], len(scene.sources)), np.complex64)
         for bins, band in self._bands:
             band.keep_only(scene.sources)
