@@ -6,12 +6,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import soundfile
 from hatchling.builders.wheel import WheelBuilder
+from numpy.testing import assert_array_equal
 
 from audioloc.cli.compilation import NOTICE
 
 
-def test_the_wheel_is_whole_and_says_once_that_it_compiles(tmp_path):
+def test_the_wheel_is_whole_and_its_first_run_differs_only_by_a_notice(tmp_path):
     (wheel,) = WheelBuilder(str(Path(__file__).parents[1])).build(directory=str(tmp_path), versions=["standard"])
     shutil.unpack_archive(wheel, tmp_path / "site", "zip")
     package = tmp_path / "site" / "audioloc"
@@ -27,7 +29,10 @@ def test_the_wheel_is_whole_and_says_once_that_it_compiles(tmp_path):
         package / "rooms"
     )
     example = package / "recordings" / "example" / "mix.flac"
-    first, second = (run("-m", "audioloc", "track", example, "--force") for _ in range(2))
+    first, second = (run("-m", "audioloc", "separate", example, "--out", out) for out in "ab")
     assert (first.stderr, second.stderr) == (NOTICE, "")
     assert second.stdout.startswith("2 talkers")
-    assert (tmp_path / "mix" / "report.html").exists()
+    assert (tmp_path / "a" / "report.html").exists()
+    compiled, cached = ([soundfile.read(path)[0] for path in sorted((tmp_path / out).glob("*.wav"))] for out in "ab")
+    assert len(compiled) == 2
+    assert_array_equal(compiled, cached)
