@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from threading import Semaphore
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -28,25 +27,22 @@ def _libraries() -> ThreadpoolController:
 
 
 @cache
-def _turns(threads: int) -> Semaphore:
-    """Return the turns at the cores, which calls of `map_threads` share when they run side by side."""
-    return Semaphore(threads)
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Return the pool that calls of `map_threads` share. A forked process needs its own: threads do not come along."""
+    return ThreadPoolExecutor(threads)
 
 
 def map_threads(function: Callable[[Job], Outcome], jobs: Sequence[Job]) -> list[Outcome]:
-    """Return `function` of each job. BLAS keeps to one thread meanwhile: on small matrices more only get in the way."""
+    """Return `function` of each job. It must not call `map_threads` itself: it would wait for its own pool.
+
+    BLAS keeps to one thread meanwhile: on small matrices more only get in the way.
+    """
     if len(jobs) < 2:  # as in every frame of a stream, which cannot afford the set-up
         return [function(job) for job in jobs]
     with _libraries().limit(limits=1, user_api="blas"):
         if (threads := thread_count()) < 2:
             return [function(job) for job in jobs]
-
-        def in_turn(job: Job) -> Outcome:
-            with _turns(threads):
-                return function(job)
-
-        with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(in_turn, jobs))
+        return list(_pool(threads, os.getpid()).map(function, jobs))
 
 
 @contextmanager

@@ -112,9 +112,15 @@ def test_threads_change_nothing(monkeypatch, method):
     np.testing.assert_array_equal(*voices)
 
 
-def test_a_large_array_is_served_by_some_of_its_microphones():
-    case = pair(geometry="circle:16:8cm", seconds=5)
-    assert audioloc.score(case, separated(case))["sdr_gain_db"] > 8
+@pytest.mark.parametrize("dead", [[], [2]])
+@pytest.mark.parametrize(("causal", "least_db"), [(False, 8), (True, 6)])
+def test_a_large_array_is_served_by_some_of_its_working_microphones(causal, least_db, dead):
+    case = pair(geometry="circle:16:8cm")
+    mix = case.mix.copy()
+    mix[:, dead] = 0
+    result = separated(case, mix, causal=causal)
+    assert len(result.warnings) == len(dead)
+    assert audioloc.score(case, result)["sdr_gain_db"] > least_db
 
 
 @pytest.mark.parametrize("relearn", [None, 48])

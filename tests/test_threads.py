@@ -1,6 +1,8 @@
-"""Work done ahead on another thread comes in order, stays bounded, and reports its errors."""
+"""Work done on other threads comes in order, stays bounded, reports its errors, and survives a fork."""
 
-from threading import Event
+import multiprocessing
+import os
+from threading import Barrier, Event
 
 import pytest
 
@@ -44,3 +46,15 @@ def test_the_first_is_made_before_it_is_asked_for(monkeypatch):
 
     with threads.one_ahead(noticed()):
         assert started.wait(PATIENCE_S)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_process_gets_threads_of_its_own(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    job = (Barrier(2).wait, [PATIENCE_S] * 2)  # it ends only if two threads meet
+    assert sorted(threads.map_threads(*job)) == [0, 1]
+    child = multiprocessing.get_context("fork").Process(target=threads.map_threads, args=job, daemon=True)
+    child.start()
+    child.join(PATIENCE_S)
+    assert child.exitcode == 0

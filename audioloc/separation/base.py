@@ -29,6 +29,8 @@ class Separator(Protocol):
     window_s: float
     hop_s: float
     """The STFT that it wants."""
+    mics: list[int]
+    """The indices of the microphones that it wants, in ascending order. Its spectra hold these alone."""
 
     def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Complexes:
         """Do the part that needs no tracks on spectra (frames, bins, mics). `process` gets the outcome as `dry`.

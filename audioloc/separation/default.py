@@ -23,15 +23,15 @@ class DefaultSeparator:
 
     def __init__(self, array: Array, causal: bool) -> None:
         self.hop_s = 0.024 if causal else 0.032
-        self._mics = spread_out(array, MOST_MICS)
-        self._array, self._causal = subarray(array, self._mics), causal
-        self._dereverberator = Dereverberator(len(self._mics), RELEARN_FRAMES if causal else None)
+        self.mics = spread_out(array, MOST_MICS)
+        self._array, self._causal = subarray(array, self.mics), causal
+        self._dereverberator = Dereverberator(len(self.mics), RELEARN_FRAMES if causal else None)
         self._bands: list[tuple[slice, BatchBand | OnlineBand]] = []
 
     def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Complexes:
-        """Return the bins below SPEECH_HZ of the microphones in use."""
+        """Return the bins below SPEECH_HZ."""
         edge = int(np.searchsorted(frequencies[:-1], SPEECH_HZ))
-        return self._dereverberator.process(self._in_use(spectra[:, :edge]))
+        return self._dereverberator.process(spectra[:, :edge])
 
     def process(self, spectra: Complexes, dry: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
         """Turn (frames, bins, mics) into (frames, bins, sources)."""
@@ -41,20 +41,17 @@ class DefaultSeparator:
             for band in (slice(first, min(first + width, bins)) for first in range(0, bins, width)):
                 self._bands.append((band, kind(self._array, _whole_tiles(frequencies[None, band])[0])))
         voices = np.zeros((*spectra.shape[:2], len(scene.sources)), np.complex64)
-        wet = self._in_use(spectra[:, :bins])
-        if dry.shape[1] < bins:
-            dry = np.concatenate([dry, wet[:, dry.shape[1] :]], axis=1)
 
         def run(job: tuple[slice, BatchBand | OnlineBand]) -> None:
             band, separator = job
-            parts = separator.process(_whole_tiles(wet[:, band]), _whole_tiles(dry[:, band]), scene)
+            wet, treated = spectra[:, band], dry[:, band]
+            if treated.shape != wet.shape:  # it reaches above SPEECH_HZ
+                treated = np.concatenate([treated, wet[:, treated.shape[1] :]], axis=1)
+            parts = separator.process(_whole_tiles(wet), _whole_tiles(treated), scene)
             voices[:, band] = parts[:, : band.stop - band.start]
 
         map_threads(run, self._bands)
         return voices
-
-    def _in_use(self, spectra: Complexes) -> Complexes:
-        return spectra if len(self._mics) == spectra.shape[2] else spectra.take(self._mics, axis=2)
 
 
 def spread_out(array: Array, count: int) -> list[int]:

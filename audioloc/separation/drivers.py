@@ -62,7 +62,7 @@ def separate_file(
 
     def prepared() -> Iterator[tuple[Floats, Complexes, Complexes]]:
         nonlocal separator
-        for n, (time_s, spectra) in enumerate(_runs(stft, recording)):
+        for n, (time_s, spectra) in enumerate(_runs(stft, recording, separator.mics)):
             wanted = n == 0 or _scene(tracks, time_s).sources  # only the first run comes before the tracks
             yield time_s, spectra, separator.dereverberate(spectra, stft.frequencies) if wanted else spectra
             if n == 0 and not _scene(tracks, time_s).sources:
@@ -74,10 +74,11 @@ def separate_file(
             scene = _scene(tracks, time_s)
             voices = separator.process(spectra, dry, stft.frequencies, scene) if scene.sources else spectra[..., :0]
             keep(synthesis.push(scene.sources, voices, recording.length))
+            del spectra, dry, voices  # before the next run arrives
     return tracks
 
 
-def _runs(stft: Stft, recording: Recording) -> Iterator[tuple[Floats, Complexes]]:
+def _runs(stft: Stft, recording: Recording, mics: list[int]) -> Iterator[tuple[Floats, Complexes]]:
     """Yield each run's times, (frames,), and spectra, (frames, bins, mics)."""
     rate, length = recording.sample_rate, recording.length
     longest = min(RUN_S * rate / stft.hop, RUN_VALUES / (len(stft.frequencies) * len(recording.array)))
@@ -86,6 +87,8 @@ def _runs(stft: Stft, recording: Recording) -> Iterator[tuple[Floats, Complexes]
     size = int(np.ceil(frames / np.ceil(frames / longest))) * stft.hop
     heard = 0
     for samples in recording.blocks(size):
+        if len(mics) < samples.shape[1]:
+            samples = samples[:, mics]
         first, heard = heard // stft.hop, heard + len(samples)
         spectra = stft.push(samples if heard < length else np.pad(samples, ((0, stft.size), (0, 0))))
         yield ((first + 1 + np.arange(len(spectra))) * stft.hop - stft.size / 2) / rate, spectra
@@ -138,7 +141,7 @@ class CausalVoices:
         self._scene = Scene(sources, directions, np.reshape([float(source in active) for source in sources], (-1, 1)))
 
     def push(self, samples: Floats, mics: list[int]) -> None:
-        """Take (samples, all microphones), of which the separator hears `mics`."""
+        """Take (samples, all microphones), of which the separator's array is made of `mics`."""
         self._heard += len(samples)
         self._separate(samples, mics)
 
@@ -160,6 +163,7 @@ class CausalVoices:
 
     def _separate(self, samples: Floats, mics: list[int]) -> None:
         assert self._stft is not None
+        mics = [mics[n] for n in self._separator.mics]
         for frame in self._stft.push(samples):
             spectra, frequencies = frame[None, :, mics], self._stft.frequencies
             dry = self._separator.dereverberate(spectra, frequencies)

@@ -41,6 +41,7 @@ class KalmanArSeparator:
     def __init__(self, array: Array, causal: bool) -> None:
         self.window_s, self.hop_s = (0.096, 0.024) if causal else (0.128, 0.032)
         self._array, self._causal = array, causal
+        self.mics = list(range(len(array)))
         self._dereverberator = Dereverberator(len(array), PREDICTOR_FRAMES if causal else None)
         self._bands: list[tuple[slice, _Band]] = []
 
