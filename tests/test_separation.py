@@ -115,7 +115,7 @@ def test_threads_change_nothing(monkeypatch, method):
 @pytest.mark.parametrize("dead", [[], [2]])
 @pytest.mark.parametrize(("causal", "least_db"), [(False, 8), (True, 6)])
 def test_a_large_array_is_served_by_some_of_its_working_microphones(causal, least_db, dead):
-    case = pair(geometry="circle:16:8cm")
+    case = pair(geometry="circle:16:8cm", seconds=5)
     mix = case.mix.copy()
     mix[:, dead] = 0
     result = separated(case, mix, causal=causal)
