@@ -88,7 +88,7 @@ class Stream:
         updates = []
         for piece, interval in self._intervals.split(self._read(block)):
             if self._voices:
-                self._voices.push(self._centre(piece), self._mics)
+                self._voices.push(self._centre(piece))
             if interval is not None:
                 updates.append(self._update(interval))
         return updates
@@ -102,7 +102,7 @@ class Stream:
     def close(self) -> None:
         """End the sound, so that `read` gives the rest of it."""
         if self._voices and not self._closed:
-            self._voices.flush(self._mics)
+            self._voices.flush()
         self._closed = True
 
     def _use(self, mics: list[int]) -> None:
@@ -113,7 +113,7 @@ class Stream:
         self._numbers: dict[int, int] = {}
         self._unclaimed = {number: to_front(self._array, place) for number, place in self._last_seen.items()}
         if self._voices:
-            self._voices.use(self._method.separator(self._array, True))
+            self._voices.use(self._method.separator(self._array, True), mics)
 
     def _update(self, interval: Floats) -> Update:
         self._screen.push(interval)
@@ -155,12 +155,12 @@ class Stream:
         tracker = self._method.tracker(self._given, self._sample_rate, self._sources)
         monitor, voices = Monitor(self._given, self._sample_rate), CausalVoices(self._sample_rate)
         if separate:
-            voices.use(self._method.separator(self._given, True))
+            voices.use(self._method.separator(self._given, True), list(range(len(self._given))))
         for samples in np.array_split(
             sound := rehearsal(self._given, self._sample_rate), len(sound) * INTERVALS_PER_S // self._sample_rate
         ):
             monitor.push(samples)
             shown = [seen for seen in tracker.step(samples) if seen.confirmed]
             if separate:
-                voices.push(samples, list(range(len(self._given))))
+                voices.push(samples)
                 voices.see(shown)

@@ -122,9 +122,9 @@ class CausalVoices:
         self._pieces: list[Piece] = []
         self._heard = self._taken = 0
 
-    def use(self, separator: Separator) -> None:
-        """Go on with this separator, and with no talkers."""
-        self._separator = separator
+    def use(self, separator: Separator, mics: list[int]) -> None:
+        """Go on with this separator, whose array is made of `mics`, and with no talkers."""
+        self._separator, self._mics = separator, [mics[n] for n in separator.mics]
         if self._stft is None:
             self._stft = Stft(self._sample_rate, separator.window_s, separator.hop_s)
             self._synthesis = _Synthesis(self._stft)
@@ -140,15 +140,15 @@ class CausalVoices:
         directions = np.reshape([self._places[source] for source in sources], (-1, 1, 3))
         self._scene = Scene(sources, directions, np.reshape([float(source in active) for source in sources], (-1, 1)))
 
-    def push(self, samples: Floats, mics: list[int]) -> None:
-        """Take (samples, all microphones), of which the separator's array is made of `mics`."""
+    def push(self, samples: Floats) -> None:
+        """Take (samples, all microphones)."""
         self._heard += len(samples)
-        self._separate(samples, mics)
+        self._separate(samples)
 
-    def flush(self, mics: list[int]) -> None:
+    def flush(self) -> None:
         """Finish the last frames on silence."""
         if self._stft and self._heard:
-            self._separate(np.zeros((self._stft.size, self._stft.channels), np.float32), mics)
+            self._separate(np.zeros((self._stft.size, self._stft.channels), np.float32))
 
     def take(self) -> Piece:
         """Return all the sound that is ready, as one piece."""
@@ -161,11 +161,10 @@ class CausalVoices:
                 voices[source][first - start :][:length] = voice
         return start, self._taken - start, voices
 
-    def _separate(self, samples: Floats, mics: list[int]) -> None:
+    def _separate(self, samples: Floats) -> None:
         assert self._stft is not None
-        mics = [mics[n] for n in self._separator.mics]
         for frame in self._stft.push(samples):
-            spectra, frequencies = frame[None, :, mics], self._stft.frequencies
+            spectra, frequencies = frame[None, :, self._mics], self._stft.frequencies
             dry = self._separator.dereverberate(spectra, frequencies)
             voices = self._separator.process(spectra, dry, frequencies, self._scene)
             self._pieces.append(self._synthesis.push(self._scene.sources, voices, self._heard))
