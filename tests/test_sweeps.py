@@ -16,7 +16,7 @@ from audioloc.evaluation.sweep import load_sweep
 from audioloc.evaluation.trial import Trial, run_trial
 from audioloc.geometry.directions import angle_between
 from audioloc.scoring.sides import Answer, held
-from audioloc.simulation.render import dry_signals
+from audioloc.simulation.render import dry_signals, render
 
 
 @pytest.fixture
@@ -145,6 +145,20 @@ def test_auxiva_separates_two_talkers_in_free_field():
     case = simulate(room(seconds=4, array=array, source=[TALKER, {"audio": "cori", "at": [2, 3.5, 1.5]}]))
     voices = baselines.auxiva(case.mix, case.sample_rate, 2)
     assert score(case, Answer(voices=list(map(held, voices.T))))["sdr_gain_db"] > 10
+
+
+def test_auxiva_gives_voices_where_its_model_collapses():
+    scene = next(load_sweep("sweep-noise").scenes())
+    mix = render(scene.room, dry_signals(scene.room)).mix[:32000]
+    voices = baselines.auxiva(mix, 16000, 2)
+    levels = voices.std(axis=0) / mix[:, 0].std()
+    assert ((levels > 0.01) & (levels < 1)).all()
+
+
+def test_auxiva_is_not_scored_on_the_silence_of_a_breakdown():
+    mix = np.random.default_rng(0).standard_normal((16000, 1)) * [1, 1, 0]
+    with pytest.raises(InputError, match="singular"):
+        baselines.auxiva(mix, 16000, 2)
 
 
 def test_the_interval_is_students():

@@ -1,6 +1,7 @@
 """pyroomacoustics' methods as baselines. Unlike audioloc's, they are told how many people speak."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -64,8 +65,14 @@ def auxiva(mix: Floats, sample_rate: int, count: int) -> Floats:
     if count > mix.shape[1]:
         raise InputError(f"AuxIVA separates no more talkers than there are microphones, here {mix.shape[1]}.")
     stft = _stft(sample_rate, 0.128, overlap=4)
-    voices = pra.bss.auxiva(stft.stft(mix.T).T, n_src=count, n_iter=50, model="gauss")
-    return np.nan_to_num(stft.istft(voices.T, k1=len(mix)).T)
+    spectra = stft.stft(mix.T).T
+    # The model can null one quiet frame, whose variance then falls to zero. It is scored from before that collapse.
+    for passes in range(50, 0, -10):
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            voices = pra.bss.auxiva(spectra, n_src=count, n_iter=passes, model="gauss")
+            if np.isfinite(voices).all():
+                return stft.istft(voices.T, k1=len(mix)).T
+    raise InputError("AuxIVA's matrices are singular on this scene. Add sensor noise to the room with sensor_snr_db.")
 
 
 def _stft(sample_rate: int, window_s: float, *, overlap: int) -> ShortTimeFFT:
