@@ -1,5 +1,7 @@
 """The `audioloc` command: the table of commands, and how each ends."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 from io import TextIOWrapper
@@ -47,6 +49,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):  # a narrow code page has no degree sign, nor every file's name
             stream.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # spares the search for cycles in memory that is about to be freed whole
     try:
         app(prog_name="audioloc")
     except InputError as error:

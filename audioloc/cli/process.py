@@ -1,6 +1,8 @@
 """`track` and `separate`: from a recording to a result folder."""
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -55,6 +57,18 @@ def separate(
     _process(True, audio, array, method, sources, causal, out, no_report, force, quiet)
 
 
+@contextmanager
+def _few_full_collections() -> Iterator[None]:
+    """Loading numba and SciPy makes many objects that last, and a short run would search them for cycles repeatedly."""
+    young, middle, old = gc.get_threshold()
+    gc.set_threshold(young, middle, 1000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, middle, old)
+
+
+@_few_full_collections()
 def _process(
     voices: bool,
     audio: list[Path],
