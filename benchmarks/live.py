@@ -55,7 +55,7 @@ def usage(process: subprocess.Popen[str]) -> tuple[float, float]:
 
 def soak(sound: Floats, minutes: int, folder: Path) -> bool:
     """Play the scene over and over into the real command, and compare what it kept with what was played."""
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
     from virtual_array import VirtualArray, missing_packages
 
     if reason := missing_packages():

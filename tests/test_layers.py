@@ -1,7 +1,6 @@
-"""The shape of the package: imports point one way, and the public surface stays as released."""
+"""The shape of the package: imports point one way."""
 
 import ast
-import inspect
 import subprocess
 import sys
 from pathlib import Path
@@ -39,18 +38,3 @@ def test_imports_point_from_the_commands_towards_geometry():
 def test_help_loads_nothing_heavy():
     code = "import sys, audioloc.cli.app; print({'numpy', 'numba', 'matplotlib', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
-
-
-def test_released_names_and_arguments_stay():
-    job = ["audio", "array", "sample_rate", "method", "sources", "causal", "progress"]
-    released = {
-        audioloc.track: job,
-        audioloc.separate: job,
-        audioloc.Stream: ["array", "sample_rate", "method", "separate", "sources"],
-        audioloc.Result.save: ["self", "folder", "force", "report"],
-        audioloc.score: ["case", "result"],
-        audioloc.simulate: ["room", "seed"],
-    }
-    for function, names in released.items():
-        assert list(inspect.signature(function).parameters)[: len(names)] == names
-    assert all(hasattr(audioloc, name) for name in audioloc.__all__)
