@@ -12,10 +12,10 @@ from audioloc.version import __version__
 if TYPE_CHECKING:
     from audioloc.geometry.array import Array
     from audioloc.pipeline import separate, track
+    from audioloc.pipeline.stream import Stream
     from audioloc.result import Result, Source
     from audioloc.scoring import score
     from audioloc.simulation import simulate
-    from audioloc.stream import Stream
 
 __all__ = [
     "Array",
@@ -35,7 +35,7 @@ _HOMES = {
     "Array": "geometry.array",
     "Result": "result",
     "Source": "result",
-    "Stream": "stream",
+    "Stream": "pipeline",
     "score": "scoring",
     "separate": "pipeline",
     "simulate": "simulation",

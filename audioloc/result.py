@@ -6,10 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from audioloc.aliases import Floats
 from audioloc.audio.recording import Recording
 from audioloc.audio.spool import Spool
 from audioloc.geometry.array import Array
+from audioloc.support.aliases import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +22,13 @@ class Source:
     elevation_deg: Floats
     """NaN for a line array."""
     confidence: Floats
-    _voice: Spool | None = field(default=None, repr=False)
+    spool: Spool | None = field(default=None, repr=False)
+    """Where the voice waits, for the writers. Not public: use `audio`."""
 
     @property
     def audio(self) -> Floats | None:
         """The separated voice, (samples,), read from disk on each use; None after `track`."""
-        return None if self._voice is None else self._voice.read()
+        return None if self.spool is None else self.spool.read()
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,8 @@ class Result:
     settings: Mapping[str, Any]
     """`separate`, `causal` and `sources`, as asked for."""
     warnings: list[str]
-    _recording: Recording = field(repr=False)
+    recording: Recording = field(repr=False)
+    """The input, for the writers. Not public."""
 
     def save(self, folder: str | PathLike[str], *, force: bool = False, report: bool = True) -> Path:
         """Write the result folder and return its path. `force` replaces earlier results there."""

@@ -13,10 +13,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 from audioloc import __version__
-from audioloc.evaluation.experiment import Findings, run_sweep
-from audioloc.evaluation.findings import Group, failures, mean, plot_findings, summarise
-from audioloc.evaluation.sweep import BASELINES, load_sweep
 from audioloc.output.figures import png_bytes
+from audioloc.runs.experiment import Findings, run_sweep
+from audioloc.runs.findings import Group, failures, mean, plot_findings, summarise
+from audioloc.runs.sweep import BASELINES, load_sweep
 
 SWEEPS = ("reverberation", "noise", "speed", "angle", "array")
 COLUMNS = ("error_deg", "f1", "idf1", "count_ok", "sdr_gain_db")

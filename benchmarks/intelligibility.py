@@ -14,8 +14,8 @@ from scipy.optimize import linear_sum_assignment
 from transformers import WhisperForConditionalGeneration, WhisperProcessor
 
 import audioloc
-from audioloc import shipped
-from audioloc.aliases import Floats
+from audioloc.support import shipped
+from audioloc.support.aliases import Floats
 
 MODEL = "openai/whisper-base"
 SECONDS = 16

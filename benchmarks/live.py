@@ -17,8 +17,8 @@ import soundfile as sf
 from threadpoolctl import threadpool_limits
 
 import audioloc
-from audioloc.aliases import Floats
 from audioloc.live.sources import BLOCK_S
+from audioloc.support.aliases import Floats
 
 RATE = 16000
 ARRAY = "circle:4:3.2cm"

@@ -12,8 +12,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import audioloc
-from audioloc import narrowband, shipped
-from audioloc.evaluation.papers.amend import follow_crossings
+from audioloc import narrowband
+from audioloc.papers.amend import follow_crossings
+from audioloc.support import shipped
 
 ARRAYS = {"amend": "line:7:4cm", "ekf": "2l:4:4cm", "kalman-ar": "circle:4:3.2cm"}
 SECONDS = 10

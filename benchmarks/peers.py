@@ -7,9 +7,9 @@ from nara_wpe.wpe import wpe
 from scipy.signal import istft, stft
 
 import audioloc
-from audioloc import shipped
-from audioloc.aliases import Floats
-from audioloc.evaluation.baselines import auxiva
+from audioloc.runs.baselines import auxiva
+from audioloc.support import shipped
+from audioloc.support.aliases import Floats
 
 RATE = 16000
 ARRAYS = ("circle:4:3.2cm", "circle:7:4.3cm", "line:7:4cm", "2l:4:4cm")

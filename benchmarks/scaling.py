@@ -14,7 +14,7 @@ from pathlib import Path
 import soundfile as sf
 
 import audioloc
-from audioloc import shipped
+from audioloc.support import shipped
 
 LOOP_S = 30
 

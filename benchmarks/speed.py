@@ -16,7 +16,7 @@ from peers import ARRAYS, RATE, scene, wpe_auxiva
 from threadpoolctl import threadpool_limits
 
 import audioloc
-from audioloc.evaluation.baselines import locate, talker_counts
+from audioloc.runs.baselines import locate, talker_counts
 
 SECONDS = 12
 

@@ -16,13 +16,13 @@ from pathlib import Path
 import numpy as np
 
 import audioloc
-from audioloc.aliases import Floats
 from audioloc.audio.recording import open_recording
+from audioloc.calibration import Monitor
+from audioloc.calibration.inspection import inspect
+from audioloc.calibration.order import symmetries
 from audioloc.geometry.array import MAX_WIDTH, Array, channels_of
 from audioloc.geometry.presets import PRESETS
-from audioloc.wiring import Monitor
-from audioloc.wiring.inspection import inspect
-from audioloc.wiring.order import symmetries
+from audioloc.support.aliases import Floats
 
 SCALES = {"stated 2x too large": 2, "stated 2x too small": 0.5, "stated 10x too large": 10, "stated 10x too small": 0.1}
 FAULTS = "two swapped", "rotated", "shuffled", "one inverted", "swapped and inverted", "processed", "dead", "duplicated"

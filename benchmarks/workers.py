@@ -28,9 +28,9 @@ source = [{{ audio = "john", at = [4, 3, 1.5] }}]
 
 def drive(text: str, jobs: int) -> float:
     """Do what `audioloc experiment` does, and return this process's peak memory in MB."""
-    from audioloc.evaluation.experiment import run_sweep
-    from audioloc.evaluation.findings import write_findings
-    from audioloc.evaluation.sweep import load_sweep
+    from audioloc.runs.experiment import run_sweep
+    from audioloc.runs.findings import write_findings
+    from audioloc.runs.sweep import load_sweep
 
     with tempfile.TemporaryDirectory() as scratch:
         sweep, folder = Path(scratch, "sweep.toml"), Path(scratch, "out")

@@ -5,8 +5,9 @@ import re
 import pytest
 from scenes import audioloc
 
-from audioloc import score, shipped, track
+from audioloc import score, track
 from audioloc.cli.compilation import NOTICE
+from audioloc.support import shipped
 
 
 def test_the_demo_separates_blind_and_prints_the_scores_of_its_files(tmp_path):

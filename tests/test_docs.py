@@ -14,10 +14,15 @@ import typer
 from made_results import write_meeting
 
 from audioloc.cli.app import app, main
-from audioloc.methods import METHODS
+from audioloc.pipeline.methods import METHODS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "recordings" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "recordings" / "README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+]
 
 
 def blocks(page):

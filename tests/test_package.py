@@ -25,7 +25,7 @@ def test_the_wheel_is_whole_and_its_first_run_differs_only_by_a_notice(tmp_path)
             [sys.executable, *words], cwd=tmp_path, env=environment, capture_output=True, text=True, check=True
         )
 
-    assert run("-c", "from audioloc import shipped; print(shipped.folder('rooms'))").stdout.strip() == str(
+    assert run("-c", "from audioloc.support import shipped; print(shipped.folder('rooms'))").stdout.strip() == str(
         package / "rooms"
     )
     example = package / "recordings" / "example" / "mix.flac"

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from audioloc.aliases import Floats
 from audioloc.errors import InputError
 from audioloc.geometry.array import MAX_CHANNELS, Array, channels_of
 from audioloc.geometry.presets import PRESETS
-from audioloc.text import brief
+from audioloc.support.aliases import Floats
+from audioloc.support.text import brief
 
 MIN_RATE, MAX_RATE = 8_000, 384_000
 LARGEST_SAMPLE = 2.0**32  # floats may be on the scale of any integer format; beyond it they are garbage

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from audioloc.aliases import Complexes, Floats
+from audioloc.support.aliases import Complexes, Floats
 
 FRAME_S = 0.032
 CELL = 4  # frames over which the power is averaged, to find the noise floor

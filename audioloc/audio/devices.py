@@ -8,7 +8,7 @@ from audioloc.audio.blocks import checked_rate
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.presets import PRESETS
-from audioloc.text import brief, printable
+from audioloc.support.text import brief, printable
 
 USUAL_RATES = (16000, 48000, 44100, 32000, 96000, 8000)  # in the order in which they are tried
 ANY_CHANNELS = 32  # sound servers and ALSA plug-ins claim this many or more, whatever lies behind them

@@ -12,11 +12,11 @@ from typing import BinaryIO
 import numpy as np
 import soundfile
 
-from audioloc.aliases import Floats
 from audioloc.audio.blocks import checked_rate
 from audioloc.audio.headers import Mended, find_extent, is_wrong
 from audioloc.errors import InputError
-from audioloc.text import printable, shell_word, unreadable
+from audioloc.support.aliases import Floats
+from audioloc.support.text import printable, shell_word, unreadable
 
 MAX_FILES = 128
 LENGTH_SLACK_S = 0.05  # files that differ by less were merely stopped one after the other

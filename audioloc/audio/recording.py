@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from audioloc.aliases import Floats
 from audioloc.audio.blocks import BlockReader, as_float, check_channel_count, checked_rate, checked_samples
 from audioloc.audio.files import AudioFiles
 from audioloc.audio.screen import Screen, name_channels
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, channels_of, subarray
-from audioloc.text import printable
+from audioloc.support.aliases import Floats
+from audioloc.support.text import printable
 
 MIN_SECONDS = 0.25
 SCAN_VALUES = 2**18  # samples of all channels together, read at once

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from audioloc.aliases import Bools, Floats
 from audioloc.audio.coherence import Coherence
 from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.fit import diffuse_cost, field_residual, spacing, telling_bins, wavenumbers
+from audioloc.support.aliases import Bools, Floats
 
 WINDOW_S = 0.25
 STRIKES = 8  # bad windows, with no good one between them, that condemn a channel which once worked

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from audioloc.aliases import Floats
+from audioloc.support.aliases import Floats
 
 _SAMPLE_BYTES = 4
 

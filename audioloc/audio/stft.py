@@ -4,8 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from audioloc.aliases import Complexes, Floats
-from audioloc.threads import map_threads
+from audioloc.support.aliases import Complexes, Floats
+from audioloc.support.threads import map_threads
 
 BATCH = 16  # frames that stay in the processor's cache together
 

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from audioloc.aliases import Floats
+from audioloc.support.aliases import Floats
 
 _HEADER = struct.Struct("<4sI4s 4sIQQQI 4sIHHIIHHH 4sII 4sI")  # RIFF, JUNK or ds64, fmt, fact, data
 _IEEE_FLOAT = 3

@@ -36,7 +36,7 @@ def arrays(
 ) -> None:
     """List the presets, or draw an array's channels and 0°."""
     from audioloc.geometry.array import Array
-    from audioloc.text import printable
+    from audioloc.support.text import printable
 
     if name is None:
         if out:
@@ -75,7 +75,7 @@ def _print_array(array: "Array") -> None:
     from audioloc.geometry.presets import PRESETS
     from audioloc.output.sketch import sketch
     from audioloc.output.talkers import orientation
-    from audioloc.text import printable
+    from audioloc.support.text import printable
 
     print(f"{printable(array.name)}: {len(array)} microphones, {_shape(array)} wide\n", sketch(array), "", sep="\n")
     notes = orientation(array)
@@ -91,8 +91,8 @@ def _print_array(array: "Array") -> None:
 
 def _write(array: "Array", out: Path, force: bool, source: str) -> None:
     from audioloc.geometry.files import array_toml
-    from audioloc.staging import check_file, write_file
-    from audioloc.text import printable
+    from audioloc.support.staging import check_file, write_file
+    from audioloc.support.text import printable
 
     if out.suffix.lower() not in (".toml", ".png"):
         raise InputError(f"--out cannot write {printable(out)}. Give a name that ends in .toml or .png.")

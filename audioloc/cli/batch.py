@@ -27,10 +27,10 @@ def batch(
     quiet: Quiet = False,
 ) -> None:
     """Track or separate every recording below a folder."""
-    from audioloc.evaluation.batch import run_batch
     from audioloc.geometry.array import Array
-    from audioloc.methods import find_method
-    from audioloc.text import printable
+    from audioloc.pipeline.methods import find_method
+    from audioloc.runs.batch import run_batch
+    from audioloc.support.text import printable
 
     find_method(method)
     out = out or Path(f"{folder.resolve().name}-results")

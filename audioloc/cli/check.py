@@ -12,7 +12,7 @@ from audioloc.errors import InputError
 
 if TYPE_CHECKING:
     from audioloc.audio.recording import Recording
-    from audioloc.wiring.inspection import Inspection
+    from audioloc.calibration.inspection import Inspection
 
 TOO_LITTLE = "The channels share too little sound to judge the wiring. Record 5 s of speech, 1 or 2 m from the array."
 
@@ -29,10 +29,10 @@ def check(
     Checks levels, channel order, polarity and scale.
     """
     from audioloc.audio.recording import open_recording
+    from audioloc.calibration.inspection import inspect
     from audioloc.geometry.files import array_toml
-    from audioloc.staging import check_file, write_file
-    from audioloc.text import printable, shell_word
-    from audioloc.wiring.inspection import inspect
+    from audioloc.support.staging import check_file, write_file
+    from audioloc.support.text import printable, shell_word
 
     if out:
         if out.suffix.lower() != ".toml":

@@ -7,17 +7,18 @@ from audioloc.cli.common import Force, Out, Quiet, progress_bar, warn
 
 def demo(out: Out = None, force: Force = False, quiet: Quiet = False) -> None:
     """See it work: separate two talkers in a simulated room."""
-    from audioloc import pipeline, shipped, staging
+    from audioloc import pipeline
     from audioloc.cli.compilation import announced_compilation
     from audioloc.cli.process import print_result
     from audioloc.cli.score import print_figures
-    from audioloc.evaluation.overview import plot_overview
     from audioloc.output.figures import png_bytes
     from audioloc.output.folder import RESULT_FILES
     from audioloc.scoring import assess
     from audioloc.simulation.case import CASE_FILES, write_case
+    from audioloc.simulation.overview import plot_overview
     from audioloc.simulation.render import simulate
-    from audioloc.text import printable
+    from audioloc.support import shipped, staging
+    from audioloc.support.text import printable
 
     folder, owned = out or Path("audioloc-demo"), (*CASE_FILES, *RESULT_FILES, "overview.png")
     staging.check_folder(folder, owned, force=force)

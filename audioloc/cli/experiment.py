@@ -29,11 +29,11 @@ def experiment(
 ) -> None:
     """Compare methods over many simulated rooms."""
     from audioloc.cli.process import print_table
-    from audioloc.evaluation.experiment import run_sweep
-    from audioloc.evaluation.findings import failures, summarise, tabled, titled, write_findings
-    from audioloc.evaluation.sweep import load_sweep
-    from audioloc.evaluation.workers import Failure
-    from audioloc.text import printable
+    from audioloc.runs.experiment import run_sweep
+    from audioloc.runs.findings import failures, summarise, tabled, titled, write_findings
+    from audioloc.runs.sweep import load_sweep
+    from audioloc.runs.workers import Failure
+    from audioloc.support.text import printable
 
     loaded, folder = load_sweep(sweep), out or Path(Path(sweep).stem)
     with resumable(), progress_bar(quiet) as progress:
@@ -73,7 +73,7 @@ def resumable() -> Iterator[None]:
 
 def give_up(refused: bool, table: Path) -> None:
     """End a command none of whose tasks succeeded."""
-    from audioloc.text import printable
+    from audioloc.support.text import printable
 
     message = f"nothing succeeded. {printable(table)} gives each reason."
     if refused:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from audioloc.live.listener import Listener
     from audioloc.live.sources import Source
     from audioloc.live.view import View
-    from audioloc.stream import Update
+    from audioloc.pipeline.stream import Update
 
 DeviceName = Annotated[
     str | None,
@@ -33,7 +33,7 @@ def devices() -> None:
     """List the sound inputs, and mark those that match a preset."""
     from audioloc.audio.devices import ANY_CHANNELS, list_inputs, supported_rates
     from audioloc.live.sources import muted_c_stderr
-    from audioloc.text import printable
+    from audioloc.support.text import printable
 
     rows = []
     for device in list_inputs():
@@ -63,8 +63,8 @@ def record(
     from audioloc.live.signals import stop_on_signals
     from audioloc.live.sources import Microphones
     from audioloc.output.talkers import clock
-    from audioloc.staging import check_file, explain_write_errors
-    from audioloc.text import printable, shell_word
+    from audioloc.support.staging import check_file, explain_write_errors
+    from audioloc.support.text import printable, shell_word
 
     _check_seconds(seconds)
     if audio.suffix.lower() != ".wav":
@@ -111,7 +111,7 @@ def live(
     from audioloc.live.capture import Capture
     from audioloc.live.listener import LIVE_FILES, Listener, begin_folder, json_line
     from audioloc.live.signals import stop_on_signals
-    from audioloc.staging import check_folder
+    from audioloc.support.staging import check_folder
 
     _check_seconds(seconds)
     if port is not None and not view:
@@ -291,7 +291,7 @@ class _Warner:
 
 
 def _exit_on(failure: str | None, capture: "Capture") -> None:
-    from audioloc.text import printable
+    from audioloc.support.text import printable
 
     if failure:
         kept = f" {printable(capture.path)} holds the {capture.seconds:.1f} s up to then." if capture.path else ""

@@ -84,7 +84,7 @@ def _process(
     from audioloc import pipeline
     from audioloc.cli.compilation import announced_compilation
     from audioloc.output.folder import RESULT_FILES
-    from audioloc.staging import check_folder, explain_write_errors
+    from audioloc.support.staging import check_folder, explain_write_errors
 
     folder = out or _default_folder(audio[0])
     check_folder(folder, RESULT_FILES, force=force, inputs=[*audio, *filter(None, [array])])
@@ -108,7 +108,7 @@ def _default_folder(recording: Path) -> Path:
 def print_result(result: "Result", folder: Path) -> None:
     """Print the table of talkers, how to read its angles, and where the files are."""
     from audioloc.output.talkers import clock, counted, orientation, talkers_of
-    from audioloc.text import printable
+    from audioloc.support.text import printable
 
     talkers = talkers_of(result)
     print(f"{counted(len(talkers))} in {clock(result.duration_s)}")

@@ -22,8 +22,8 @@ def reproduce(
     Writes a picture and a table of each, and a page, to reproduce-PAPER or --out. A full run takes a few minutes.
     """
     from audioloc.cli.compilation import announced_compilation
-    from audioloc.evaluation.papers import report
-    from audioloc.text import printable
+    from audioloc.papers import report
+    from audioloc.support.text import printable
 
     folder = out or Path(f"reproduce-{paper}")
     with announced_compilation(quiet), progress_bar(quiet) as progress:

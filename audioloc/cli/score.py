@@ -20,8 +20,8 @@ def score(
 ) -> None:
     """Compare a result with the truth."""
     from audioloc.scoring import assess
-    from audioloc.staging import check_file, write_file
-    from audioloc.text import printable
+    from audioloc.support.staging import check_file, write_file
+    from audioloc.support.text import printable
 
     if plot:
         if plot.suffix.lower() != ".png":
@@ -29,8 +29,8 @@ def score(
         check_file(plot, force=force)
     assessment = assess(case, result)
     if plot:
-        from audioloc.evaluation.overlay import plot_overlay
         from audioloc.output.figures import png_bytes
+        from audioloc.output.overlay import plot_overlay
 
         write_file(plot, png_bytes(plot_overlay(assessment)))
     if as_json:

@@ -21,8 +21,8 @@ def simulate(
     from audioloc.simulation.case import CASE_FILES
     from audioloc.simulation.render import dry_signals, render
     from audioloc.simulation.room import load_room
-    from audioloc.staging import check_folder
-    from audioloc.text import printable, shell_word
+    from audioloc.support.staging import check_folder
+    from audioloc.support.text import printable, shell_word
 
     loaded = load_room(room, seed=seed)
     folder = out or Path(Path(room).stem)

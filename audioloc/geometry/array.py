@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.aliases import Floats
 from audioloc.errors import InputError, suggest
-from audioloc.text import brief
+from audioloc.support.aliases import Floats
+from audioloc.support.text import brief
 
 FLATNESS = 0.02  # an extent under this share of the largest one resolves nothing
 MAX_MICROPHONES = 64

@@ -6,8 +6,8 @@ Azimuth runs counter-clockwise from +x, in [0, 360); elevation is up from the xy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.aliases import Floats
 from audioloc.geometry.array import Array
+from audioloc.support.aliases import Floats
 
 
 def normalise(vectors: Floats) -> Floats:

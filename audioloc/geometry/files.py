@@ -14,7 +14,7 @@ from audioloc.geometry import formats
 from audioloc.geometry.array import Array
 from audioloc.geometry.presets import PRESETS
 from audioloc.geometry.shorthands import parse_shorthand
-from audioloc.text import brief, printable, read_bytes, read_json, read_text, read_toml
+from audioloc.support.text import brief, printable, read_bytes, read_json, read_text, read_toml
 
 KEYS = ("positions", "channels", "unit", "front", "polarity", "name")
 

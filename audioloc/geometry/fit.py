@@ -10,8 +10,8 @@ from itertools import combinations
 
 import numpy as np
 
-from audioloc.aliases import Bools, Complexes, Floats
 from audioloc.geometry.steering import SPEED_OF_SOUND, diffuse_coherence
+from audioloc.support.aliases import Bools, Complexes, Floats
 
 MISMATCH = 0.02  # the share of its power in which even a good microphone differs from its twin
 

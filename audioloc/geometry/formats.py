@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from audioloc.aliases import Floats
 from audioloc.errors import InputError
 from audioloc.geometry.array import MAX_MICROPHONES, UNITS, Array
-from audioloc.table import Table, read_table
-from audioloc.text import MAX_DEPTH, brief, read_bytes, read_text, to_number
+from audioloc.support.aliases import Floats
+from audioloc.support.table import Table, read_table
+from audioloc.support.text import MAX_DEPTH, brief, read_bytes, read_text, to_number
 
 Keys = dict[str, Any]
 

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from audioloc.aliases import Floats
 from audioloc.errors import InputError, suggest
 from audioloc.geometry.array import MAX_MICROPHONES, Array
-from audioloc.text import brief, to_number
+from audioloc.support.aliases import Floats
+from audioloc.support.text import brief, to_number
 
 
 def line(count: int, spacing: float) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from audioloc.aliases import Complexes, Floats
+from audioloc.support.aliases import Complexes, Floats
 
 SPEED_OF_SOUND = 343.0  # metres per second
 

@@ -9,13 +9,13 @@ from typing import Self
 
 import numpy as np
 
-from audioloc.aliases import Floats
 from audioloc.audio.wavfile import WavWriter
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, channels_of
 from audioloc.live.sources import DeviceLost, Gap, Source
-from audioloc.staging import explain_write_errors
-from audioloc.text import printable
+from audioloc.support.aliases import Floats
+from audioloc.support.staging import explain_write_errors
+from audioloc.support.text import printable
 
 BACKLOG_S = 30.0
 MUTE_S = 3.0

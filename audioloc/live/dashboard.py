@@ -14,7 +14,7 @@ from audioloc.output.talkers import clock, degrees
 
 if TYPE_CHECKING:
     from audioloc.live.listener import Listener
-    from audioloc.stream import Bearing
+    from audioloc.pipeline.stream import Bearing
 
 SOUNDING_S = 0.35  # bridges the gaps between words, so that nothing flickers
 _RADIUS = 6  # in lines; a character is half as wide as it is high

@@ -6,16 +6,16 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from audioloc.aliases import Floats
 from audioloc.audio.recording import open_recording
 from audioloc.geometry.array import Array
 from audioloc.geometry.files import array_toml
 from audioloc.output.folder import RESULT_FILES
 from audioloc.output.talkers import degrees
-from audioloc.pipeline import Collector
+from audioloc.pipeline.collection import Collector
+from audioloc.pipeline.stream import Bearing, Stream, Update
 from audioloc.result import Result
-from audioloc.staging import staged
-from audioloc.stream import Bearing, Stream, Update
+from audioloc.support.aliases import Floats
+from audioloc.support.staging import staged
 
 LIVE_FILES = (*RESULT_FILES, "mix.wav", "array.toml")
 LINGER_S = 10.0

@@ -12,12 +12,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from audioloc.aliases import Floats
 from audioloc.audio import devices
 from audioloc.audio.recording import Recording
 from audioloc.geometry.array import Array
 from audioloc.live.clock import DropDetector
-from audioloc.text import printable
+from audioloc.support.aliases import Floats
+from audioloc.support.text import printable
 
 BLOCK_S = 0.02
 STALL_S = 5.0

@@ -18,12 +18,12 @@ from starlette.responses import HTMLResponse, PlainTextResponse, Response, Strea
 from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from audioloc.detection.intervals import INTERVALS_PER_S
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, channels_of
 from audioloc.output.pages import render
 from audioloc.output.palette import COLOURS
 from audioloc.output.talkers import orientation
-from audioloc.tracking.base import INTERVALS_PER_S
 
 HOST = "127.0.0.1"
 USUAL_PORT = 8750

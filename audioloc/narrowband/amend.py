@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.aliases import Floats
 from audioloc.narrowband.checks import as_snapshots, require_resolvable
 from audioloc.narrowband.null_space import DEFAULT_RULE, NullSpace, Rule
 from audioloc.narrowband.observer import DEFAULT_OBSERVER, Observer
 from audioloc.narrowband.subspace import Pivoting, mense, newton_step, sumwe
+from audioloc.support.aliases import Floats
 
 
 def amend(

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.aliases import Complexes, Floats
 from audioloc.narrowband.checks import require
+from audioloc.support.aliases import Complexes, Floats
 
 LONGEST_LAG = 15
 PRIOR_SAMPLES = 10.0  # how many samples a starting guess is worth

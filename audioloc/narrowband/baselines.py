@@ -1,13 +1,13 @@
 """What the papers measure themselves against: smoothed MDL, PAST and the Cramér-Rao bound."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
-from audioloc.aliases import Complexes, Floats
 from audioloc.narrowband.checks import as_snapshots, require
 from audioloc.narrowband.learning import line_model
 from audioloc.narrowband.line import hermitian, line_derivative
+from audioloc.support.aliases import Complexes, Floats
+from audioloc.support.kernels import compiled
 
 
 def mdl(snapshots: ArrayLike, *, subarray: int | None = None, backward: bool = True) -> int:
@@ -70,7 +70,7 @@ def past(
     return np.sort(np.degrees(np.arcsin(np.clip(phases / (2 * np.pi * spacing), -1, 1))), axis=1)
 
 
-@njit(cache=True)
+@compiled()
 def _past_steps(y: Complexes, basis: Complexes, inverse: Complexes, forgetting: float) -> None:
     """c = Wᴴy; h = Zc; g = h/(β + cᴴh); Z ← (Z − ghᴴ)/β; W ← W + (y − Wc)gᴴ, in place."""
     sensors, sources = basis.shape

@@ -5,11 +5,11 @@ The trackers and the separator build on these; they are not public.
 
 import numpy as np
 
-from audioloc.aliases import Complexes, Floats
-from audioloc.kernels import kernel
 from audioloc.narrowband.ekf import direction_cosines, filter_lone_wave
 from audioloc.narrowband.line import hermitian
 from audioloc.narrowband.subspace import hankel_matrices, newton_terms, null_projector
+from audioloc.support.aliases import Complexes, Floats
+from audioloc.support.kernels import kernel
 
 MISFIT = 0.06  # the share of a cell's power that may lie off a track's response
 LARGEST_STEP_DEG = 5.0

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.aliases import Complexes
 from audioloc.errors import InputError, suggest
+from audioloc.support.aliases import Complexes
 
 
 def require(condition: object, message: str) -> None:

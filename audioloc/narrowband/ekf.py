@@ -11,9 +11,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.aliases import Complexes, Floats
 from audioloc.narrowband.checks import as_snapshots, require, require_choice
 from audioloc.narrowband.line import hermitian
+from audioloc.support.aliases import Complexes, Floats
 
 PENCIL_LENGTHS = (32, 64, 128)
 MOST_SOURCES = 4  # pairing tries K²ᴷ maps

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
-from audioloc.aliases import Complexes, Floats
 from audioloc.narrowband.autoregression import PRIOR_SAMPLES, OnlineAR, fit_ar, qrd_update
 from audioloc.narrowband.checks import as_snapshots, require, require_choice
+from audioloc.support.aliases import Complexes, Floats
+from audioloc.support.kernels import compiled
 
 
 @dataclass(frozen=True)
@@ -198,7 +198,7 @@ def _read_angles(manifold: Floats, offsets: Floats, previous_deg: Floats, rule: 
     return np.degrees(np.arcsin(np.clip(sine, -1, 1)))
 
 
-@njit(cache=True)
+@compiled()
 def _kalman_filter(
     z: Complexes,
     coefficients: Floats,
@@ -240,7 +240,7 @@ def _kalman_filter(
                 covariances[t, i, j] = p[i, j]
 
 
-@njit(cache=True)
+@compiled()
 def _advance(vector: Floats | Complexes, coefficients: Floats) -> None:
     """Multiply by F in place: each source's block moves one lag down, under its prediction."""
     sources, order = coefficients.shape

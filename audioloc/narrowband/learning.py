@@ -9,10 +9,10 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.aliases import Complexes, Floats, Ints
 from audioloc.narrowband.checks import require, require_resolvable
 from audioloc.narrowband.line import hermitian, line_response
 from audioloc.narrowband.null_space import DEFAULT_RULE, RLS
+from audioloc.support.aliases import Complexes, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.aliases import Complexes
+from audioloc.support.aliases import Complexes
 
 
 def line_response(angles_deg: ArrayLike, sensors: int, spacing: ArrayLike = 0.5) -> Complexes:

@@ -6,12 +6,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
-from audioloc.aliases import Complexes, Floats, Ints
 from audioloc.narrowband.checks import as_snapshots, require, require_resolvable
 from audioloc.narrowband.subspace import end_correlations, hankel_layout, null_projector
+from audioloc.support.aliases import Complexes, Floats, Ints
+from audioloc.support.kernels import compiled
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class NullSpace:
         return operators, errors
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _adapt(
     correlations: Complexes,
     layout: Ints,
@@ -151,7 +151,7 @@ def _adapt(
                 operators[k, i, j] = operator[i, j]
 
 
-@njit(cache=True)
+@compiled()
 def _solve_by_qr(system: Complexes) -> None:
     """Turn the right side of [Ψ, X] into Ψ⁻¹X, by Givens rotations and back-substitution."""
     p, width = system.shape

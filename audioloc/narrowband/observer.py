@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from audioloc.aliases import Floats
 from audioloc.narrowband.checks import require
+from audioloc.support.aliases import Floats
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.aliases import Complexes, Floats, Ints
 from audioloc.narrowband.checks import as_snapshots, require, require_choice, require_resolvable
 from audioloc.narrowband.line import hermitian, line_derivative, line_response
+from audioloc.support.aliases import Complexes, Floats, Ints
 
 Pivoting = Literal["qr", "qrp", "qrpp"]
 

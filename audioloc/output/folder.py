@@ -9,7 +9,7 @@ from audioloc.audio.wavfile import WavWriter
 from audioloc.output import tables
 from audioloc.output.talkers import talkers_of
 from audioloc.result import Result
-from audioloc.staging import staged
+from audioloc.support.staging import staged
 
 RESULT_FILES = (
     "tracks.csv",
@@ -27,7 +27,7 @@ _BLOCK = 1 << 16
 
 def write_result(result: Result, folder: Path, *, force: bool = False, report: bool = True) -> Path:
     """Write all of a result to `folder`, or nothing."""
-    with staged(folder, RESULT_FILES, force=force, inputs=result._recording.paths) as scratch:
+    with staged(folder, RESULT_FILES, force=force, inputs=result.recording.paths) as scratch:
         write_files(result, scratch, report=report)
     return folder
 
@@ -38,7 +38,7 @@ def write_files(result: Result, scratch: Path, *, report: bool = True, case: Pat
     case: the folder whose truth.csv the report is to show; by default that of the recording.
     """
     talkers = talkers_of(result)
-    voices = {source.id: source._voice for source in result.sources if source._voice is not None}
+    voices = {source.id: source.spool for source in result.sources if source.spool is not None}
     gain = CEILING / max([CEILING, *(voice.peak for voice in voices.values())])
     for source, voice in voices.items():
         _write_voice(scratch / f"source-{source}.wav", voice, result, gain)

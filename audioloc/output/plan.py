@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Wedge
 
-from audioloc.aliases import Floats
 from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.directions import angles, unit_vectors
 from audioloc.output.figures import literal, new_figure
 from audioloc.output.palette import FAINT, INK, MUTED, colour
+from audioloc.support.aliases import Floats
 
 # Radii in the drawing, where the compass has radius 1.
 _MICROPHONES = 0.5

@@ -18,7 +18,7 @@ from audioloc.output.spectrogram import RANGE_DB, TOP_HZ, jpeg_bytes, spectrogra
 from audioloc.output.talkers import Talker, clock, counted, orientation
 from audioloc.output.timeline import TrueTrack, plot_tracks
 from audioloc.result import Result
-from audioloc.text import printable
+from audioloc.support.text import printable
 
 MIXTURE_FILE = "report-mixture.flac"  # browsers cannot play one channel of many, and the recording may move away
 
@@ -35,25 +35,25 @@ class _Comparison:
 
 def write_report(result: Result, talkers: list[Talker], folder: Path, *, gain: float, case: Path | None) -> None:
     """Write the picture and the page. Pictures are embedded; sound is linked, so that the page stays light."""
-    comparison = _compare(result, case or _case_beside(result._recording.paths))
+    comparison = _compare(result, case or _case_beside(result.recording.paths))
     tracks = png_bytes(plot_tracks(result, talkers, comparison.truth))
     (folder / "tracks.png").write_bytes(tracks)
 
     mixture = Spool()
-    for block in result._recording.blocks(1 << 16):
+    for block in result.recording.blocks(1 << 16):
         mixture.write(mixture.length, block[:, 0])
     _write_flac(folder / MIXTURE_FILE, mixture, result.sample_rate, min(gain, 1 / max(mixture.peak, 1)))
     levels = spectrogram(mixture, mixture.length, result.sample_rate)
     top_db = float(np.percentile(levels, 99.9))
     sounds: list[dict[str, object]] = [{"talker": None, "file": MIXTURE_FILE, "picture": jpeg_bytes(levels, top_db)}]
     for source, talker in zip(result.sources, talkers, strict=True):
-        if source._voice is not None:
-            levels = spectrogram(source._voice, mixture.length, result.sample_rate)
+        if source.spool is not None:
+            levels = spectrogram(source.spool, mixture.length, result.sample_rate)
             sounds.append({"talker": talker, "file": talker.file, "picture": jpeg_bytes(levels, top_db)})
 
     page = render(
         "report.html",
-        name=_name(result._recording.paths),
+        name=_name(result.recording.paths),
         facts=_facts(result),
         duration_s=result.duration_s,
         warnings=result.warnings,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from audioloc.aliases import Floats
 from audioloc.geometry.array import Array, channels_of
+from audioloc.support.aliases import Floats
 
 CELL_ASPECT = 2  # a character is twice as tall as it is wide
 

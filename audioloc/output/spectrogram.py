@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.image import imsave
 from numpy.lib.stride_tricks import sliding_window_view
 
-from audioloc.aliases import Floats
 from audioloc.audio.spool import Spool
+from audioloc.support.aliases import Floats
 
 COLUMNS = 1000
 TOP_HZ = 8000

@@ -24,7 +24,7 @@ def track_lines(result: Result) -> Iterator[str]:
 
 def rttm_lines(result: Result, talkers: list[Talker]) -> Iterator[str]:
     """Yield a SPEAKER line per turn."""
-    paths = result._recording.paths
+    paths = result.recording.paths
     # Fields are split at spaces, and spreadsheets take a leading sign for a formula.
     name = re.sub(r"^-|[^\w.-]", "_", paths[0].stem) if paths else "recording"
     for start, end, source in _turns(talkers):
@@ -43,7 +43,7 @@ def summary_json(result: Result, talkers: list[Talker], gain: float) -> str:
     summary = {
         "format": SUMMARY_FORMAT,
         "version": __version__,
-        "inputs": [str(path) for path in result._recording.paths],
+        "inputs": [str(path) for path in result.recording.paths],
         "sample_rate": result.sample_rate,
         "duration_s": result.duration_s,
         "array": {

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from audioloc.aliases import Floats
+from audioloc.detection.intervals import INTERVAL_S
 from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.directions import angles, normalise, unit_vectors
 from audioloc.result import Result, Source
-from audioloc.tracking.base import INTERVAL_S
+from audioloc.support.aliases import Floats
 
 PAUSE_S = 0.5  # a shorter silence is a breath within one turn
 MOVED_DEG = 20.0  # a seated talker's track stays well within this
@@ -110,5 +110,5 @@ def _sum_up(source: Source, duration_s: float) -> Talker:
         arc_deg=(first % 360, last % 360) if moved else None,
         turns=[(start, end) for start, end in turns.tolist()],
         active_s=round(min(len(source.time_s) * INTERVAL_S, float(np.diff(turns).sum())), 2),
-        file=None if source._voice is None else f"source-{source.id}.wav",
+        file=None if source.spool is None else f"source-{source.id}.wav",
     )

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from audioloc.aliases import Floats
 from audioloc.geometry.directions import angles
 from audioloc.output.figures import colour, new_figure, tidy
 from audioloc.output.palette import MUTED
 from audioloc.output.talkers import Talker
 from audioloc.result import Result
+from audioloc.support.aliases import Floats
 
 TrueTrack = tuple[Floats, Floats, Floats]
 """Time, azimuth and elevation of one true source. NaN times mean a fixed source whose timing is unknown."""

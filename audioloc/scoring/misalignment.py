@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from audioloc.aliases import Floats
 from audioloc.geometry.directions import angles
 from audioloc.scoring.tracks import View, frames_of, main_directions, score_directions
 from audioloc.scoring.truth import Bearings, directions_of, is_timed
+from audioloc.support.aliases import Floats
 
 LEAST_GAIN_DEG = 4.0  # real arrays, and labels, are off by a few degrees anyway
 SPREAD_DEG = 5.0

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import soundfile as sf
 
-from audioloc.aliases import Floats
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, channels_of
 from audioloc.scoring.truth import HEADER, Bearings, read_tracks, read_truth
 from audioloc.scoring.voices import Sound
-from audioloc.text import printable, read_json
+from audioloc.support.aliases import Floats
+from audioloc.support.text import printable, read_json
 
 SUFFIXES = (".flac", ".wav")
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from audioloc.aliases import Floats
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import angle_between, normalise, to_front
 from audioloc.scoring.truth import Bearings, directions_of, is_timed
+from audioloc.support.aliases import Floats
 
 FRAME_S = 0.1
 GATE_DEG = 20.0

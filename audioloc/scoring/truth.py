@@ -6,10 +6,10 @@ from os import PathLike
 
 import numpy as np
 
-from audioloc.aliases import Floats, Ints
 from audioloc.errors import InputError
 from audioloc.geometry.directions import unit_vectors
-from audioloc.table import Table, read_table
+from audioloc.support.aliases import Floats, Ints
+from audioloc.support.table import Table, read_table
 
 HEADER = "time_s,source,azimuth_deg,elevation_deg"
 MAX_BYTES = 100_000_000

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_toeplitz
 from scipy.optimize import linear_sum_assignment
 
-from audioloc.aliases import Floats
+from audioloc.support.aliases import Floats
 
 TAPS = 512
 LIMIT = 1e-6  # keeps the SDR of a silent or perfect estimate within 60 dB of zero

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from audioloc.aliases import Complexes, Floats
+from audioloc.support.aliases import Complexes, Floats
 
 SPEECH_HZ = 8000.0  # above it there is little to learn from, and the air leaves little reverberation
 
@@ -18,6 +18,15 @@ class Scene:
     """(sources, frames, 3), unit vectors."""
     activity: Floats
     """(sources, frames): 1 while the tracker hears the talker, else 0. A hint: it misses quiet speech."""
+
+
+@dataclass(frozen=True)
+class Speech:
+    """Separated sound for the `length` input samples from `start`: (length,) float32 for each talker heard lately."""
+
+    start: int
+    length: int
+    voices: dict[int, Floats]
 
 
 class Separator(Protocol):

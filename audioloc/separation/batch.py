@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from audioloc.aliases import Complexes, Floats, Ints
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import angle_between, normalise
 from audioloc.separation import mixture, overlap, spatial
 from audioloc.separation.base import SPEECH_HZ, Scene
 from audioloc.separation.mixture import BACKGROUND, across_bins, softmax
+from audioloc.support.aliases import Complexes, Floats, Ints
 
 # From which frequency on a band gets how many passes of the mixture, and of the overlap model.
 # The lowest band has most of the energy and the least resolution.

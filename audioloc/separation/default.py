@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from audioloc.aliases import Complexes, Floats
 from audioloc.geometry.array import Array, subarray
 from audioloc.separation.base import SPEECH_HZ, Scene
 from audioloc.separation.batch import BatchBand
 from audioloc.separation.dereverberation import Dereverberator
 from audioloc.separation.hermitian import LANES
 from audioloc.separation.online import OnlineBand
-from audioloc.threads import map_threads
+from audioloc.support.aliases import Complexes, Floats
+from audioloc.support.threads import map_threads
 
 BAND_BINS = 3 * LANES  # 2 kHz, for files; bands do not depend on each other, so they can run side by side
 RELEARN_FRAMES = 48  # when causal, how often each bin refits its dereverberation

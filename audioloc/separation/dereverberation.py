@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from audioloc.aliases import Complexes, Floats
 from audioloc.separation.mixture import TINY, mean_power
-from audioloc.threads import map_threads
+from audioloc.support.aliases import Complexes, Floats
+from audioloc.support.threads import map_threads
 
 # In frames, the most useful first. Lag 1 is speech and early reflections, which are to stay.
 # Neighbouring frames overlap so much that further back every second one says nearly all.

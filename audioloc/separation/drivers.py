@@ -1,24 +1,26 @@
 """Runs a separator on sound: a frame at a time as it arrives, or a file in long runs."""
 
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Self
 
 import numpy as np
 
-from audioloc.aliases import Bools, Complexes, Floats
 from audioloc.audio.recording import Recording
 from audioloc.audio.stft import OverlapAdd, Stft
+from audioloc.geometry.array import Array
 from audioloc.geometry.directions import normalise
-from audioloc.separation.base import Scene, Separator
-from audioloc.threads import one_ahead
+from audioloc.separation.base import Scene, Separator, Speech
+from audioloc.support.aliases import Bools, Complexes, Floats
+from audioloc.support.threads import one_ahead
 from audioloc.tracking.base import Sighting, Track
 
 RUN_S = 20.0
 RUN_VALUES = 10_000_000  # complex values in a run at most, to bound memory at high rates
 MARGIN_S = 0.3  # a talker counts as active this long before and after their rows
 ABSENT_S = 2.0  # and is left out of the scene after this long
-
-Piece = tuple[int, int, dict[int, Floats]]
-"""The first sample, the number of samples, and that much sound for each talker in the scene."""
 
 
 class _Synthesis:
@@ -29,7 +31,7 @@ class _Synthesis:
         self._adders: dict[int, OverlapAdd] = {}
         self._position = -stft.lag
 
-    def push(self, sources: tuple[int, ...], spectra: Complexes, end: int) -> Piece:
+    def push(self, sources: tuple[int, ...], spectra: Complexes, end: int) -> Speech:
         """Take (frames, bins, sources). Sound before sample 0 and from sample `end` on is dropped."""
         sound = {}
         for source in set(self._adders) | set(sources):
@@ -43,43 +45,63 @@ class _Synthesis:
         first, self._position = self._position, self._position + len(spectra) * self._stft.hop
         start = max(first, 0)
         length = max(min(self._position, end) - start, 0)
-        return start, length, {source: voice[start - first :][:length] for source, voice in sound.items()}
+        return Speech(start, length, {source: voice[start - first :][:length] for source, voice in sound.items()})
 
 
-def separate_file(
-    new_separator: Callable[[], Separator],
-    recording: Recording,
-    find_tracks: Callable[[], list[Track]],
-    keep: Callable[[Piece], None],
-) -> list[Track]:
-    """Find the tracks, hand their voices to `keep` run by run, and return them.
+class FileSeparator:
+    """Separates a recording in long runs. Between `with` and its end, dereverberation works one run ahead.
 
-    Dereverberation works one run ahead. So it fills the cores that tracking, and each run's slowest band, leave idle.
+    So it fills the cores that tracking, and each run's slowest band, leave idle.
     """
-    separator = new_separator()
-    stft = Stft(recording.sample_rate, separator.window_s, separator.hop_s)
-    synthesis = _Synthesis(stft)
 
-    def prepared() -> Iterator[tuple[Floats, Complexes, Complexes]]:
-        nonlocal separator
-        for n, (time_s, spectra) in enumerate(_runs(stft, recording, separator.mics)):
-            wanted = n == 0 or _scene(tracks, time_s).sources  # only the first run comes before the tracks
-            yield time_s, spectra, separator.dereverberate(spectra, stft.frequencies) if wanted else spectra
-            if n == 0 and not _scene(tracks, time_s).sources:
-                separator = new_separator()  # it learnt from noise alone, which costs the next run about 1 dB
+    def __init__(self, new_separator: Callable[[Array, bool], Separator], recording: Recording) -> None:
+        self._new_separator, self._recording = new_separator, recording
+        self._separator = new_separator(recording.array, False)
+        self._stft = Stft(recording.sample_rate, self._separator.window_s, self._separator.hop_s)
+        self._runs = _runs(self._stft, recording, self._separator.mics)
+        self._threads = ExitStack()
 
-    with one_ahead(prepared()) as runs:
-        tracks = find_tracks()
-        for time_s, spectra, dry in runs if tracks else ():
-            scene = _scene(tracks, time_s)
-            voices = separator.process(spectra, dry, stft.frequencies, scene) if scene.sources else spectra[..., :0]
-            keep(synthesis.push(scene.sources, voices, recording.length))
-            del spectra, dry, voices  # before the next run arrives
-    return tracks
+    def __enter__(self) -> Self:
+        self._first = self._threads.enter_context(one_ahead(map(self._dried, islice(self._runs, 1))))
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._threads.close()
+
+    def separate(self, tracks: list[Track]) -> Iterator[Speech]:
+        """Yield the tracks' voices, run by run."""
+        waiting = list(self._first)
+        if not _scene(tracks, waiting[0].time_s).sources:
+            # It learnt from noise alone, which would cost the next run about 1 dB.
+            self._separator = self._new_separator(self._recording.array, False)
+        later = self._threads.enter_context(
+            one_ahead(self._dried(run) if _scene(tracks, run.time_s).sources else run for run in self._runs)
+        )
+        synthesis = _Synthesis(self._stft)
+        while run := waiting.pop() if waiting else next(later, None):
+            scene, voices = _scene(tracks, run.time_s), run.spectra[..., :0]
+            if scene.sources:
+                voices = self._separator.process(run.spectra, run.dry, self._stft.frequencies, scene)
+            yield synthesis.push(scene.sources, voices, self._recording.length)
+            del run, voices  # before the next run arrives
+
+    def _dried(self, run: "_Run") -> "_Run":
+        return replace(run, dry=self._separator.dereverberate(run.spectra, self._stft.frequencies))
 
 
-def _runs(stft: Stft, recording: Recording, mics: list[int]) -> Iterator[tuple[Floats, Complexes]]:
-    """Yield each run's times, (frames,), and spectra, (frames, bins, mics)."""
+@dataclass(frozen=True)
+class _Run:
+    """Many seconds of a recording's STFT."""
+
+    time_s: Floats
+    """(frames,)."""
+    spectra: Complexes
+    """(frames, bins, mics)."""
+    dry: Complexes
+    """The same after dereverberation, where anyone speaks."""
+
+
+def _runs(stft: Stft, recording: Recording, mics: list[int]) -> Iterator[_Run]:
     rate, length = recording.sample_rate, recording.length
     longest = min(RUN_S * rate / stft.hop, RUN_VALUES / (len(stft.frequencies) * len(recording.array)))
     frames = -(-length // stft.hop)
@@ -91,7 +113,7 @@ def _runs(stft: Stft, recording: Recording, mics: list[int]) -> Iterator[tuple[F
             samples = samples[:, mics]
         first, heard = heard // stft.hop, heard + len(samples)
         spectra = stft.push(samples if heard < length else np.pad(samples, ((0, stft.size), (0, 0))))
-        yield ((first + 1 + np.arange(len(spectra))) * stft.hop - stft.size / 2) / rate, spectra
+        yield _Run(((first + 1 + np.arange(len(spectra))) * stft.hop - stft.size / 2) / rate, spectra, spectra)
 
 
 def _scene(tracks: list[Track], time_s: Floats) -> Scene:
@@ -119,7 +141,7 @@ class CausalVoices:
     def __init__(self, sample_rate: int) -> None:
         self._sample_rate = sample_rate
         self._stft: Stft | None = None
-        self._pieces: list[Piece] = []
+        self._pieces: list[Speech] = []
         self._heard = self._taken = 0
 
     def use(self, separator: Separator, mics: list[int]) -> None:
@@ -150,16 +172,16 @@ class CausalVoices:
         if self._stft and self._heard:
             self._separate(np.zeros((self._stft.size, self._stft.channels), np.float32))
 
-    def take(self) -> Piece:
+    def take(self) -> Speech:
         """Return all the sound that is ready, as one piece."""
         start, pieces, self._pieces = self._taken, self._pieces, []
-        self._taken += sum(length for _, length, _ in pieces)
-        sources = sorted({source for _, _, sound in pieces for source in sound})
+        self._taken += sum(piece.length for piece in pieces)
+        sources = sorted({source for piece in pieces for source in piece.voices})
         voices: dict[int, Floats] = {source: np.zeros(self._taken - start, np.float32) for source in sources}
-        for first, length, sound in pieces:
-            for source, voice in sound.items():
-                voices[source][first - start :][:length] = voice
-        return start, self._taken - start, voices
+        for piece in pieces:
+            for source, voice in piece.voices.items():
+                voices[source][piece.start - start :][: piece.length] = voice
+        return Speech(start, self._taken - start, voices)
 
     def _separate(self, samples: Floats) -> None:
         assert self._stft is not None

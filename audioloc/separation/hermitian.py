@@ -7,8 +7,8 @@ and for i > j, [j, i] holds its imaginary part. Everything is float32.
 
 import numpy as np
 
-from audioloc.aliases import Complexes, Floats
-from audioloc.kernels import kernel
+from audioloc.support.aliases import Complexes, Floats
+from audioloc.support.kernels import kernel
 
 LANES = 64
 

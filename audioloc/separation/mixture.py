@@ -6,11 +6,11 @@ The background, which is noise and late reverberation, is always the last class.
 
 import numpy as np
 
-from audioloc.aliases import Complexes, Floats, Ints
 from audioloc.geometry.array import Array
 from audioloc.geometry.steering import diffuse_coherence, steering_vectors
 from audioloc.separation import spatial
 from audioloc.separation.hermitian import pack, split
+from audioloc.support.aliases import Complexes, Floats, Ints
 
 BACKGROUND = 0  # its number among the talkers'
 MISMATCH = 0.03  # white noise beside the diffuse field, for the array's own errors

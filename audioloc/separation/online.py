@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from audioloc.aliases import Complexes, Floats
 from audioloc.geometry.array import Array
 from audioloc.separation import mixture, spatial
 from audioloc.separation.base import Scene
 from audioloc.separation.mixture import across_bins, softmax
+from audioloc.support.aliases import Complexes, Floats
 
 MOVE_DEG = 5.0  # after this much travel a talker's past counts for less
 KEPT_ON_MOVING = 0.6

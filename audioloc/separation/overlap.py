@@ -8,8 +8,6 @@ Shapes are as in `spatial`.
 
 import numpy as np
 
-from audioloc.aliases import Floats, Ints
-from audioloc.kernels import kernel
 from audioloc.separation.hermitian import (
     LANES,
     add_scaled,
@@ -21,6 +19,8 @@ from audioloc.separation.hermitian import (
     trace,
 )
 from audioloc.separation.spatial import LOAD, solve_cell
+from audioloc.support.aliases import Floats, Ints
+from audioloc.support.kernels import kernel
 
 STEP = np.float32(0.6)  # under 1, so that T cannot be singular
 DAMPING = np.float32(6)  # cells that speak for R as it is

@@ -6,9 +6,9 @@ serves class k at frame t: a sitter has one, a walker one for every few degrees.
 
 import numpy as np
 
-from audioloc.aliases import Complexes, Floats, Ints
-from audioloc.kernels import kernel
 from audioloc.separation.hermitian import LANES, add_scaled, factorise, invert, outer, substitute, trace
+from audioloc.support.aliases import Complexes, Floats, Ints
+from audioloc.support.kernels import kernel
 
 LOAD = np.float32(1e-5)  # keeps a covariance of unit mean diagonal invertible in single precision
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import soundfile as sf
 
-from audioloc import staging
-from audioloc.aliases import Floats
 from audioloc.geometry.array import Array
 from audioloc.geometry.files import array_toml
 from audioloc.scoring.truth import Bearings, truth_csv
 from audioloc.simulation.room import Room
+from audioloc.support import staging
+from audioloc.support.aliases import Floats
 
 CASE_FILES = ("mix.wav", "array.toml", "truth.csv", "reference-{n}.wav", "room.png")
 
@@ -27,11 +27,12 @@ class Case:
     references: list[Floats]
     """(samples,) for each talker: alone at the first microphone, the direct sound and 50 ms more."""
     truth: Bearings
-    _room: Room = field(repr=False)
+    room: Room = field(repr=False)
+    """What it was made from, for the drawings. Not public."""
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> Path:
         """Write the case folder and return its path. `force` replaces an earlier case there."""
-        with staging.staged(Path(folder), CASE_FILES, force=force, inputs=self._room.inputs) as scratch:
+        with staging.staged(Path(folder), CASE_FILES, force=force, inputs=self.room.inputs) as scratch:
             write_case(self, scratch)
         return Path(folder)
 
@@ -47,4 +48,4 @@ def write_case(case: Case, folder: Path) -> None:
             sf.write(file, samples, case.sample_rate, "PCM_24", format="WAV")
     (folder / "array.toml").write_text(array_toml(case.array), encoding="utf-8")
     (folder / "truth.csv").write_text(truth_csv(case.truth), encoding="utf-8")
-    (folder / "room.png").write_bytes(png_bytes(plot_room(case._room)))
+    (folder / "room.png").write_bytes(png_bytes(plot_room(case.room)))

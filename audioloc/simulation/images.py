@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from audioloc.aliases import Bools, Floats, Ints
 from audioloc.geometry.directions import normalise
 from audioloc.geometry.steering import SPEED_OF_SOUND
 from audioloc.simulation.walls import SIXTY_DB, SURFACES, Walls, early_radius
+from audioloc.support.aliases import Bools, Floats, Ints
 
 TAIL_ECHOES_PER_S = 8000
 IN_PHASE_ORDER = 2

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.aliases import Floats
 from audioloc.geometry.array import Array
 from audioloc.geometry.steering import SPEED_OF_SOUND
+from audioloc.support.aliases import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,14 +5,14 @@ make an impulse response for every STEP_M of the way, and the signal fades from 
 """
 
 import numpy as np
-from numba import njit
 from scipy import fft
 
-from audioloc.aliases import Floats
 from audioloc.geometry.steering import SPEED_OF_SOUND
 from audioloc.simulation.images import Images
 from audioloc.simulation.motion import Mount, Route, flight_time
 from audioloc.simulation.walls import OCTAVES_HZ
+from audioloc.support.aliases import Floats
+from audioloc.support.kernels import compiled
 
 STEP_M = 0.025
 EXACT_ORDER = 1
@@ -97,7 +97,7 @@ def _add_convolved(
             target += wet[:, max(-begin, 0) :][:, : target.shape[1]]
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _delay_line(heard: Floats, signal: Floats, delays: Floats, levels: Floats, sinc: Floats) -> None:
     """Add `signal`, padded by TAPS, to each row of `heard`. delays (in samples) and levels: (rows, knots)."""
     for row in range(heard.shape[0]):
@@ -118,7 +118,7 @@ def _delay_line(heard: Floats, signal: Floats, delays: Floats, levels: Floats, s
             heard[row, n] += level * (low + (fine - phase) * (high - low))
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _responses(places: Floats, gains: Floats, source: Floats, mics: Floats, sample_rate: int, sinc: Floats) -> Floats:
     """Return (mics + 1, bands, taps) for images at `places`, TAPS / 2 - 1 samples late. The last is the reference."""
     count, per_metre = len(mics), sample_rate / SPEED_OF_SOUND
@@ -144,6 +144,6 @@ def _responses(places: Floats, gains: Floats, source: Floats, mics: Floats, samp
     return responses
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _distance(a: Floats, b: Floats) -> float:
     return np.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from audioloc.aliases import Bools, Floats, Progress
 from audioloc.geometry.directions import angles
 from audioloc.scoring.truth import Bearings
 from audioloc.simulation.case import Case
@@ -15,6 +14,7 @@ from audioloc.simulation.motion import flight_time, turned
 from audioloc.simulation.propagation import propagate
 from audioloc.simulation.room import Room, blaming, load_room
 from audioloc.simulation.sounds import FRAME_S, activity, dry_signal, frame_power, pink_noise
+from audioloc.support.aliases import Bools, Floats, Progress
 
 PEAK = 0.5
 TRUTH_ROWS_PER_S = 20

@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from audioloc import shipped
-from audioloc.aliases import Floats
 from audioloc.errors import InputError, suggest
 from audioloc.geometry.array import Array
 from audioloc.simulation.motion import Mount, Route
@@ -26,7 +24,9 @@ from audioloc.simulation.schema import (
 )
 from audioloc.simulation.sounds import Part, duration_s
 from audioloc.simulation.walls import Walls, build_walls
-from audioloc.text import printable, read_toml
+from audioloc.support import shipped
+from audioloc.support.aliases import Floats
+from audioloc.support.text import printable, read_toml
 
 MAX_SAMPLES = 250_000_000  # of all microphones and sources together: 1 GB
 MAX_SPEED = 30.0  # metres per second

@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from audioloc.errors import InputError, suggest
-from audioloc.text import brief, printable
+from audioloc.support.text import brief, printable
 
 MAX_SECONDS = 1200.0
 MAX_RT60_S = 3.0

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import soundfile as sf
 
-from audioloc.aliases import Bools, Floats
 from audioloc.errors import InputError
 from audioloc.geometry.steering import diffuse_coherence
-from audioloc.text import printable
+from audioloc.support.aliases import Bools, Floats
+from audioloc.support.text import printable
 
 FADE_S = 0.01  # where a turn cuts into the audio
 FRAME_S = 0.01

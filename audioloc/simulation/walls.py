@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from audioloc.aliases import Floats
 from audioloc.errors import InputError, suggest
 from audioloc.geometry.steering import SPEED_OF_SOUND
 from audioloc.simulation.schema import MAX_RT60_S, MaterialsTable, RoomTable
+from audioloc.support.aliases import Floats
 
 SURFACES = ("west", "east", "south", "north", "floor", "ceiling")  # x = 0, far x, y = 0, far y, z = 0, far z
 OCTAVES_HZ = 125.0 * 2 ** np.arange(7)

@@ -1,1 +1,1 @@
-"""From sound to the tracks of talkers."""
+"""From directions to paths: motion, association and smoothing."""

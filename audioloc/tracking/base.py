@@ -3,10 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from audioloc.aliases import Floats
-
-INTERVALS_PER_S = 10
-INTERVAL_S = 1 / INTERVALS_PER_S
+from audioloc.support.aliases import Floats
 
 
 @dataclass(frozen=True, slots=True)

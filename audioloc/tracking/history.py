@@ -5,7 +5,8 @@ from array import array as packed
 import numpy as np
 from numpy.typing import NDArray
 
-from audioloc.tracking.base import INTERVALS_PER_S, Sighting, Track
+from audioloc.detection.intervals import INTERVALS_PER_S
+from audioloc.tracking.base import Sighting, Track
 
 Rows = NDArray[np.void]
 ROW = np.dtype(

@@ -4,9 +4,9 @@ Positions are slowness vectors (about radians), and time is in intervals. The th
 """
 
 import numpy as np
-from numba import njit
 
-from audioloc.aliases import Floats
+from audioloc.support.aliases import Floats
+from audioloc.support.kernels import compiled
 
 # Per mode: how much velocity survives an interval, and the process noise of position and of velocity.
 MODES = np.array([[0.0, 0.002**2, 0.0], [0.995, 0.002**2, 0.0015**2], [0.97, 0.004**2, 0.012**2]])
@@ -16,7 +16,7 @@ RADIAL = 0.06  # the weight of a flat array's squared distances along the radius
 RESOLUTION = 0.13  # two sources nearer than this, about 8°, come as one detection
 
 
-@njit(cache=True)
+@compiled()
 def miss_squared(expected: Floats, measured: Floats, rank: int) -> float:
     """Return the squared distance between two slowness vectors, as far as an array of this rank can be trusted.
 
@@ -64,7 +64,7 @@ class Motion:
         _measure(self._odds, self._means, self._covariances, position, variance, self._rank, True)
 
 
-@njit(cache=True)
+@compiled()
 def _predict(odds: Floats, means: Floats, covariances: Floats) -> None:
     before, old, spreads = odds.copy(), means.copy(), covariances.copy()
     for j in range(3):
@@ -92,7 +92,7 @@ def _predict(odds: Floats, means: Floats, covariances: Floats) -> None:
         p[0, 1] = p[1, 0] = keep * p[0, 1] + p[1, 1]
 
 
-@njit(cache=True)
+@compiled()
 def _measure(
     odds: Floats, means: Floats, covariances: Floats, z: Floats, variance: float, rank: int, update: bool
 ) -> float:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
-from audioloc.aliases import Floats, Ints
+from audioloc.support.aliases import Floats, Ints
+from audioloc.support.kernels import compiled
 from audioloc.tracking.motion import TAIL, miss_squared
 
 LONGEST_GAP = 40  # intervals; a longer silence says no more about the path than this one
@@ -39,7 +39,7 @@ def smooth(intervals: Ints, slowness: Floats, variances: Floats, rank: int) -> P
     return Path(intervals, points[slots], cost)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _fit(slots: Ints, z: Floats, variances: Floats, rank: int) -> tuple[Floats, float]:
     """Iteratively reweighted least squares; each pass solves one symmetric system of five diagonals."""
     size, passes = slots[-1] + 1, 20

@@ -9,7 +9,7 @@ from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.directions import unit_vectors
 from audioloc.geometry.steering import steering_vectors
 from audioloc.result import Result, Source
-from audioloc.shipped import voices
+from audioloc.support.shipped import voices
 
 RATE = 16000
 
@@ -40,7 +40,7 @@ def made_result(sources, audio=None, array="circle:4:3.2cm", warnings=()):
     """audio: a file or samples; by default 4 s of noise on four channels."""
     audio = noise(4) if audio is None else audio
     recording = open_recording(audio, array, sample_rate=RATE)
-    settings = {"separate": any(source._voice for source in sources), "causal": False, "sources": None}
+    settings = {"separate": any(source.spool for source in sources), "causal": False, "sources": None}
     return Result(sources, recording.array, RATE, recording.length / RATE, "auto", settings, list(warnings), recording)
 
 

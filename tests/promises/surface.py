@@ -22,13 +22,14 @@ def signature(name, function):
     """A parameter's place matters only where it can be given by position."""
     yield name
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        by_name = parameter.kind is parameter.KEYWORD_ONLY
+        if parameter.default is parameter.empty:
+            yield f"{name}({parameter.name if by_name else place}) required"
         if not parameter.name.startswith("_"):
             yield f"{name}({parameter.name})"
-            if parameter.kind is not parameter.KEYWORD_ONLY:
+            if not by_name:
                 yield f"{name}({parameter.name}) at {place}"
-            if parameter.default is parameter.empty:
-                yield f"{name}({parameter.name}) required"
-            else:
+            if parameter.default is not parameter.empty:
                 plain = isinstance(parameter.default, int | float | str | tuple | None)
                 yield f"{name}({parameter.name}) default" + f" {parameter.default!r}" * plain
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from made_results import write_meeting
 
-from audioloc.methods import METHODS
+from audioloc.pipeline.methods import METHODS
 
 HERE = Path(__file__).parent
 

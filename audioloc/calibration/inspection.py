@@ -1,0 +1,140 @@
+"""The full examination behind `audioloc check`: levels, faults, and the array that fits."""
+
+from dataclasses import dataclass
+from itertools import combinations, islice
+
+import numpy as np
+
+from audioloc.audio.blocks import LARGEST_SAMPLE
+from audioloc.audio.coherence import Coherence
+from audioloc.audio.recording import Recording
+from audioloc.audio.screen import WINDOW_S, Meter, name_channels
+from audioloc.calibration.diagnosis import Diagnosis, Sound, diagnose, explained_share, raw_signals, telling_sound
+from audioloc.calibration.monitor import describe
+from audioloc.calibration.order import symmetries
+from audioloc.geometry.array import MAX_MICROPHONES, Array, channels_of, subarray
+from audioloc.support.aliases import Floats
+
+ENOUGH_S = 20.0  # of speech
+
+
+@dataclass(frozen=True)
+class Level:
+    """One channel. Decibels are relative to full scale, and -inf for silence."""
+
+    channel: int
+    level_db: float
+    noise_db: float
+    """In its quietest quarter of a second."""
+    peak_db: float
+    clipped: float
+    """The share of its samples."""
+
+
+@dataclass(frozen=True)
+class Inspection:
+    levels: list[Level]
+    faults: list[str]
+    """A clause for each; dead and duplicated channels are in the recording's warnings."""
+    array: Array
+    """With the faults mended."""
+    fit: tuple[float, float] | None
+    """The share of the coherence that the given array explains, and the mended one; None if too little was heard."""
+    doubts: list[str]
+    """What sound cannot tell."""
+
+
+def inspect(recording: Recording) -> Inspection:
+    """Examine every channel, including those that the array leaves out: one of them may be the missing microphone."""
+    given = recording.given_array
+    spare = [channel for channel in range(recording.channel_count) if channel not in channels_of(given)]
+    channels = sorted(channels_of(given) + spare[:MAX_MICROPHONES])
+    levels, coherence = _listen(recording, channels)
+
+    def heard(array: Array) -> Sound | None:
+        sound = telling_sound(coherence, [channels.index(channel) for channel in channels_of(array)])
+        return sound and sound.flipped(np.array(array.polarity, float))
+
+    array = recording.array
+    if (sound := heard(array)) is None:
+        return Inspection(levels, [], array, None, _blind_spots(array))
+    diagnosis = diagnose(array, sound, thorough=True)
+    faults, doubts = [], []
+
+    good = [channel for mic, channel in enumerate(channels_of(array)) if mic not in diagnosis.foreign]
+    if len(good) < len(given):
+        whole = Sound(coherence.matrix, coherence.frequencies)
+        raw = [channels[signal] for signal in raw_signals(whole) if not _is_copy(whole, signal, good, channels)]
+        for extra in islice(combinations([channel for channel in raw if channel in spare], len(given) - len(good)), 20):
+            remapped = _rebuilt(given, given.positions, sorted([*good, *extra]))
+            if (sound := heard(remapped)) and not (second := diagnose(remapped, sound, thorough=True)).foreign:
+                faults += describe(Diagnosis(foreign=diagnosis.foreign), channels_of(array))
+                faults.append(f"the array leaves out the microphone on {name_channels(extra)}")
+                array, diagnosis = remapped, second
+                break
+
+    # A gross fault can hide a finer one, so look once more after mending.
+    for _ in range(2):
+        faults += describe(diagnosis, channels_of(array))
+        doubts += _other_orders(array, diagnosis)
+        array = _mended(array, diagnosis)
+        if not diagnosis or (sound := heard(array)) is None:
+            break
+        diagnosis = diagnose(array, sound, thorough=True)
+    before, after = (explained_share(each, sound) if (sound := heard(each)) else 0.0 for each in (given, array))
+    return Inspection(levels, list(dict.fromkeys(faults)), array, (before, after), doubts + _blind_spots(array))
+
+
+def _listen(recording: Recording, channels: list[int]) -> tuple[list[Level], Coherence]:
+    meter, coherence = Meter(len(channels)), Coherence(len(channels), recording.sample_rate, enough_s=ENOUGH_S)
+    noise, size = np.full(len(channels), np.inf), int(WINDOW_S * recording.sample_rate)
+    for block in recording.raw_blocks(size):
+        samples = np.where(abs(block[:, channels]) <= LARGEST_SAMPLE, block[:, channels], 0)
+        meter.push(np.ascontiguousarray(samples.T))
+        coherence.push(samples)
+        if len(samples) == size:
+            power = samples.var(axis=0, dtype=float)
+            noise = np.minimum(noise, np.where(power > 0, power, np.inf))  # digital silence is no noise floor
+    with np.errstate(divide="ignore"):
+        decibels = 10 * np.log10([meter.variance, np.where(noise < np.inf, noise, 0), meter.peak**2])
+    return [Level(channel, *row) for channel, *row in zip(channels, *decibels, meter.clipped, strict=True)], coherence
+
+
+def _is_copy(sound: Sound, signal: int, good: list[int], channels: list[int]) -> bool:
+    likeness = abs(sound.coherence[:, signal, [channels.index(channel) for channel in good]]).mean(axis=0)
+    return bool(likeness.max() > 0.999)
+
+
+def _rebuilt(array: Array, positions: Floats, channels: list[int], inverted: tuple[int, ...] = ()) -> Array:
+    """Return the array at new positions and channels. Polarity belongs to a channel, and goes with it."""
+    sign = dict(zip(channels_of(array), array.polarity, strict=True))
+    polarity = [sign.get(channel, 1) * (-1 if channel in inverted else 1) for channel in channels]
+    unmapped = array.channels is None and channels == channels_of(array)
+    return Array(positions, channels=None if unmapped else channels, front=array.front, polarity=polarity)
+
+
+def _mended(array: Array, diagnosis: Diagnosis) -> Array:
+    channels = channels_of(array)
+    order = diagnosis.orders[0] if diagnosis.orders else range(len(array))
+    inverted = tuple(channels[signal] for signal in diagnosis.inverted)
+    mended = _rebuilt(array, array.positions * diagnosis.scale, [channels[signal] for signal in order], inverted)
+    return subarray(mended, [mic for mic in range(len(array)) if mic not in diagnosis.foreign])
+
+
+def _other_orders(array: Array, diagnosis: Diagnosis) -> list[str]:
+    if len(diagnosis.orders) < 2:
+        return []
+    maps = (
+        str(channels_of(_mended(array, Diagnosis(diagnosis.foreign, orders=(order,))))) for order in diagnosis.orders
+    )
+    return [f"Which of these equally likely maps is right: {' or '.join(islice(maps, 4))}."]
+
+
+def _blind_spots(array: Array) -> list[str]:
+    mirrored = [is_mirror for _, is_mirror in symmetries(array)[1:]]
+    if not mirrored:
+        return ["Where the array's 0° points in the room, or whether its coordinates are a mirror image of it."]
+    if array.rank == 1:
+        return ["Which end is which: the channels in reverse order give a mirror image that sounds the same."]
+    kinds = ["a turn"] * (not all(mirrored)) + ["a mirror image"] * any(mirrored)
+    return [f"Whether the channels are {' or '.join(kinds)} of the true order: the array is symmetric."]

@@ -1,0 +1,1 @@
+"""From an interval of sound to the directions in it."""

@@ -1,0 +1,115 @@
+"""Picks the time-frequency cells in which direct sound is likely."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from audioloc.geometry.array import Array
+from audioloc.geometry.steering import SPEED_OF_SOUND
+from audioloc.support.aliases import Complexes, Floats
+from audioloc.support.kernels import compiled, kernel
+
+WINDOW_S = 0.032
+FRAMES = 8  # to an interval
+LOWEST_HZ = 300.0
+HIGHEST_HZ = 7000.0
+ALIASING = 2.0  # bins end at this multiple of the frequency at which the closest pair starts to alias
+FLOOR_RISE = 1.01  # per frame, 3.5 dB a second: slower than speech, faster than a room's noise changes
+REPEAT = 0.5  # a bin whose power differs by less than this share from an interval ago counts for little
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One interval's STFT."""
+
+    spectra: Complexes
+    """(frames, bins, mics), with the microphones' gains evened out."""
+    weights: Floats
+    """(frames, bins), from 0 to 1: the share of a cell's power that is neither noise nor the past's reverberation."""
+    contrast: Floats
+    """(frames, bins): power over the noise floor."""
+
+
+class CellPicker:
+    """A short STFT at the recording's own rate, with running estimates of noise and reverberation."""
+
+    def __init__(self, array: Array, sample_rate: int) -> None:
+        self._size = fft.next_fast_len(round(WINDOW_S * sample_rate), real=True)
+        self._window = np.hanning(self._size + 2)[1:-1].astype(np.float32)
+        spacing = np.sort(array.distances)[:, 1].min()
+        highest = min(HIGHEST_HZ, 0.45 * sample_rate, max(ALIASING * SPEED_OF_SOUND / (2 * spacing), 3 * LOWEST_HZ))
+        step = sample_rate / self._size
+        self._band = slice(int(np.ceil(LOWEST_HZ / step)), int(highest / step) + 1)
+        self.frequencies: Floats = np.arange(self._band.start, self._band.stop) * step
+        """(bins,), hertz, evenly spaced."""
+        self._tail: Floats | None = None
+        self._loudness = np.zeros(len(array))
+        self._history = np.zeros((3 + FRAMES, len(self.frequencies)))
+
+    def step(self, samples: Floats) -> Cells:
+        """Take the next interval, (samples, mics)."""
+        if self._tail is None:
+            # The interval's own end, not silence, comes before the start: else hum and DC would begin with an onset.
+            self._tail = samples[-self._size :].T
+        signal = np.concatenate([self._tail, samples.T], axis=1, dtype=np.float32)
+        self._tail = signal[:, -self._size :]
+        spectra = fft.rfft(_frames(signal, self._window), overwrite_x=True)
+        return Cells(*_weigh(spectra, self._band.start, self._loudness, self._history))
+
+
+@kernel
+def _frames(signal: Floats, window: Floats) -> Floats:
+    """Cut (mics, samples) into (FRAMES, mics, window), evenly spaced, the last one ending with the signal."""
+    size, mics = len(window), len(signal)
+    frames = np.empty((FRAMES, mics, size), np.float32)
+    for t in range(FRAMES):
+        start = (t + 1) * (signal.shape[1] - size) // FRAMES
+        for m in range(mics):
+            row = signal[m, start : start + size]
+            for i in range(size):
+                frames[t, m, i] = row[i] * window[i]
+    return frames
+
+
+@compiled(nogil=True)
+def _weigh(full: Complexes, first: int, loudness: Floats, history: Floats) -> tuple[Complexes, Floats, Floats]:
+    """Return the fields of Cells for `full`, (frames, mics, all bins), and update the running estimates in place."""
+    frames, mics, bins = full.shape[0], full.shape[1], history.shape[1]
+    recent, smooth, floor, earlier = history[0], history[1], history[2], history[3:]
+    power = np.zeros((frames, bins))
+    heard = np.zeros(mics)
+    for t in range(frames):
+        for m in range(mics):
+            for f in range(bins):
+                x = full[t, m, first + f]
+                power[t, f] += np.float64(x.real) ** 2 + np.float64(x.imag) ** 2
+        for m in range(mics):
+            for f in range(bins):
+                x = full[t, m, first + f]
+                heard[m] += (np.float64(x.real) ** 2 + np.float64(x.imag) ** 2) / (power[t, f] + floor[f] * 10 + 1e-300)
+    for m in range(mics):
+        loudness[m] = 0.995 * loudness[m] + heard[m]
+    gains = np.sqrt((loudness.mean() + 30) / (loudness + 30))  # a compact array's microphones hear one level
+    spectra = np.empty((frames, bins, mics), np.complex64)
+    weights, contrast = np.zeros((frames, bins), np.float32), np.zeros((frames, bins), np.float32)
+    for f in range(bins):
+        # An interval is a whole number of mains cycles, at 50 and at 60 Hz: so hum's buzz repeats, and speech does not.
+        change = total = 0.0
+        for t in range(frames):
+            change += abs(power[t, f] - earlier[t, f])
+            total += power[t, f]
+            earlier[t, f] = power[t, f]
+        novelty = min(change / (total + 1e-300) / REPEAT, 1) ** 4
+        if floor[f] < 1e-200:  # the start, or the end of digital silence
+            recent[f] = smooth[f] = floor[f] = total / frames
+        for t in range(frames):
+            p = power[t, f] + 1e-300
+            weights[t, f] = novelty * max(1 - 2 * floor[f] / p, 0) * max(1 - 0.8 * recent[f] / p, 0)
+            contrast[t, f] = min(p / (floor[f] + 1e-300), 1e12)
+            recent[f] += 0.4 * (p - recent[f])
+            smooth[f] += 0.25 * (p - smooth[f])
+            floor[f] = min(floor[f] * FLOOR_RISE, smooth[f]) if power[t, f] > 0 else floor[f]
+            for m in range(mics):
+                spectra[t, f, m] = full[t, m, first + f] * gains[m]
+    return spectra, weights, contrast

@@ -1,0 +1,1 @@
+"""From paths to people: which are echoes, and which belong to one talker."""

@@ -1,0 +1,75 @@
+"""Gathers tracks and voices into a Result."""
+
+from collections import defaultdict
+
+from numpy.typing import ArrayLike
+
+from audioloc.audio.recording import Recording
+from audioloc.audio.spool import Spool
+from audioloc.geometry.array import Array
+from audioloc.geometry.directions import reported_angles, unit_vectors
+from audioloc.pipeline.settings import Settings
+from audioloc.pipeline.stream import Stream, Update
+from audioloc.result import Result, Source
+from audioloc.separation.base import Speech
+from audioloc.tracking.base import Sighting, Track
+from audioloc.tracking.history import History
+
+
+class Voices:
+    """Each source's separated sound, on disk."""
+
+    def __init__(self) -> None:
+        self.spools: dict[int, Spool] = defaultdict(Spool)
+
+    def add(self, speech: Speech) -> None:
+        for source, voice in speech.voices.items():
+            self.spools[source].write(speech.start, voice)
+
+
+class Collector:
+    """Feeds a Stream and keeps what comes out of it."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream, self._history, self._voices = stream, History(), Voices()
+
+    def push(self, block: ArrayLike) -> list[Update]:
+        """As `Stream.push`."""
+        updates = self._stream.push(block)
+        for update in updates:
+            self._history.add(
+                [Sighting(b.source, unit_vectors(b.azimuth_deg, b.elevation_deg), b.confidence) for b in update.sources]
+            )
+        self._spool()
+        return updates
+
+    def result(self, recording: Recording) -> Result:
+        """Close the stream. recording: the sound that it was given."""
+        stream = self._stream
+        stream.close()
+        self._spool()
+        warnings = recording.file_warnings + stream.warnings
+        return assemble(recording, stream.array, stream.settings, self._history.as_seen(), self._voices, warnings)
+
+    def _spool(self) -> None:
+        if self._stream.settings.separate:
+            self._voices.add(self._stream.read())
+
+
+def assemble(
+    recording: Recording, array: Array, settings: Settings, tracks: list[Track], voices: Voices, warnings: list[str]
+) -> Result:
+    """Return the result. array: the microphones that were used."""
+    sources = []
+    for track in tracks:
+        spool = voices.spools[track.id] if settings.separate else None
+        if spool is not None:
+            spool.length = recording.length
+        sources.append(
+            Source(track.id, track.time_s, *reported_angles(array, track.directions), track.confidence, spool)
+        )
+    asked = {"separate": settings.separate, "causal": settings.causal, "sources": settings.sources}
+    duration_s = recording.length / recording.sample_rate
+    return Result(
+        sources, array, recording.sample_rate, duration_s, settings.method.lower(), asked, warnings, recording
+    )

@@ -1,0 +1,101 @@
+"""`track` and `separate`: the way of a whole recording."""
+
+from collections.abc import Iterator
+from contextlib import nullcontext
+from os import PathLike
+
+from audioloc.audio.recording import Audio, Recording, open_recording
+from audioloc.calibration import Monitor
+from audioloc.detection.intervals import Intervals
+from audioloc.geometry.array import Array
+from audioloc.identity.hindsight import revise
+from audioloc.pipeline.collection import Collector, Voices, assemble
+from audioloc.pipeline.methods import find_method
+from audioloc.pipeline.settings import Settings
+from audioloc.pipeline.stream import Stream
+from audioloc.result import Result
+from audioloc.separation.drivers import FileSeparator
+from audioloc.support.aliases import Floats, Progress
+from audioloc.tracking.history import History
+
+
+def track(
+    audio: Audio,
+    array: Array | str | PathLike[str] | None = None,
+    *,
+    sample_rate: int | None = None,
+    method: str = "auto",
+    sources: int | None = None,
+    causal: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Find who spoke when, and from where.
+
+    audio: a file, a list with one file per channel, or (samples, channels) with their `sample_rate`.
+    array: an Array or whatever `Array.load` takes; None means the array.toml beside the file.
+    sources: the number of talkers, if it is known. causal: go the way of `Stream`, with no look at the future.
+    progress: called with a stage's name and the share of it that is done.
+    """
+    settings = Settings(method=method, separate=False, causal=causal, sources=sources)
+    return _process(open_recording(audio, array, sample_rate=sample_rate), settings, progress)
+
+
+def separate(
+    audio: Audio,
+    array: Array | str | PathLike[str] | None = None,
+    *,
+    sample_rate: int | None = None,
+    method: str = "auto",
+    sources: int | None = None,
+    causal: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """As `track`, and give each source its voice as heard at the first microphone, without late reverberation."""
+    settings = Settings(method=method, separate=True, causal=causal, sources=sources)
+    return _process(open_recording(audio, array, sample_rate=sample_rate), settings, progress)
+
+
+def _process(recording: Recording, settings: Settings, progress: Progress | None) -> Result:
+    way = _as_stream if settings.causal else _with_hindsight
+    return way(recording, settings, progress or (lambda stage, done: None))
+
+
+def _with_hindsight(recording: Recording, settings: Settings, progress: Progress) -> Result:
+    method, array, rate = find_method(settings.method), recording.array, recording.sample_rate
+    tracker, monitor = method.tracker(array, rate, settings.sources), Monitor(array, rate)
+    intervals, history, voices = Intervals(rate), History(), Voices()
+    # Dereverberation needs no tracks, so the separator starts on another thread at once.
+    with FileSeparator(method.separator, recording) if settings.separate else nullcontext() as separator:
+        for block in _watched(recording.blocks(rate), recording, "tracking", progress):
+            monitor.push(block)
+            for _, interval in intervals.split(block):
+                if interval is not None:
+                    history.add(tracker.step(interval))
+
+        tracks = revise(history, array, settings.sources)
+
+        if separator and tracks:
+            progress("separating", 0.0)
+            for speech in separator.separate(tracks):
+                voices.add(speech)
+                progress("separating", (speech.start + speech.length) / recording.length)
+    return assemble(recording, array, settings, tracks, voices, recording.warnings + monitor.warnings())
+
+
+def _as_stream(recording: Recording, settings: Settings, progress: Progress) -> Result:
+    array, rate = recording.given_array, recording.sample_rate
+    collector = Collector(
+        Stream(array, rate, method=settings.method, separate=settings.separate, sources=settings.sources)
+    )
+    for block in _watched(recording.raw_blocks(rate), recording, "listening", progress):
+        collector.push(block)
+    return collector.result(recording)
+
+
+def _watched(blocks: Iterator[Floats], recording: Recording, stage: str, progress: Progress) -> Iterator[Floats]:
+    done = 0
+    for block in blocks:
+        progress(stage, done / recording.length)
+        yield block
+        done += len(block)
+    progress(stage, 1.0)

@@ -1,0 +1,39 @@
+"""The methods by name: how each tracks, and how it separates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from audioloc.errors import InputError, suggest
+from audioloc.geometry.array import Array
+from audioloc.identity.online import DefaultTracker
+from audioloc.published.amend import amend_tracker
+from audioloc.published.ekf import ekf_tracker
+from audioloc.published.kalman_ar import KalmanArSeparator, kalman_ar_tracker
+from audioloc.separation.base import Separator
+from audioloc.separation.default import DefaultSeparator
+from audioloc.tracking.base import Tracker
+
+
+@dataclass(frozen=True)
+class Method:
+    """Two constructors. Either raises InputError if the method cannot serve the array or the count."""
+
+    tracker: Callable[[Array, int, int | None], Tracker]
+    """Takes the array, the sample rate, and the number of talkers if it is known."""
+    separator: Callable[[Array, bool], Separator] = DefaultSeparator
+    """Takes the array, and whether it must be causal."""
+
+
+METHODS = {
+    "auto": Method(DefaultTracker),
+    "amend": Method(amend_tracker),
+    "ekf": Method(ekf_tracker),
+    "kalman-ar": Method(kalman_ar_tracker, KalmanArSeparator),
+}
+
+
+def find_method(name: str) -> Method:
+    """Return the method of that name, in any case."""
+    if (method := METHODS.get(str(name).lower())) is None:
+        raise InputError(f"There is no method {name!r}. {suggest(str(name), METHODS)}")
+    return method

@@ -1,0 +1,159 @@
+"""The causal path, which `Stream`, `--causal` and `live` share."""
+
+from dataclasses import dataclass, replace
+from os import PathLike
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from audioloc.audio.blocks import BlockReader, OffsetRemover, checked_rate
+from audioloc.audio.screen import Screen
+from audioloc.calibration import Monitor
+from audioloc.detection.intervals import INTERVALS_PER_S, Intervals
+from audioloc.errors import InputError
+from audioloc.geometry.array import Array, subarray
+from audioloc.geometry.directions import angle_between, reported_angles, to_front
+from audioloc.pipeline.methods import find_method
+from audioloc.pipeline.settings import Settings
+from audioloc.pipeline.warm_up import warm_up_sound
+from audioloc.separation.base import Speech
+from audioloc.separation.drivers import CausalVoices
+from audioloc.support.aliases import Floats
+from audioloc.tracking.base import Sighting
+
+
+@dataclass(frozen=True)
+class Bearing:
+    """Where one talker is. The elevation is NaN for a line array."""
+
+    source: int
+    azimuth_deg: float
+    elevation_deg: float
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Update:
+    """The talkers who sound at `time_s`, the end of the latest 0.1 s."""
+
+    time_s: float
+    sources: list[Bearing]
+
+
+class Stream:
+    """Tracks, and if asked separates, sound as it arrives. Nothing depends on later sound or on how blocks are cut.
+
+    array: an Array, or whatever `Array.load` takes. sources: the number of talkers, if it is known.
+    All compilation happens here, before the first block.
+    """
+
+    def __init__(
+        self,
+        array: Array | str | PathLike[str],
+        sample_rate: int,
+        *,
+        method: str = "auto",
+        separate: bool = False,
+        sources: int | None = None,
+    ) -> None:
+        self._given, self._sample_rate = Array.load(array), checked_rate(sample_rate)
+        self.settings = Settings(method=method, separate=separate, causal=True, sources=sources)
+        self._method = find_method(method)
+        self._read, self._screen = BlockReader(self._given), Screen(self._given, self._sample_rate)
+        self._centre = OffsetRemover(len(self._given))
+        self._intervals = Intervals(self._sample_rate)
+        self._last_seen: dict[int, Floats] = {}
+        self._elapsed = self._talkers = 0
+        self._closed = False
+        self._warm_up(separate)
+        self._voices = CausalVoices(self._sample_rate) if separate else None
+        self._use(list(range(len(self._given))))
+
+    @property
+    def warnings(self) -> list[str]:
+        """What seems wrong with the sound or the wiring so far."""
+        return self._read.warnings + self._screen.warnings() + self._monitor.warnings()
+
+    def push(self, block: ArrayLike) -> list[Update]:
+        """Take (samples, channels), of any length, and return an update for each 0.1 s that it completes."""
+        if self._closed:
+            raise InputError("This Stream is closed. Make a new one for more sound.")
+        updates = []
+        for piece, interval in self._intervals.split(self._read(block)):
+            if self._voices:
+                self._voices.push(self._centre(piece))
+            if interval is not None:
+                updates.append(self._update(interval))
+        return updates
+
+    def read(self) -> Speech:
+        """Take the separated sound that is ready. It trails the input by under 0.1 s, and is kept until it is read."""
+        if not self._voices:
+            raise InputError("This Stream only tracks. Make it with separate=True to read voices.")
+        return self._voices.take()
+
+    def close(self) -> None:
+        """End the sound, so that `read` gives the rest of it."""
+        if self._voices and not self._closed:
+            self._voices.flush()
+        self._closed = True
+
+    def _use(self, mics: list[int]) -> None:
+        """Start afresh on these microphones."""
+        self._mics, self.array = mics, subarray(self._given, mics)
+        self._tracker = self._method.tracker(self.array, self._sample_rate, self.settings.sources)
+        self._monitor = Monitor(self.array, self._sample_rate)
+        self._numbers: dict[int, int] = {}
+        self._unclaimed = {number: to_front(self.array, place) for number, place in self._last_seen.items()}
+        if self._voices:
+            self._voices.use(self._method.separator(self.array, True), mics)
+
+    def _update(self, interval: Floats) -> Update:
+        self._screen.push(interval)
+        if self._screen.mics != self._mics:
+            self._use(list(self._screen.mics))
+        samples = interval[:, self._mics]
+        self._monitor.push(samples)
+        shown = [
+            self._numbered(seen)
+            for seen in self._tracker.step(samples)
+            if seen.confirmed and not self._screen.undecided
+        ]
+        shown.sort(key=lambda seen: seen.source)
+        if self._voices:
+            self._voices.see(shown)
+        self._elapsed += 1
+        return Update(self._elapsed / INTERVALS_PER_S, [self._bearing(seen) for seen in shown])
+
+    def _numbered(self, seen: Sighting) -> Sighting:
+        if seen.source not in self._numbers:
+            # After a microphone was dropped, a talker takes back the number last seen near there.
+            gaps = {number: angle_between(place, seen.direction) for number, place in self._unclaimed.items()}
+            number = (
+                min(gaps, key=lambda number: float(gaps[number]))
+                if min(gaps.values(), default=180) < 35
+                else self._talkers + 1
+            )
+            self._unclaimed.pop(number, None)
+            self._numbers[seen.source], self._talkers = number, max(number, self._talkers)
+        self._last_seen[self._numbers[seen.source]] = seen.direction
+        return replace(seen, source=self._numbers[seen.source])
+
+    def _bearing(self, seen: Sighting) -> Bearing:
+        azimuth, elevation = reported_angles(self.array, seen.direction)
+        return Bearing(seen.source, float(azimuth), float(elevation), float(seen.confidence))
+
+    def _warm_up(self, separate: bool) -> None:
+        """Run throwaway stages on made-up sound, so that no kernel compiles while real sound waits."""
+        tracker = self._method.tracker(self._given, self._sample_rate, self.settings.sources)
+        monitor, voices = Monitor(self._given, self._sample_rate), CausalVoices(self._sample_rate)
+        if separate:
+            voices.use(self._method.separator(self._given, True), list(range(len(self._given))))
+        for samples in np.array_split(
+            sound := warm_up_sound(self._given, self._sample_rate), len(sound) * INTERVALS_PER_S // self._sample_rate
+        ):
+            monitor.push(samples)
+            shown = [seen for seen in tracker.step(samples) if seen.confirmed]
+            if separate:
+                voices.push(samples)
+                voices.see(shown)

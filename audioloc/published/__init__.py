@@ -1,0 +1,1 @@
+"""The three published methods on sound. `narrowband` has their estimators on snapshots."""

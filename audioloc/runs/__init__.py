@@ -1,0 +1,1 @@
+"""Sweeps and batches, and the workers that run them."""

@@ -1,0 +1,118 @@
+"""A sweep, run to its end from wherever it was left."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from audioloc.errors import InputError
+from audioloc.geometry.files import array_toml
+from audioloc.runs.journal import Journal, fingerprint
+from audioloc.runs.sweep import Scene, Sweep
+from audioloc.runs.trial import Trial, run_trial
+from audioloc.runs.workers import Failure, failure, open_workers, run_tasks
+from audioloc.simulation.render import dry_signals
+from audioloc.support import staging
+from audioloc.support.aliases import Progress
+from audioloc.support.text import printable
+from audioloc.version import __version__
+
+JOURNAL = "trials.jsonl"
+REPORT_FILES = ("results.csv", "plot-{n}.png", "report.html")
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """One method on one scene: a row of results.csv."""
+
+    settings: dict[str, Any]
+    method: str
+    trial: int
+    key: str
+    """Stands for all that decides the figures."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    sweep: Sweep
+    runs: list[Run]
+    outcomes: list[dict[str, float] | Failure]
+    """For each run: its figures and `cpu_s`, or why there are none."""
+    reused: int
+    """How many were done before."""
+
+
+def run_sweep(
+    sweep: Sweep,
+    folder: Path,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Findings:
+    """Run what `folder` does not hold yet, or with `force` everything. Each scene's figures are saved as they come."""
+    runs = _plan(sweep)
+    journal = Journal(folder / JOURNAL, afresh=force)
+    resumed = journal.path.name in (path.name for path in staging.own_files(folder, [JOURNAL]))
+    staging.check_folder(folder, REPORT_FILES, force=force or resumed, inputs=sweep.inputs)
+    if journal.entries.keys() - {run.key for run in runs}:
+        raise InputError(
+            f"{printable(folder)} holds figures from before the sweep, its room, its audio or audioloc changed. "
+            "Add --force to start again, or name another folder with --out."
+        )
+    done = {key for key, entry in journal.entries.items() if "figures" in entry or entry.get("refused")}
+    left = {run.key for run in runs} - done
+
+    def save(key: str, outcome: dict[str, float] | Failure) -> None:
+        journal.add({"key": key} | (vars(outcome) if isinstance(outcome, Failure) else {"figures": outcome}))
+        left.discard(key)
+        if progress:
+            progress(sweep.name, 1 - len(left) / len(runs))
+
+    def trials() -> Iterator[Trial]:
+        by_scene = zip(*[iter(runs)] * len(sweep.methods), strict=True)
+        for scene, own in zip(sweep.scenes(), by_scene, strict=True):
+            if methods := {run.key: run.method for run in own if run.key not in done}:
+                try:
+                    yield Trial(scene.room, dry_signals(scene.room), methods, sweep.table.separate, sweep.table.causal)
+                except InputError as error:
+                    for key in methods:
+                        save(key, failure(error))
+
+    with open_workers(jobs, scheduler) as workers:
+        for trial, outcomes in run_tasks(workers, run_trial, trials()):
+            for key in trial.methods:
+                save(key, outcomes if isinstance(outcomes, Failure) else outcomes[key])
+    entries = [journal.entries[run.key] for run in runs]
+    outcomes = [entry.get("figures") or Failure(entry["reason"], entry["refused"]) for entry in entries]
+    return Findings(sweep, runs, outcomes, len(done))
+
+
+def _plan(sweep: Sweep) -> list[Run]:
+    """Build every scene once, which finds any mistake in the sweep before the work starts."""
+
+    @cache
+    def digest(path: Path | None) -> str:
+        if path is None:
+            return ""
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    def scene_key(scene: Scene) -> str:
+        room = scene.room
+        # Sound and geometry count by their content, so a sweep's folder can be moved.
+        audio = {"__all__": {"audio"}}
+        keys = room.table.model_dump(exclude={"array": {"geometry"}, "source": audio, "noise": audio})
+        sounds = [digest(emitter.part.audio) for emitter in (*room.talkers, *room.noises)]
+        return fingerprint(keys, sounds, array_toml(room.mount.array), scene.trial, repr(scene.settings))
+
+    how = (sweep.table.separate, sweep.table.causal, __version__)
+    return [
+        Run(scene.settings, method, scene.trial, fingerprint(key, method, how))
+        for scene in sweep.scenes()
+        for key in [scene_key(scene)]
+        for method in sweep.methods
+    ]

@@ -1,0 +1,55 @@
+"""The record of finished tasks, from which an interrupted run goes on."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from audioloc.support.staging import explain_write_errors
+from audioloc.support.text import unreadable
+
+Entry = dict[str, Any]
+
+
+class Journal:
+    """A file with a line of JSON for each entry. A later entry takes the place of an earlier one with its `key`."""
+
+    def __init__(self, path: Path, *, afresh: bool) -> None:
+        """With `afresh` the file is ignored, and replaced when the first entry comes."""
+        self.path, self._afresh = path, afresh
+        self.entries: dict[str, Entry] = {}
+        if afresh or not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+            return
+        try:
+            with path.open("rb") as file:
+                for line in file:
+                    self._read(line)
+        except OSError as error:
+            raise unreadable(path, error) from None
+
+    def _read(self, line: bytes) -> None:
+        try:
+            entry = json.loads(line)
+            self.entries[entry["key"]] = entry
+        except (ValueError, TypeError, KeyError):
+            pass  # cut short by a crash; that task runs again
+
+    def add(self, *entries: Entry) -> None:
+        """Put entries on the disk at once."""
+        with explain_write_errors(self.path):
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            if self._afresh:
+                self.path.unlink(missing_ok=True)
+                self._afresh = False
+            with self.path.open("a", encoding="ascii") as file:
+                # The line end comes first, so that a torn line spoils no other.
+                file.writelines("\n" + json.dumps(entry) for entry in entries)
+                file.flush()
+                os.fsync(file.fileno())
+        self.entries |= {entry["key"]: entry for entry in entries}
+
+
+def fingerprint(*parts: Any) -> str:
+    """Return a short digest of values that JSON can hold."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]

@@ -1,0 +1,59 @@
+"""How the hot loops are compiled and cached."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).resolve().parents[2]
+_IMPORT = re.compile(r"(?m)^from (audioloc[\w.]*) import (\([^)]*|.*)")
+
+
+def compiled(**options: Any) -> Callable[[Function], Function]:
+    """Return `numba.njit` with a cache that cannot go stale.
+
+    A kernel holds copies of the kernels and constants that it uses, but numba watches the kernel's own file alone.
+    It names a cache entry after the function, so that name is given a digest of all the sources.
+    """
+
+    def decorate(function: Function) -> Function:
+        function.__qualname__ += f"_{_digest(function.__module__)}"
+        return njit(cache=True, **options)(function)
+
+    return decorate
+
+
+# For vectorised loops. Free of the GIL, so that threads can share the work. Inlined into the kernels that call them:
+# otherwise, with fastmath, a process that compiles them rounds differently from one that loads them from the cache.
+kernel = compiled(fastmath=True, nogil=True, forceinline=True, error_model="numpy")
+
+
+@cache
+def _digest(module: str) -> str:
+    """Return a digest of a module's source, and that of every module of ours that it imports, however indirectly."""
+    found, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += _imports(name)
+    return hashlib.sha256("".join(map(_source, sorted(found))).encode()).hexdigest()[:12]
+
+
+@cache
+def _imports(module: str) -> list[str]:
+    statements = _IMPORT.findall(_source(module))
+    named = [(home, *(f"{home}.{name}" for name in re.findall(r"\b[a-z_]+\b", names))) for home, names in statements]
+    return [name for names in named for name in names if _source(name)]
+
+
+@cache
+def _source(module: str) -> str:
+    """Return nothing for a name that is no module. A package's __init__ only hands names on."""
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_text(encoding="utf-8") if path.is_file() else ""

@@ -1,5 +1,0 @@
-"""Does the sound fit the geometry? Finds swapped, inverted and processed channels, and the wrong scale."""
-
-from audioloc.wiring.monitor import Monitor
-
-__all__ = ["Monitor"]

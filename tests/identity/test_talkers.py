@@ -1,0 +1,160 @@
+"""The default tracker, on simulated rooms and on sound that holds no talker."""
+
+import numpy as np
+import pytest
+from scenes import room
+
+import audioloc
+from audioloc import Array
+from audioloc.geometry.directions import angle_between, to_slowness, unit_vectors
+from audioloc.geometry.steering import diffuse_coherence
+from audioloc.identity.hindsight import revise
+from audioloc.tracking.base import Evidence, Sighting
+from audioloc.tracking.history import History
+
+RATE = 16000
+
+
+def heard(talkers, geometry="circle:4:3.2cm", *, causal=False, sources=None, **keys):
+    array = {"geometry": geometry, "at": [3, 2.4, 1]}
+    case = audioloc.simulate(room(array=array, source=talkers, **{"rt60": 0.35, "snr_db": 20, "seconds": 5} | keys))
+    result = audioloc.track(case.mix, case.array, sample_rate=case.sample_rate, causal=causal, sources=sources)
+    return result, audioloc.score(case, result)
+
+
+def no_talker(kind, array):
+    rng, length = np.random.default_rng(1), 6 * RATE
+    own = rng.standard_normal((length, len(array)))
+    values, vectors = np.linalg.eigh(diffuse_coherence(array.distances, np.fft.rfftfreq(length, 1 / RATE)))
+    mixing = vectors * np.sqrt(values.clip(0))[:, None] @ vectors.swapaxes(1, 2)
+    hum = sum(np.sin(2 * np.pi * 50.05 * k * np.arange(length) / RATE + k) / k for k in range(1, 60))
+    sounds = {
+        "silence": 0 * own,
+        "sensor hiss": own,
+        "diffuse noise": np.fft.irfft((mixing @ np.fft.rfft(own, axis=0)[..., None])[..., 0], axis=0),
+        "hum": hum[:, None] + 0.02 * own,
+        "common hiss": rng.standard_normal((length, 1)) + 0.2 * own,
+    }
+    return 0.02 * sounds[kind]
+
+
+@pytest.mark.parametrize("causal", [False, True])
+@pytest.mark.parametrize(
+    ("kind", "geometry"),
+    [
+        (kind, geometry)
+        for kind in ("silence", "sensor hiss", "diffuse noise", "hum", "common hiss")
+        for geometry in ("line:4:5cm", "circle:6:4.3cm", "2l:3:5cm")
+        if (kind, geometry) != ("common hiss", "line:4:5cm")  # to a line, that is a source at broadside
+    ],
+)
+def test_noise_is_no_source(kind, geometry, causal):
+    array = Array.load(geometry)
+    assert audioloc.track(no_talker(kind, array), array, sample_rate=RATE, causal=causal).sources == []
+
+
+def test_a_line_finds_a_talker_at_broadside():
+    (source,) = heard([{"audio": "john", "azimuth": 90}], "line:4:5cm")[0].sources
+    assert np.median(source.azimuth_deg) == pytest.approx(90, abs=2)
+    assert np.isnan(source.elevation_deg).all()
+
+
+@pytest.mark.parametrize(
+    ("geometry", "rate"), [("line:2:8cm", 8000), ("line:6:4cm", 22050), ("circle:3:5cm", 44100), ("2l:3:5cm", 96000)]
+)
+def test_any_shape_and_rate(geometry, rate):
+    talkers = [{"audio": "john", "azimuth": 55, "height": 1.1}, {"audio": "cori", "azimuth": 120, "start": 1}]
+    result, scores = heard(talkers, geometry, sample_rate=rate, seconds=4, rt60=0.25)
+    assert [source.id for source in result.sources] == [1, 2]
+    assert result.sources[0].time_s[0] < result.sources[1].time_s[0]
+    assert scores["error_deg"] < (3 if len(result.array) > 2 else 5)  # a pair cannot tell a wave from its echo
+    assert scores["idf1"] > 0.9
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_walkers_keep_their_numbers_through_a_crossing_at_the_seam_of_the_circle(causal):
+    talkers = [
+        {"audio": "john", "azimuth": 310, "speed": 0.35},
+        {"audio": "ljspeech", "azimuth": 50, "speed": -0.3, "distance": 1.2},
+    ]
+    scores = heard(talkers, "circle:6:4.3cm", causal=causal, seconds=8)[1]
+    assert (scores["count_ok"], scores["idf1"] > 0.9, scores["error_deg"] < 3) == (1, True, True)
+
+
+def test_a_walker_who_halts_beside_a_sitter_and_goes_back_keeps_their_number():
+    path = [[0, 4.3, 1.5, 1.6], [3, 4.3, 2.9, 1.6], [5, 4.3, 2.9, 1.6], [8, 4.3, 1.5, 1.6]]
+    scores = heard([{"audio": "john", "path": path}, {"audio": "cori", "azimuth": 38}], seconds=8)[1]
+    assert (scores["count_ok"], scores["idf1"] > 0.9) == (1, True)
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_a_long_pause_keeps_the_number_and_one_sentence_is_found(causal):
+    talkers = [
+        {"audio": "john", "azimuth": 30, "turns": [[0, 3], [55, 59]]},
+        {"audio": "cori", "azimuth": 150, "start": 3, "stop": 55, "loop": True},
+        {"audio": "ljspeech", "azimuth": 260, "start": 30, "stop": 32},
+    ]
+    result, scores = heard(talkers, causal=causal, seconds=60)
+    np.testing.assert_allclose([np.median(source.azimuth_deg) for source in result.sources], [30, 150, 260], atol=3)
+    assert result.sources[0].time_s[-1] > 58
+    assert len(result.sources[2].time_s) < 40  # the other's echoes do not keep them talking
+    assert scores["idf1"] > 0.9
+
+
+def test_a_wall_beside_the_array_gives_no_ghost():
+    array = {"geometry": "circle:6:4.3cm", "at": [3, 0.35, 1]}
+    case = audioloc.simulate(
+        room(array=array, source=[{"audio": "cori", "azimuth": 50}], rt60=0.5, seconds=8, snr_db=30)
+    )
+    assert len(audioloc.track(case.mix, case.array, sample_rate=RATE).sources) == 1
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_a_known_count_joins_someone_who_moved_in_silence(causal):
+    talkers = [{"audio": "john", "azimuth": 30, "stop": 3}, {"audio": "john", "azimuth": 200, "start": 5, "offset": 8}]
+    assert len(heard(talkers, causal=causal, seconds=8)[0].sources) == 2
+    (source,) = heard(talkers, causal=causal, seconds=8, sources=1)[0].sources
+    np.testing.assert_allclose(source.azimuth_deg[[10, -1]], [30, 200], atol=5)
+
+
+def revised(sounds, geometry="circle:4:3.2cm"):
+    """Return the tracks that hindsight draws from rows of interval, label, azimuth, elevation and gain."""
+    history, array = History(), Array.load(geometry)
+    moments = [[] for _ in range(max(sound[0] for sound in sounds) + 1)]
+    for interval, label, azimuth, elevation, gain in sounds:
+        direction = unit_vectors(azimuth, elevation)
+        evidence = Evidence(to_slowness(array, direction), 0.02**2, gain, standing=1, contrast=1)
+        moments[interval].append(Sighting(label, direction, 1, evidence=evidence))
+    for sightings in moments:
+        history.add(sightings)
+    return revise(history, array)
+
+
+def phrase(start, stop, label, azimuth, elevation=20, gain=100):
+    return [(interval, label, azimuth, elevation, gain) for interval in range(start, stop)]
+
+
+def wander(tracks):
+    """Return how far any track gets from where it began, in degrees."""
+    return max(angle_between(track.directions, track.directions[0]).max() for track in tracks)
+
+
+def test_lone_echoes_never_add_up_to_a_talker():
+    assert len(revised([(t, 2, 180, 20, 90) if t % 300 == 7 else (t, 1, 0, 20, 100) for t in range(12000)])) == 1
+
+
+def test_strays_do_not_link_one_seat_to_the_next():
+    strays = [(60 + 20 * k, 10 + k, 5 + 5 * k, 20, 60) for k in range(11)]
+    tracks = revised(phrase(0, 50, 1, 0) + strays + phrase(300, 350, 2, 60))
+    assert (len(tracks), wander(tracks) < 5) == (2, True)
+
+
+def test_a_sitter_whose_first_words_are_bent_is_not_taken_for_another_who_walked_over():
+    bent = [(130 + t, 1, 20 - 2 * t, 20, 40) for t in range(10)] + phrase(140, 300, 1, 0)
+    tracks = revised(phrase(0, 40, 1, 0) + phrase(50, 100, 2, 90) + bent)
+    assert [track.time_s[[0, -1]].tolist() for track in tracks] == [[0, 30], [5, 10]]
+
+
+@pytest.mark.parametrize(("azimuth", "talkers"), [(40, 1), (130, 2)])
+def test_a_faint_source_right_below_a_talker_is_the_floor(azimuth, talkers):
+    assert len(revised(phrase(0, 200, 1, 40) + phrase(0, 200, 2, azimuth, -35, gain=18), "2l:3:5cm")) == talkers

@@ -1,0 +1,52 @@
+"""Motion and smoothing, against closed forms."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from audioloc.identity import echoes
+from audioloc.identity.talker import distances
+from audioloc.tracking import motion
+from audioloc.tracking.smoothing import smooth
+
+RNG = np.random.default_rng(0)
+SLOWNESS = np.array([0.6, -0.5, 0])
+
+
+def test_a_flat_array_discounts_distance_along_the_radius():
+    a, b = np.array([[0.9, 0, 0], [0.9, 0.05, 0]]), np.array([[0.7, 0, 0], [0.9, -0.05, 0]])
+    assert_allclose(distances(a, b, 3), [0.2, 0.1])
+    assert_allclose(distances(a, b, 2), [0.2 * motion.RADIAL**0.5, 0.1])
+
+
+def test_echoes_gather_beside_their_source_and_above_a_flat_array():
+    places, source = np.array([[0.9, 0.2, 0], [-0.3, 0, 0], [0, 0.9, 0]]), np.tile([0.9, 0, 0], (3, 1))
+    assert list(echoes.echo_shares(places, source, 2)) == [echoes.LIKELY_ECHO, echoes.LIKELY_ECHO, echoes.STRAY_ECHO]
+
+
+def test_a_new_motions_density_is_students():
+    density = motion.Motion(SLOWNESS, 0.01, 1).density(SLOWNESS + np.array([0.2, 0, 0]), 0.02)
+    peak = 1 / np.sqrt(2 * np.pi * 0.03)
+    assert density == pytest.approx(peak * stats.t.pdf(0.2 / 0.03**0.5, motion.TAIL) / stats.t.pdf(0, motion.TAIL))
+
+
+@pytest.mark.parametrize("speed", [0, 0.015])
+def test_motion_learns_a_steady_pace_and_coasts_on_it(speed):
+    path = np.arange(60)[:, None] * [speed, 0, 0] - [0.5, 0, 0]
+    filtered = motion.Motion(path[0], 0.01**2, 1)
+    for n, place in enumerate(path[1:]):
+        filtered.predict()
+        if n < 54:
+            filtered.update(place, 0.01**2)
+    assert_allclose(filtered.position, path[-1], atol=0.01)
+
+
+def test_smoothing_keeps_a_corner_and_ignores_a_stray():
+    times = np.arange(80)
+    path = np.maximum(times - 40, 0)[:, None] * [0.015, 0, 0]
+    heard = path + RNG.normal(0, 0.02, (80, 1)) * [1, 0, 0]
+    heard[20, 0] = 0.6
+    points = smooth(times, heard, np.full(80, 0.02**2), 1).points
+    assert abs(points - path).max() < 0.03
+    assert np.ptp(points[:30, 0]) < 0.005
