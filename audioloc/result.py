@@ -10,11 +10,12 @@ from audioloc.audio.recording import Recording
 from audioloc.audio.spool import Spool
 from audioloc.geometry.array import Array
 from audioloc.support.aliases import Floats
+from audioloc.tracking.base import Kind
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """One talker. The four arrays have a row for every 0.1 s in which the talker sounds."""
+    """One talker, or another sound. The four arrays have a row for every 0.1 s in which it sounds."""
 
     id: int
     time_s: Floats
@@ -24,6 +25,8 @@ class Source:
     confidence: Floats
     spool: Spool | None = field(default=None, repr=False)
     """Where the voice waits, for the writers. Not public: use `audio`."""
+    kind: Kind = "speech"
+    """A talker is "speech", and anything else "sound"."""
 
     @property
     def audio(self) -> Floats | None:
@@ -33,7 +36,7 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The talkers of one recording."""
+    """The sources of one recording."""
 
     sources: list[Source]
     array: Array
@@ -42,10 +45,15 @@ class Result:
     duration_s: float
     method: str
     settings: Mapping[str, Any]
-    """`separate`, `causal` and `sources`, as asked for."""
+    """`separate`, `causal` and `sources`, as asked for, and `band_hz` if it was."""
     warnings: list[str]
     recording: Recording = field(repr=False)
     """The input, for the writers. Not public."""
+
+    @property
+    def talkers(self) -> list[Source]:
+        """The sources that are speech."""
+        return [source for source in self.sources if source.kind == "speech"]
 
     def save(self, folder: str | PathLike[str], *, force: bool = False, report: bool = True) -> Path:
         """Write the result folder and return its path. `force` replaces earlier results there."""

@@ -8,11 +8,28 @@ from typing import Annotated
 
 import typer
 
+from audioloc.errors import InputError
+
 Force = Annotated[bool, typer.Option("--force", help="Replace earlier results.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The folder to write.")]
 Method = Annotated[str, typer.Option("--method", metavar="NAME", help="auto, amend, ekf or kalman-ar.")]
+Band = Annotated[
+    str | None,
+    typer.Option("--band", metavar="LOW:HIGH", help="Listen in this band, in hertz. Default: that of speech."),
+]
 ARRAY_HELP = "A preset (see `audioloc arrays`), a shorthand such as circle:6:4.3cm, or a geometry file."
+
+
+def band_hz(text: str | None) -> tuple[float, float] | None:
+    """Read the value of --band."""
+    if text is None:
+        return None
+    try:
+        low, high = map(float, text.split(":"))
+    except ValueError:
+        raise InputError(f"--band takes two frequencies in hertz, such as 2000:9000, not {text!r}.") from None
+    return low, high
 
 
 def warn(message: str) -> None:

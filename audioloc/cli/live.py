@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from audioloc.cli.common import ARRAY_HELP, Force, Method, Quiet, warn
+from audioloc.cli.common import ARRAY_HELP, Band, Force, Method, Quiet, band_hz, warn
 from audioloc.cli.process import print_result, print_table
 from audioloc.errors import InputError
 
@@ -98,6 +98,7 @@ def live(
     seconds: Seconds = None,
     rate: Rate = None,
     method: Method = "auto",
+    band: Band = None,
     separate: Annotated[bool, typer.Option("--separate", help="Write each talker's voice too (see --out).")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON every 0.1 s.")] = False,
     view: Annotated[bool, typer.Option("--view", help="Serve a page that shows the talkers.")] = False,
@@ -128,7 +129,9 @@ def live(
     with ExitStack() as session:
         page = session.enter_context(_view(geometry, source.name, port)) if view else None
         with announced_compilation(quiet):
-            listener = Listener(geometry, source.sample_rate, method=method, separate=separate, keep=bool(out))
+            listener = Listener(
+                geometry, source.sample_rate, method=method, separate=separate, band_hz=band_hz(band), keep=bool(out)
+            )
         capture = Capture(source, geometry, out / "mix.wav" if out else None, seconds)
         lines = _Lines(capture, json_line if as_json else None if quiet or sys.stdout.isatty() else listener.log_line)
         warner = _Warner(capture, listener)

@@ -4,11 +4,11 @@ import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from audioloc.cli.common import ARRAY_HELP, Force, Method, Quiet, progress_bar, warn
+from audioloc.cli.common import ARRAY_HELP, Band, Force, Method, Quiet, band_hz, progress_bar, warn
 
 if TYPE_CHECKING:
     from audioloc.result import Result
@@ -32,6 +32,7 @@ def track(
     array: ArrayOrBeside = None,
     method: Method = "auto",
     sources: Sources = None,
+    band: Band = None,
     causal: Causal = False,
     out: OutOrStem = None,
     no_report: NoReport = False,
@@ -39,7 +40,19 @@ def track(
     quiet: Quiet = False,
 ) -> None:
     """Find who spoke when, and from where."""
-    _process(False, audio, array, method, sources, causal, out, no_report, force, quiet)
+    _process(
+        False,
+        audio,
+        array,
+        out,
+        no_report,
+        force,
+        quiet,
+        method=method,
+        sources=sources,
+        causal=causal,
+        band_hz=band_hz(band),
+    )
 
 
 def separate(
@@ -47,6 +60,7 @@ def separate(
     array: ArrayOrBeside = None,
     method: Method = "auto",
     sources: Sources = None,
+    band: Band = None,
     causal: Causal = False,
     out: OutOrStem = None,
     no_report: NoReport = False,
@@ -54,7 +68,19 @@ def separate(
     quiet: Quiet = False,
 ) -> None:
     """Track, and write each talker's voice to its own WAV."""
-    _process(True, audio, array, method, sources, causal, out, no_report, force, quiet)
+    _process(
+        True,
+        audio,
+        array,
+        out,
+        no_report,
+        force,
+        quiet,
+        method=method,
+        sources=sources,
+        causal=causal,
+        band_hz=band_hz(band),
+    )
 
 
 @contextmanager
@@ -73,13 +99,11 @@ def _process(
     voices: bool,
     audio: list[Path],
     array: str | None,
-    method: str,
-    sources: int | None,
-    causal: bool,
     out: Path | None,
     no_report: bool,
     force: bool,
     quiet: bool,
+    **options: Any,
 ) -> None:
     from audioloc import pipeline
     from audioloc.cli.compilation import announced_compilation
@@ -91,7 +115,7 @@ def _process(
     with announced_compilation(quiet), progress_bar(quiet) as progress:
         run = pipeline.separate if voices else pipeline.track
         with explain_write_errors("the temporary files (TMPDIR says where they go)"):
-            result = run(audio, array, method=method, sources=sources, causal=causal, progress=progress)
+            result = run(audio, array, progress=progress, **options)
         progress("writing", 1.0)
         result.save(folder, force=force, report=not no_report)
     for warning in result.warnings:
@@ -111,14 +135,17 @@ def print_result(result: "Result", folder: Path) -> None:
     from audioloc.support.text import printable
 
     talkers = talkers_of(result)
-    print(f"{counted(len(talkers))} in {clock(result.duration_s)}")
-    if talkers:
+    print(f"{counted(result)} in {clock(result.duration_s)}")
+    for kind, name, heard in ("speech", "talker", "spoke for"), ("sound", "sound", "heard for"):
         rows = [
             [str(t.id), t.direction, t.elevation, clock(t.active_s), printable(folder / t.file) if t.file else ""]
             for t in talkers
+            if t.kind == kind
         ]
-        print()
-        print_table(["talker", "azimuth", "elevation", "spoke for", "file"], rows, ">>>><")
+        if rows:
+            print()
+            print_table([name, "azimuth", "elevation", heard, "file"], rows, ">>>><")
+    if talkers:
         print("", *orientation(result.array), sep="\n")
     page = folder / "report.html"
     print(f"Results are in {printable(folder)}" + (f"; open {printable(page)}" if page.exists() else ""))

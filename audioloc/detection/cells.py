@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from audioloc.errors import InputError
 from audioloc.geometry.array import Array
 from audioloc.geometry.steering import SPEED_OF_SOUND
 from audioloc.support.aliases import Complexes, Floats
@@ -14,6 +15,7 @@ WINDOW_S = 0.032
 FRAMES = 8  # to an interval
 LOWEST_HZ = 300.0
 HIGHEST_HZ = 7000.0
+LEAST_BINS = 3  # of a band that the user gives: the width of one tone
 ALIASING = 2.0  # bins end at this multiple of the frequency at which the closest pair starts to alias
 FLOOR_RISE = 1.01  # per frame, 3.5 dB a second: slower than speech, faster than a room's noise changes
 REPEAT = 0.5  # a bin whose power differs by less than this share from an interval ago counts for little
@@ -34,13 +36,19 @@ class Cells:
 class CellPicker:
     """A short STFT at the recording's own rate, with running estimates of noise and reverberation."""
 
-    def __init__(self, array: Array, sample_rate: int) -> None:
+    def __init__(self, array: Array, sample_rate: int, band_hz: tuple[float, float] | None = None) -> None:
         self._size = fft.next_fast_len(round(WINDOW_S * sample_rate), real=True)
         self._window = np.hanning(self._size + 2)[1:-1].astype(np.float32)
         spacing = np.sort(array.distances)[:, 1].min()
         highest = min(HIGHEST_HZ, 0.45 * sample_rate, max(ALIASING * SPEED_OF_SOUND / (2 * spacing), 3 * LOWEST_HZ))
         step = sample_rate / self._size
-        self._band = slice(int(np.ceil(LOWEST_HZ / step)), int(highest / step) + 1)
+        low, high = band_hz or (LOWEST_HZ, highest)
+        self._band = slice(max(int(np.ceil(low / step)), 1), min(int(high / step) + 1, self._size // 2))
+        if self._band.stop - self._band.start < LEAST_BINS:
+            raise InputError(
+                f"The band {low:g}:{high:g} is too narrow, or too high for a recording that ends at "
+                f"{sample_rate / 2:g} Hz. Give one that holds at least {(LEAST_BINS + 1) * step:.0f} Hz below that."
+            )
         self.frequencies: Floats = np.arange(self._band.start, self._band.stop) * step
         """(bins,), hertz, evenly spaced."""
         self._tail: Floats | None = None

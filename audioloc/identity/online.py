@@ -60,9 +60,11 @@ class DefaultTracker:
     sources: the number of talkers, where it is known.
     """
 
-    def __init__(self, array: Array, sample_rate: int, sources: int | None = None) -> None:
+    def __init__(
+        self, array: Array, sample_rate: int, sources: int | None = None, band_hz: tuple[float, float] | None = None
+    ) -> None:
         self._array, self._sources = array, sources
-        self.picker = CellPicker(array, sample_rate)
+        self.picker = CellPicker(array, sample_rate, band_hz)
         self._detector = Detector(array, self.picker.frequencies)
         self._candidates: list[_Candidate] = []
         self._now = self._labels = 0

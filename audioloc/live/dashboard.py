@@ -10,7 +10,7 @@ from rich.text import Text
 
 from audioloc.live.capture import Capture
 from audioloc.output.palette import colour
-from audioloc.output.talkers import clock, degrees
+from audioloc.output.talkers import clock, degrees, source_name
 
 if TYPE_CHECKING:
     from audioloc.live.listener import Listener
@@ -53,17 +53,23 @@ def compass(recent: Mapping[int, tuple[float, "Bearing"]]) -> Text:
         sounding = age_s < SOUNDING_S
         for radius in range(1, _RADIUS) if sounding else ():
             put(bearing.azimuth_deg, radius, "•", colour(source))
-        put(bearing.azimuth_deg, _RADIUS, f" {source} ", f"bold reverse {colour(source)}" if sounding else "dim")
+        label = f" {source} " if bearing.kind == "speech" else f"({source})"
+        put(bearing.azimuth_deg, _RADIUS, label, f"bold reverse {colour(source)}" if sounding else "dim")
     put(0, 0, "+", "")
     return Text("\n").join(Text.assemble(*row) for row in cells)
 
 
 def _talkers(recent: Mapping[int, tuple[float, "Bearing"]]) -> Text:
-    lines = [Text(), Text("talker  azimuth  elevation  heard    ", "dim")]
+    lines = [Text(), Text("   source  azimuth  elevation  heard    ", "dim")]
     for source, (age_s, bearing) in sorted(recent.items()):
         elevation = "" if math.isnan(bearing.elevation_deg) else f"{round(bearing.elevation_deg)}°"
         heard, style = ("now", f"bold {colour(source)}") if age_s < SOUNDING_S else (f"{math.ceil(age_s)} s ago", "dim")
-        lines.append(Text(f"{source:>6}  {degrees(bearing.azimuth_deg):>7}  {elevation:>9}  {heard}", style))
+        lines.append(
+            Text(
+                f"{source_name(source, bearing.kind):>9}  {degrees(bearing.azimuth_deg):>7}  {elevation:>9}  {heard}",
+                style,
+            )
+        )
     return Text("\n").join(lines if recent else [*lines, Text("nobody speaks", "dim")])
 
 

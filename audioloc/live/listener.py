@@ -5,12 +5,13 @@ import math
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from audioloc.audio.recording import open_recording
 from audioloc.geometry.array import Array
 from audioloc.geometry.files import array_toml
 from audioloc.output.folder import RESULT_FILES
-from audioloc.output.talkers import degrees
+from audioloc.output.talkers import degrees, source_name
 from audioloc.pipeline.collection import Collector
 from audioloc.pipeline.stream import Bearing, Stream, Update
 from audioloc.result import Result
@@ -23,15 +24,18 @@ _LOAD_MEMORY_S = 2.0
 
 
 class Listener:
-    """A Stream that remembers who was heard lately and how hard it works. keep: collect a result as well."""
+    """A Stream that remembers who was heard lately and how hard it works.
 
-    def __init__(self, array: Array, sample_rate: int, *, method: str, separate: bool, keep: bool) -> None:
-        self.stream = Stream(array, sample_rate, method=method, separate=separate)
+    keep: collect a result as well. options: those of `Stream`.
+    """
+
+    def __init__(self, array: Array, sample_rate: int, *, keep: bool, **options: Any) -> None:
+        self.stream = Stream(array, sample_rate, **options)
         self.recent: dict[int, tuple[float, Bearing]] = {}
         """Talkers of the last LINGER_S: seconds since each was heard, and where. Another thread may read it."""
         self.load = 0.0
         """Seconds of work per second of sound, lately."""
-        self._array, self._sample_rate, self._separate = array, sample_rate, separate
+        self._array, self._sample_rate, self._separate = array, sample_rate, self.stream.settings.separate
         self._collector = Collector(self.stream) if keep else None
         self._time_s = 0.0
 
@@ -51,7 +55,11 @@ class Listener:
 
     def log_line(self, update: Update) -> str:
         """Return who spoke in the second that this update ends; nothing if it ends none, or nobody did."""
-        heard = [f"talker {s} at {degrees(b.azimuth_deg)}" for s, (age, b) in sorted(self.recent.items()) if age < 0.95]
+        heard = [
+            f"{source_name(s, b.kind)} at {degrees(b.azimuth_deg)}"
+            for s, (age, b) in sorted(self.recent.items())
+            if age < 0.95
+        ]
         return f"{update.time_s:7.0f} s  {', '.join(heard)}" if heard and update.time_s % 1 == 0 else ""
 
     def result(self, mix: Path, warnings: list[str]) -> Result:
@@ -75,6 +83,7 @@ def json_line(update: Update) -> str:
             "azimuth_deg": round(float(bearing.azimuth_deg), 1) % 360,
             "elevation_deg": None if math.isnan(bearing.elevation_deg) else round(float(bearing.elevation_deg), 1) + 0,
             "confidence": round(float(bearing.confidence), 2),
+            "kind": bearing.kind,
         }
         for bearing in update.sources
     ]

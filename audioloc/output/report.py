@@ -80,7 +80,7 @@ def _name(paths: list[Path]) -> str:
 
 def _facts(result: Result) -> list[str]:
     return [
-        counted(len(result.sources)),
+        counted(result),
         f"{clock(result.duration_s)} at {result.sample_rate / 1000:g} kHz",
         f"{len(result.array)} microphones" + (f" ({printable(result.array.name)})" if result.array.name else ""),
         f"method {result.method}" + (", causal" if result.settings.get("causal") else ""),

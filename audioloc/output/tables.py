@@ -23,11 +23,11 @@ def track_lines(result: Result) -> Iterator[str]:
 
 
 def rttm_lines(result: Result, talkers: list[Talker]) -> Iterator[str]:
-    """Yield a SPEAKER line per turn."""
+    """Yield a SPEAKER line per turn of a talker."""
     paths = result.recording.paths
     # Fields are split at spaces, and spreadsheets take a leading sign for a formula.
     name = re.sub(r"^-|[^\w.-]", "_", paths[0].stem) if paths else "recording"
-    for start, end, source in _turns(talkers):
+    for start, end, source in _turns([talker for talker in talkers if talker.kind == "speech"]):
         yield f"SPEAKER {name} 1 {start:.3f} {end - start:.3f} <NA> <NA> source-{source} <NA> <NA>\n"
 
 
@@ -61,6 +61,7 @@ def summary_json(result: Result, talkers: list[Talker], gain: float) -> str:
         "sources": [
             {
                 "id": talker.id,
+                "kind": talker.kind,
                 "azimuth_deg": talker.azimuth_deg,
                 "elevation_deg": talker.elevation_deg,
                 "moving": talker.arc_deg is not None,

@@ -9,6 +9,7 @@ from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.directions import angles, normalise, unit_vectors
 from audioloc.result import Result, Source
 from audioloc.support.aliases import Floats
+from audioloc.tracking.base import Kind
 
 PAUSE_S = 0.5  # a shorter silence is a breath within one turn
 MOVED_DEG = 20.0  # a seated talker's track stays well within this
@@ -32,6 +33,11 @@ class Talker:
     """Start and end, in seconds."""
     active_s: float
     file: str | None
+    kind: Kind
+
+    @property
+    def name(self) -> str:
+        return source_name(self.id, self.kind)
 
     @property
     def direction(self) -> str:
@@ -64,9 +70,18 @@ def clock(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
 
 
-def counted(talkers: int) -> str:
+def source_name(number: int, kind: Kind) -> str:
+    """Return "talker 1" or "sound 2"."""
+    return f"{'talker' if kind == 'speech' else 'sound'} {number}"
+
+
+def counted(result: Result) -> str:
     """Return the headline of a result."""
-    return {0: "no source found", 1: "1 talker"}.get(talkers, f"{talkers} talkers")
+    talkers, sounds = len(result.talkers), len(result.sources) - len(result.talkers)
+    if not sounds:
+        return {0: "no source found", 1: "1 talker"}.get(talkers, f"{talkers} talkers")
+    others = f"{sounds} {'other ' * bool(talkers)}sound{'s' * (sounds > 1)}"
+    return f"{talkers or 'no'} talker{'s' * (talkers > 1)} and {others}"
 
 
 def orientation(array: Array) -> list[str]:
@@ -111,4 +126,5 @@ def _sum_up(source: Source, duration_s: float) -> Talker:
         turns=[(start, end) for start, end in turns.tolist()],
         active_s=round(min(len(source.time_s) * INTERVAL_S, float(np.diff(turns).sum())), 2),
         file=None if source.spool is None else f"source-{source.id}.wav",
+        kind=source.kind,
     )

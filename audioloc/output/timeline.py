@@ -46,7 +46,8 @@ def plot_tracks(result: Result, talkers: list[Talker], truth: Sequence[TrueTrack
             azimuth, elevation = np.full(400, azimuth[0]), np.full(400, elevation[0])
         draw(time_s, azimuth, elevation, _TRUTH_COLOUR, 8, None if number else "truth")
     for source in result.sources:
-        draw(source.time_s, source.azimuth_deg, source.elevation_deg, colour(source.id), 3.6, None)
+        size = 3.6 if source.kind == "speech" else 1.6
+        draw(source.time_s, source.azimuth_deg, source.elevation_deg, colour(source.id), size, None)
 
     if truth:
         panels[0].legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0, handletextpad=0)
@@ -75,8 +76,8 @@ def _turns(axes: Axes, talkers: list[Talker]) -> None:
         spans = [(start, end - start) for start, end in talker.turns]
         # The outline keeps one short sentence visible in an hour.
         axes.broken_barh(spans, (talker.id - 0.3, 0.6), color=colour(talker.id), linewidth=0.5)
-    named = [talker.id for talker in talkers[:: len(talkers) // 16 + 1]]
-    axes.set_yticks(named, [f"talker {source}" for source in named])
+    named = talkers[:: len(talkers) // 16 + 1]
+    axes.set_yticks([talker.id for talker in named], [talker.name for talker in named])
     axes.set_ylim(talkers[-1].id + 0.7, talkers[0].id - 0.7)
     axes.grid(False, axis="y")
     axes.tick_params(axis="y", length=0)

@@ -9,7 +9,7 @@ from audioloc.audio.spool import Spool
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import reported_angles, unit_vectors
 from audioloc.pipeline.settings import Settings
-from audioloc.pipeline.stream import Stream, Update
+from audioloc.pipeline.stream import Bearing, Stream, Update
 from audioloc.result import Result, Source
 from audioloc.separation.base import Speech
 from audioloc.tracking.base import Sighting, Track
@@ -37,9 +37,7 @@ class Collector:
         """As `Stream.push`."""
         updates = self._stream.push(block)
         for update in updates:
-            self._history.add(
-                [Sighting(b.source, unit_vectors(b.azimuth_deg, b.elevation_deg), b.confidence) for b in update.sources]
-            )
+            self._history.add([_sighting(bearing) for bearing in update.sources])
         self._spool()
         return updates
 
@@ -56,6 +54,11 @@ class Collector:
             self._voices.add(self._stream.read())
 
 
+def _sighting(bearing: Bearing) -> Sighting:
+    direction = unit_vectors(bearing.azimuth_deg, bearing.elevation_deg)
+    return Sighting(bearing.source, direction, bearing.confidence, kind=bearing.kind)
+
+
 def assemble(
     recording: Recording, array: Array, settings: Settings, tracks: list[Track], voices: Voices, warnings: list[str]
 ) -> Result:
@@ -66,10 +69,18 @@ def assemble(
         if spool is not None:
             spool.length = recording.length
         sources.append(
-            Source(track.id, track.time_s, *reported_angles(array, track.directions), track.confidence, spool)
+            Source(
+                track.id, track.time_s, *reported_angles(array, track.directions), track.confidence, spool, track.kind
+            )
         )
-    asked = {"separate": settings.separate, "causal": settings.causal, "sources": settings.sources}
     duration_s = recording.length / recording.sample_rate
     return Result(
-        sources, array, recording.sample_rate, duration_s, settings.method.lower(), asked, warnings, recording
+        sources,
+        array,
+        recording.sample_rate,
+        duration_s,
+        settings.method.lower(),
+        settings.asked(),
+        warnings,
+        recording,
     )

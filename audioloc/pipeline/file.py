@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import nullcontext
+from dataclasses import asdict
 from os import PathLike
 
 from audioloc.audio.recording import Audio, Recording, open_recording
@@ -28,6 +29,7 @@ def track(
     sources: int | None = None,
     causal: bool = False,
     progress: Progress | None = None,
+    band_hz: tuple[float, float] | None = None,
 ) -> Result:
     """Find who spoke when, and from where.
 
@@ -35,8 +37,9 @@ def track(
     array: an Array or whatever `Array.load` takes; None means the array.toml beside the file.
     sources: the number of talkers, if it is known. causal: go the way of `Stream`, with no look at the future.
     progress: called with a stage's name and the share of it that is done.
+    band_hz: the lowest and the highest frequency in which to look for directions, if not those of speech.
     """
-    settings = Settings(method=method, separate=False, causal=causal, sources=sources)
+    settings = Settings(method=method, separate=False, causal=causal, sources=sources, band_hz=band_hz)
     return _process(open_recording(audio, array, sample_rate=sample_rate), settings, progress)
 
 
@@ -49,9 +52,10 @@ def separate(
     sources: int | None = None,
     causal: bool = False,
     progress: Progress | None = None,
+    band_hz: tuple[float, float] | None = None,
 ) -> Result:
     """As `track`, and give each source its voice as heard at the first microphone, without late reverberation."""
-    settings = Settings(method=method, separate=True, causal=causal, sources=sources)
+    settings = Settings(method=method, separate=True, causal=causal, sources=sources, band_hz=band_hz)
     return _process(open_recording(audio, array, sample_rate=sample_rate), settings, progress)
 
 
@@ -62,7 +66,7 @@ def _process(recording: Recording, settings: Settings, progress: Progress | None
 
 def _with_hindsight(recording: Recording, settings: Settings, progress: Progress) -> Result:
     method, array, rate = find_method(settings.method), recording.array, recording.sample_rate
-    tracker, monitor = method.tracker(array, rate, settings.sources), Monitor(array, rate)
+    tracker, monitor = settings.tracker(array, rate), Monitor(array, rate)
     intervals, history, voices = Intervals(rate), History(), Voices()
     # Dereverberation needs no tracks, so the separator starts on another thread at once.
     with FileSeparator(method.separator, recording) if settings.separate else nullcontext() as separator:
@@ -83,10 +87,9 @@ def _with_hindsight(recording: Recording, settings: Settings, progress: Progress
 
 
 def _as_stream(recording: Recording, settings: Settings, progress: Progress) -> Result:
-    array, rate = recording.given_array, recording.sample_rate
-    collector = Collector(
-        Stream(array, rate, method=settings.method, separate=settings.separate, sources=settings.sources)
-    )
+    rate, options = recording.sample_rate, asdict(settings)
+    del options["causal"]
+    collector = Collector(Stream(recording.given_array, rate, **options))
     for block in _watched(recording.raw_blocks(rate), recording, "listening", progress):
         collector.push(block)
     return collector.result(recording)

@@ -18,8 +18,8 @@ from audioloc.tracking.base import Tracker
 class Method:
     """Two constructors. Either raises InputError if the method cannot serve the array or the count."""
 
-    tracker: Callable[[Array, int, int | None], Tracker]
-    """Takes the array, the sample rate, and the number of talkers if it is known."""
+    tracker: Callable[..., Tracker]
+    """Takes the array, the sample rate, and the number of talkers if it is known; and `band_hz=`, if it can."""
     separator: Callable[[Array, bool], Separator] = DefaultSeparator
     """Takes the array, and whether it must be causal."""
 

@@ -1,10 +1,16 @@
 """What the user asked for."""
 
+import inspect
+import math
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Any
 
 from audioloc.errors import InputError
+from audioloc.geometry.array import Array
 from audioloc.pipeline.methods import find_method
+from audioloc.support.text import brief
+from audioloc.tracking.base import Tracker
 
 MOST_SOURCES = 32
 
@@ -18,6 +24,8 @@ class Settings:
     causal: bool = False
     sources: int | None = None
     """The number of talkers, if it is known."""
+    band_hz: tuple[float, float] | None = None
+    """Where to listen for directions, if not in the band of speech."""
 
     def __post_init__(self) -> None:
         count = self.sources
@@ -26,4 +34,33 @@ class Settings:
                 f"The number of sources must be a whole number from 1 to {MOST_SOURCES}, not {count!r}. "
                 "Leave it out to have the talkers counted."
             )
+        if self.band_hz is not None:
+            object.__setattr__(self, "band_hz", _checked_band(self.band_hz))
         find_method(self.method)
+
+    def asked(self) -> dict[str, Any]:
+        """Return the mapping that a Result holds."""
+        always = {"separate": self.separate, "causal": self.causal, "sources": self.sources}
+        return always | ({"band_hz": self.band_hz} if self.band_hz else {})
+
+    def tracker(self, array: Array, sample_rate: int) -> Tracker:
+        """Return a new tracker of the method."""
+        new = find_method(self.method).tracker
+        if self.band_hz is None:
+            return new(array, sample_rate, self.sources)
+        if "band_hz" not in inspect.signature(new).parameters:
+            raise InputError(f"The method {self.method} chooses its own band. Leave out --band, or use --method auto.")
+        return new(array, sample_rate, self.sources, band_hz=self.band_hz)
+
+
+def _checked_band(band: Any) -> tuple[float, float]:
+    try:
+        low, high = map(float, [band] if isinstance(band, str) else band)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not 0 <= low < high < math.inf:
+        raise InputError(
+            f"The band must be two frequencies in hertz, the lower first, not {brief(band)}. "
+            "Give it as --band 2000:9000, or band_hz=(2000, 9000)."
+        )
+    return low, high

@@ -19,17 +19,19 @@ from audioloc.pipeline.warm_up import warm_up_sound
 from audioloc.separation.base import Speech
 from audioloc.separation.drivers import CausalVoices
 from audioloc.support.aliases import Floats
-from audioloc.tracking.base import Sighting
+from audioloc.tracking.base import Kind, Sighting
 
 
 @dataclass(frozen=True)
 class Bearing:
-    """Where one talker is. The elevation is NaN for a line array."""
+    """Where one source is. The elevation is NaN for a line array."""
 
     source: int
     azimuth_deg: float
     elevation_deg: float
     confidence: float
+    kind: Kind = "speech"
+    """A talker is "speech", and anything else "sound". It may change as more is heard."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,10 @@ class Stream:
         method: str = "auto",
         separate: bool = False,
         sources: int | None = None,
+        band_hz: tuple[float, float] | None = None,
     ) -> None:
         self._given, self._sample_rate = Array.load(array), checked_rate(sample_rate)
-        self.settings = Settings(method=method, separate=separate, causal=True, sources=sources)
+        self.settings = Settings(method=method, separate=separate, causal=True, sources=sources, band_hz=band_hz)
         self._method = find_method(method)
         self._read, self._screen = BlockReader(self._given), Screen(self._given, self._sample_rate)
         self._centre = OffsetRemover(len(self._given))
@@ -101,7 +104,7 @@ class Stream:
     def _use(self, mics: list[int]) -> None:
         """Start afresh on these microphones."""
         self._mics, self.array = mics, subarray(self._given, mics)
-        self._tracker = self._method.tracker(self.array, self._sample_rate, self.settings.sources)
+        self._tracker = self.settings.tracker(self.array, self._sample_rate)
         self._monitor = Monitor(self.array, self._sample_rate)
         self._numbers: dict[int, int] = {}
         self._unclaimed = {number: to_front(self.array, place) for number, place in self._last_seen.items()}
@@ -141,11 +144,11 @@ class Stream:
 
     def _bearing(self, seen: Sighting) -> Bearing:
         azimuth, elevation = reported_angles(self.array, seen.direction)
-        return Bearing(seen.source, float(azimuth), float(elevation), float(seen.confidence))
+        return Bearing(seen.source, float(azimuth), float(elevation), float(seen.confidence), seen.kind)
 
     def _warm_up(self, separate: bool) -> None:
         """Run throwaway stages on made-up sound, so that no kernel compiles while real sound waits."""
-        tracker = self._method.tracker(self._given, self._sample_rate, self.settings.sources)
+        tracker = self.settings.tracker(self._given, self._sample_rate)
         monitor, voices = Monitor(self._given, self._sample_rate), CausalVoices(self._sample_rate)
         if separate:
             voices.use(self._method.separator(self._given, True), list(range(len(self._given))))

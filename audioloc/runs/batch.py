@@ -162,7 +162,7 @@ def _process(job: Job) -> Entry:
     files = [path.name for path in staging.own_files(job.result, RESULT_FILES)]
     return {
         "duration_s": result.duration_s,
-        "talkers": len(result.sources),
+        "talkers": len(result.talkers),
         "warnings": result.warnings,
         "files": files,
     }

@@ -24,7 +24,7 @@ from audioloc.support import staging
 from audioloc.support.text import csv_cell
 
 PLOTTED = {"error_deg": "error (°)", "f1": "F1", "idf1": "IDF1", "sdr_gain_db": "SDR gain (dB)"}
-TABLED = (*PLOTTED, "count_ok", "cpu_s")
+TABLED = (*PLOTTED, "count_ok", "der", "leak_db", "cpu_s")
 MAX_PLOTS = 24
 
 

@@ -9,7 +9,7 @@ from audioloc.scoring.misalignment import frame_hint
 from audioloc.scoring.sides import Answer, Known, answer_from, known_from
 from audioloc.scoring.tracks import NEIGHBOURS, frames_of, score_directions, view_of
 from audioloc.scoring.truth import Bearings, directions_of, is_timed
-from audioloc.scoring.voices import sdr_gain_db
+from audioloc.scoring.voices import score_voices
 
 FIGURES = {
     "error_deg": "mean error of the directions, in degrees",
@@ -22,6 +22,8 @@ FIGURES = {
     "miss_rate": "share of the speech without a track",
     "false_alarm_rate": "share of the tracks' frames without a talker",
     "id_swaps": "times that a talker changed track",
+    "der": "diarisation error rate: missed, false and confused speech over all speech",
+    "leak_db": "level of a voice while its talker is silent, over that while they speak, in dB",
 }
 
 
@@ -71,7 +73,7 @@ def _figures(known: Known, answer: Answer) -> dict[str, float]:
                 f"The mixture, the references and the voices are at {' and '.join(map(str, sorted(rates)))} Hz. "
                 "Resample them to one rate."
             )
-        figures["sdr_gain_db"] = sdr_gain_db(known.references, answer.voices, known.mixture)
+        figures |= score_voices(known.references, answer.voices, known.mixture, rates.pop())
     if not figures:
         raise InputError("Nothing to score: the result has no tracks.csv, and the case lacks mix.wav or references.")
     return {name: figures[name] for name in FIGURES if name in figures}

@@ -70,7 +70,7 @@ def answer_from(result: Any) -> Answer:
         return _read_answer(Path(result))
     if not hasattr(result, "sources"):
         raise InputError("The result must be a result folder, or what track() or separate() returns.")
-    sources = result.sources
+    sources = result.talkers or result.sources
     time_s, azimuth, elevation = (
         np.concatenate([[], *(getattr(source, name) for source in sources)])
         for name in ("time_s", "azimuth_deg", "elevation_deg")
@@ -92,16 +92,21 @@ def _read_answer(given: Path) -> Answer:
     files = _numbered(folder, "source")
     if not files and not os.path.isfile(tracks):  # noqa: PTH113
         raise InputError(f"there is no {printable(tracks)}. Name a folder that `audioloc track` or `separate` wrote.")
-    array, separated = None, bool(files)
+    array, separated, talkers = None, bool(files), set()
     if (path := folder / "summary.json").is_file():
         summary = read_json(path, 100_000_000)
         try:
             array = Array(summary["array"]["positions"], front=summary["array"].get("front"))
             separated |= bool(summary["settings"].get("separate"))
+            talkers = {source["id"] for source in summary["sources"] if source.get("kind") == "speech"}
         except (KeyError, TypeError, AttributeError, InputError):
             pass  # another program's summary; the case's array.toml may still tell
+    rows = read_tracks(tracks) if tracks.is_file() else None
+    if talkers:  # the truth knows talkers alone, so other sounds are left out
+        files = [path for path in files if int(path.stem.removeprefix("source-")) in talkers]
+        rows = rows and Bearings(*(column[np.isin(rows.source, list(talkers))] for column in vars(rows).values()))
     voices = [partial(_read, path) for path in files] if separated else None
-    return Answer(read_tracks(tracks) if tracks.is_file() else None, voices, array, _rates(files))
+    return Answer(rows, voices, array, _rates(files))
 
 
 def _numbered(folder: Path, stem: str) -> list[Path]:

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -36,7 +37,22 @@ def view_of(array: Array, truth: Bearings) -> View:
 def score_directions(truth: Bearings, found: Bearings, view: View) -> dict[str, float]:
     """Return the figures of FIGURES that concern directions."""
     figures = _score_frames(truth, found, view) if is_timed(truth) else _score_fixed(truth, found, view)
+    if is_timed(truth):
+        figures["der"] = diarisation_error(truth, found)
     return figures | {"count_ok": float(len(set(truth.source)) == len(set(found.source)))}
+
+
+def diarisation_error(truth: Bearings, found: Bearings) -> float:
+    """Return missed, false and confused talker-time over all talker-time, away from the starts and ends of turns."""
+    true_frames, found_frames = (frames_of(rows, directions_of(rows)) for rows in (truth, found))
+    together: Counter[tuple[int, int]] = Counter()
+    most = spoken = 0
+    for frame in (frame for frame in true_frames.keys() | found_frames.keys() if frame >= 0):
+        talkers, tracks = true_frames.get(frame, {}).keys(), found_frames.get(frame, {})
+        if all(true_frames.get(frame + step, {}).keys() == talkers for step in NEIGHBOURS):
+            together.update(product(talkers, tracks))
+            most, spoken = most + max(len(talkers), len(tracks)), spoken + len(talkers)
+    return (most - _best_identities(together)) / max(spoken, 1)
 
 
 def frames_of(rows: Bearings, vectors: Floats) -> dict[int, Frame]:

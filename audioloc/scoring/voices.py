@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.linalg import solve_toeplitz
+from scipy.ndimage import maximum_filter1d
 from scipy.optimize import linear_sum_assignment
 
 from audioloc.support.aliases import Floats
@@ -26,14 +27,38 @@ def sdr_db(reference: Floats, estimate: Floats) -> float:
     return float(10 * np.log10(share / (1 - share)))
 
 
-def sdr_gain_db(references: Sequence[Sound], estimates: Sequence[Sound], mixture: Sound) -> float:
-    """Return the talkers' mean SDR above the mixture's, with the best pairing. One without an estimate gains 0."""
+def leak_db(reference: Floats, estimate: Floats, sample_rate: int) -> float | None:
+    """Return a voice's level while its talker is silent, over that while they speak. None without 2 s of silence."""
+    size = sample_rate // 10
+    frames = min(len(reference), len(estimate)) // size
+    wanted, given = (
+        np.square(x[: frames * size], dtype=float).reshape(frames, size).mean(axis=1) for x in (reference, estimate)
+    )
+    peak = wanted.max(initial=0)
+    silent, loud = ~maximum_filter1d(wanted > 1e-5 * peak, 11), wanted > 1e-3 * peak
+    if silent.sum() < 20 or not loud.any():
+        return None
+    return float(10 * np.log10(given[silent].mean() / (given[loud].mean() + 1e-20) + 1e-5))
+
+
+def score_voices(
+    references: Sequence[Sound], estimates: Sequence[Sound], mixture: Sound, sample_rate: int
+) -> dict[str, float]:
+    """Return the talkers' mean SDR above the mixture's, and their mean leak, with the best pairing.
+
+    A talker without an estimate gains 0.
+    """
     gains = np.zeros((len(references), len(estimates)))
     for row, load in enumerate(references):
         reference = load()
         gains[row] = [sdr_db(reference, estimate()) for estimate in estimates]
         gains[row] -= sdr_db(reference, mixture())
-    return float(gains[linear_sum_assignment(gains, maximize=True)].sum() / len(references))
+    rows, columns = linear_sum_assignment(gains, maximize=True)
+    figures = {"sdr_gain_db": float(gains[rows, columns].sum() / len(references))}
+    leaks = (leak_db(references[r](), estimates[c](), sample_rate) for r, c in zip(rows, columns, strict=True))
+    if known := [leak for leak in leaks if leak is not None]:
+        figures["leak_db"] = float(np.mean(known))
+    return figures
 
 
 def _correlation(a: Floats, b: Floats) -> Floats:

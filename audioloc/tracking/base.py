@@ -1,9 +1,12 @@
 """What a tracker is given and what it returns."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 from audioloc.support.aliases import Floats
+
+Kind = Literal["speech", "sound"]
+"""A talker, or any other source."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +39,8 @@ class Sighting:
     """False while the source may yet prove to be noise or an echo: only hindsight looks at those."""
     evidence: Evidence | None = None
     """None between a talker's words. A tracker that never gives any has its rows kept as they are."""
+    kind: Kind = "speech"
+    """As far as was heard so far."""
 
 
 class Tracker(Protocol):
@@ -56,3 +61,4 @@ class Track:
     """(rows, 3), unit vectors."""
     confidence: Floats
     """(rows,), from 0 to 1."""
+    kind: Kind = "speech"

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from audioloc.detection.intervals import INTERVALS_PER_S
-from audioloc.tracking.base import Sighting, Track
+from audioloc.tracking.base import Kind, Sighting, Track
 
 Rows = NDArray[np.void]
 ROW = np.dtype(
@@ -22,6 +22,7 @@ class History:
         self.intervals = 0
         self._evidence = packed("d")
         self._shown: dict[int, packed[float]] = {}
+        self._kinds: dict[int, Kind] = {}
 
     def add(self, sightings: list[Sighting]) -> None:
         """Take the next interval's sightings."""
@@ -33,6 +34,7 @@ class History:
             if seen.confirmed:
                 row = ((self.intervals + 1) / INTERVALS_PER_S, *seen.direction, seen.confidence)
                 self._shown.setdefault(seen.source, packed("d")).extend(row)
+                self._kinds[seen.source] = seen.kind
         self.intervals += 1
 
     def evidence(self) -> Rows:
@@ -41,5 +43,5 @@ class History:
 
     def as_seen(self) -> list[Track]:
         """Return the confirmed sightings unrevised, numbered in order of first appearance."""
-        tables = [np.array(rows).reshape(-1, 5) for rows in self._shown.values()]
-        return [Track(k, table[:, 0], table[:, 1:4], table[:, 4]) for k, table in enumerate(tables, 1)]
+        tables = [(np.array(rows).reshape(-1, 5), self._kinds[label]) for label, rows in self._shown.items()]
+        return [Track(k, table[:, 0], table[:, 1:4], table[:, 4], kind) for k, (table, kind) in enumerate(tables, 1)]

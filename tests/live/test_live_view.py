@@ -50,7 +50,7 @@ def test_the_page_draws_talkers_where_they_are_and_says_when_it_is_over():
             view.publish(line(step / 10, {2: 225}))
         page.wait_for_function("() => now === 27.9 && !drawPending")
         rows = [row.split() for row in page.locator("#talkers tbody tr").all_inner_texts()]
-        assert rows == [["1", "45°", "0.90", "18", "s", "ago"], ["2", "225°", "0.90", "now"]]
+        assert rows == [["talker", "1", "45°", "0.90", "18", "s", "ago"], ["talker", "2", "225°", "0.90", "now"]]
 
         def place(canvas, source):
             return page.evaluate(FIND_COLOUR, [canvas, list(bytes.fromhex(colour(source)[1:]))])

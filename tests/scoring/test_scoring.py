@@ -11,7 +11,7 @@ from scipy.linalg import toeplitz
 from audioloc import Array, InputError, score
 from audioloc.geometry.files import array_toml
 from audioloc.scoring import assess
-from audioloc.scoring.voices import sdr_db
+from audioloc.scoring.voices import leak_db, sdr_db
 
 HEADER = "time_s,source,azimuth_deg,elevation_deg\n"
 
@@ -35,7 +35,7 @@ def folders(tmp_path):
 
 def expected(**figures):
     perfect = dict(error_deg=0, f1=1, idf1=1, count_ok=1, ospa_deg=0, miss_rate=0, false_alarm_rate=0, id_swaps=0)  # noqa: C408
-    return pytest.approx(perfect | figures, abs=1e-6)
+    return pytest.approx(perfect | {"der": 0} | figures, abs=1e-6)
 
 
 TWO = rows(1, 358) + rows(2, 120)
@@ -46,7 +46,9 @@ def test_a_bias_across_zero_is_the_error(folders):
 
 
 def test_a_missed_talker(folders):
-    assert score(*folders(TWO, rows(1, 358))) == expected(f1=2 / 3, idf1=2 / 3, count_ok=0, ospa_deg=10, miss_rate=0.5)
+    assert score(*folders(TWO, rows(1, 358))) == expected(
+        f1=2 / 3, idf1=2 / 3, count_ok=0, ospa_deg=10, miss_rate=0.5, der=0.5
+    )
 
 
 def test_a_track_beyond_the_gate_is_a_miss_and_a_false_alarm(folders):
@@ -57,7 +59,7 @@ def test_a_track_beyond_the_gate_is_a_miss_and_a_false_alarm(folders):
 def test_swapped_identities_cost_idf1_alone(folders):
     early, late = range(52), range(52, 104)
     tracks = rows(1, 358, early) + rows(2, 120, early) + rows(2, 358, late) + rows(1, 120, late)
-    assert score(*folders(TWO, tracks)) == expected(idf1=0.5, id_swaps=2)
+    assert score(*folders(TWO, tracks)) == expected(idf1=0.5, id_swaps=2, der=0.5)
 
 
 def test_a_clean_crossing_is_no_swap_though_the_nearest_track_changes(folders):
@@ -72,8 +74,24 @@ def test_the_edges_of_speech_do_not_count(folders):
     assert score(*folders(truth, rows(1, 40, range(7, 32))))["false_alarm_rate"] == pytest.approx(1 / 17)
 
 
+def test_other_sounds_are_left_out_where_anyone_speaks(folders):
+    case, result = folders(rows(1, 358), TWO)
+    assert score(case, result)["der"] == 1
+    sources = [{"id": 1, "kind": "speech"}, {"id": 2, "kind": "sound"}]
+    summary = {"array": {"positions": [[0, 0], [0.1, 0], [0, 0.1]]}, "settings": {}, "sources": sources}
+    (result / "summary.json").write_text(json.dumps(summary))
+    assert score(case, result) == expected()
+
+
+def test_the_leak_is_the_level_in_silence_over_that_in_speech():
+    speech = np.repeat([1.0, 0.0], 40000)
+    assert leak_db(speech, np.repeat([2, 0.2], 40000), 8000) == pytest.approx(-20, abs=0.01)
+    assert leak_db(speech, speech, 8000) == pytest.approx(-50)
+    assert leak_db(speech[:56000], speech, 8000) is None
+
+
 def test_no_tracks_at_all(folders):
-    assert score(*folders(TWO, [])) == expected(error_deg=20, f1=0, idf1=0, count_ok=0, ospa_deg=20, miss_rate=1)
+    assert score(*folders(TWO, [])) == expected(error_deg=20, f1=0, idf1=0, count_ok=0, ospa_deg=20, miss_rate=1, der=1)
 
 
 @pytest.mark.parametrize(
