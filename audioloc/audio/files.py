@@ -1,103 +1,203 @@
-"""Sound files as one source of blocks: a single file, or one for each channel."""
+"""Sound files as one source of blocks: a single file, or one for each channel. All sound on disk is read here."""
 
 import itertools
 import os
 import re
+import shutil
 import stat
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import sys
+import weakref
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 import soundfile
 
+from audioloc.audio import containers
 from audioloc.audio.blocks import checked_rate
-from audioloc.audio.headers import Mended, find_extent, is_wrong
+from audioloc.audio.decoders import UNKNOWN_LENGTH, Decoder, open_decoder
+from audioloc.audio.pcm import OPENING_BYTES, RAW_EXAMPLE, Pcm, check_agreement, has_header, is_wav, read_wav_header
 from audioloc.errors import InputError
 from audioloc.support.aliases import Floats
-from audioloc.support.text import printable, shell_word, unreadable
+from audioloc.support.staging import TEMPORARY, explain_write_errors, temporary_folder
+from audioloc.support.text import printable, unreadable
 
+STDIN = Path("-")
 MAX_FILES = 128
 LENGTH_SLACK_S = 0.05  # files that differ by less were merely stopped one after the other
-LOSSLESS = ("PCM", "FLOAT", "DOUBLE", "ALAC", "DWVW", "DPCM")
+LOSSLESS = ("PCM", "FLOAT", "DOUBLE", "ALAC", "DWVW", "DPCM", "FLAC", "WAVPACK", "TRUEHD", "TTA", "WMALOSSLESS")
+_BLOCK = 1 << 15
 
 
-class _Sequential(soundfile.SoundFile):
-    """soundfile seeks after every read, which fails near the end of a damaged FLAC file. This one never seeks."""
-
-    def seekable(self) -> bool:
-        return False
+class NotAudio(InputError):
+    """No decoder knows the file."""
 
 
-class AudioFile:
-    """What one file's header says. It is opened anew for each reading."""
+class AudioFile(os.PathLike[str]):
+    """One file, or a pipe, that can be read any number of times. It can stand wherever its path can.
 
-    def __init__(self, path: Path) -> None:
-        self.name = printable(path)
-        self._given, self._path = path, path.absolute()
+    raw: the format of headerless samples. What comes through a pipe, or out of a video, waits in a temporary file.
+    """
+
+    sample_rate: int
+    channels: int
+    length: int
+    """In samples: by the header at first, and for certain once `blocks` has run to the end."""
+    codec: str
+
+    def __init__(self, path: Path, raw: Pcm | None = None) -> None:
+        self.path, self.name = path, "stdin" if path == STDIN else printable(path)
         self.damaged = False
         """It is cut short, or its header was never finished."""
-        with self.open() as sound:
-            self.sample_rate: int = sound.samplerate
-            self.channels: int = sound.channels
-            self.length: int = sound.frames
-            self.subtype: str = sound.subtype
-            self.damaged |= "lacks an end-of-stream" in sound.extra_info
+        self.order_note = ""
+        self._store = path.absolute()
+        self._bare: tuple[Pcm, int] | None = None  # the format and the first byte of plain samples
+        self._order: list[int] | None = None
+        self._piped = self._is_pipe()
+        with explain_write_errors(TEMPORARY):
+            if self._piped:
+                self._drain()
+            self._identify(raw)
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def blocks(self, size: int = _BLOCK) -> Generator[Floats, None, None]:
+        """Yield (samples, channels) float32, as far as the file can be decoded. Only the last block is shorter."""
+        done = 0
+        with self._reader() as take:
+            while (count := min(size, self.length - done)) > 0:
+                block = take(count)
+                done += len(block)
+                if len(block) < count:
+                    self.length = done
+                    self.damaged |= not self._open_ended
+                if len(block):
+                    yield block if self._order is None else block[:, self._order]
+
+    def measured_length(self) -> int:
+        """Return the length for certain, by reading the file through."""
+        return sum(map(len, self.blocks()))
+
+    def _is_pipe(self) -> bool:
+        try:
+            mode = (os.fstat(0) if self.path == STDIN else self._store.stat()).st_mode
+        except (OSError, ValueError) as error:
+            raise unreadable(self.path, error) from None
+        if stat.S_ISDIR(mode):
+            raise InputError(f"{self.name} is a folder. Name a recording in it, or use `audioloc batch` for them all.")
+        if stat.S_ISCHR(mode) or stat.S_ISBLK(mode):
+            raise InputError(
+                f"{self.name} is a terminal or a device. Name a file, pipe sound in, or use `audioloc live`."
+            )
+        return self.path == STDIN or not stat.S_ISREG(mode)
+
+    @cached_property
+    def _scratch(self) -> Path:
+        """A folder that goes with this object."""
+        stack = ExitStack()
+        weakref.finalize(self, stack.close)
+        return stack.enter_context(temporary_folder())
+
+    def _drain(self) -> None:
+        with ExitStack() as stack:
+            pipe = sys.stdin.buffer if self.path == STDIN else stack.enter_context(self._open())
+            self._store = self._scratch / "piped"
+            shutil.copyfileobj(pipe, stack.enter_context(self._store.open("wb")))
+
+    def _identify(self, raw: Pcm | None) -> None:
+        with self._open() as file:
+            head = file.read(containers.HEAD_BYTES)
+            file.seek(OPENING_BYTES)
+            wav = read_wav_header(file.read) if is_wav(head) and (raw or self._piped) else None
+            start = file.tell()
+        if not head:
+            cure = "Check the command that feeds the pipe." if self._piped else "Record it, or copy it, again."
+            raise InputError(f"{self.name} is empty. {cure}")
+        if raw and has_header(head):
+            check_agreement(self.name, raw, wav and wav[0])
+        if wav and wav[1] is None:  # a stream's header cannot know its length, and that is no damage
+            self._use_bare(wav[0], start)
+        elif raw and not wav:
+            self._use_bare(raw, 0)
+        elif containers.is_container(head):
+            pcm, codec, self.damaged = containers.unpack(self._store, goal := self._scratch / "unpacked", self.path)
+            self._store = goal
+            self._use_bare(pcm, 0, codec)
+        else:
+            self._use_decoder(head)
+
+    def _use_bare(self, pcm: Pcm, start: int, codec: str = "PCM") -> None:
+        self._bare, self._open_ended = (pcm, start), False
+        self.sample_rate, self.channels, self.codec = pcm.sample_rate, pcm.channels, codec
+        self.length, rest = divmod(self._store.stat().st_size - start, pcm.frame_bytes)
+        self.damaged |= rest > 0 and not start
+
+    def _use_decoder(self, head: bytes) -> None:
+        with self._decoder() as sound:
+            self.sample_rate, self.channels, self.length = sound.samplerate, sound.channels, sound.frames
+            self.codec, is_mpeg = sound.subtype, sound.format == "MP3"
+            self._open_ended = sound.frames == UNKNOWN_LENGTH and (is_mpeg or self._piped)
+            streamed = self._piped and not is_wav(head)  # as AIFF or CAF, whose sizes a pipe's writer cannot fill in
+            self.damaged = (sound.damaged and not streamed) or "lacks an end-of-stream" in sound.extra_info
+            if sound.format == "OGG":
+                self._order, self.order_note = containers.ogg_order(head, self.channels)
+            # Headerless samples that start at -1 look like a frame of MPEG, but not for long.
+            if is_mpeg and self._open_ended and len(sound.take(self.sample_rate)) < self.sample_rate and sound.damaged:
+                raise self._not_audio("it only starts like MP3")
 
     @contextmanager
-    def open(self) -> Iterator[soundfile.SoundFile]:
-        """Yield the file, known by its content whatever its name, with a wrong size in its header put right."""
-        with ExitStack() as stack:
+    def _reader(self) -> Iterator[Callable[[int], Floats]]:
+        """Yield a function that returns up to so many of the next samples."""
+        if self._bare is None:
+            with self._decoder() as sound:
+                yield sound.take
+                self.damaged |= sound.damaged and self._open_ended
+        else:
+            pcm, start = self._bare
+            with self._open(buffering=-1) as file:
+                file.seek(start)
+                yield lambda count: pcm.decode(file.read(count * pcm.frame_bytes))
+
+    def _open(self, buffering: int = 0) -> BinaryIO:
+        try:
+            return self._store.open("rb", buffering)
+        except (OSError, ValueError) as error:
+            raise unreadable(self.path, error) from None
+
+    @contextmanager
+    def _decoder(self) -> Iterator[Decoder]:
+        with self._open() as file:
             try:
-                self._check_kind(self._path.stat())
-                file = stack.enter_context(self._path.open("rb", buffering=0))
-            except InputError:
-                raise
-            except (OSError, ValueError) as error:
-                raise unreadable(self._given, error) from None
-            try:
-                sound = stack.enter_context(self._decode(file))
+                sound = open_decoder(file)
             except (soundfile.SoundFileError, ValueError) as error:
+                file.seek(0)
                 reason = printable(getattr(error, "error_string", error)).rstrip(". ")
-                raise InputError(
-                    f"{self.name} is not audio that can be read ({reason}). Give WAV, FLAC, AIFF or CAF; to convert "
-                    f"another format with all its channels: ffmpeg -i {shell_word(self._given)} converted.wav"
-                ) from None
-            yield sound
+                raise self._not_audio(reason, has_header(file.read(OPENING_BYTES))) from None
+            with sound:
+                yield sound
 
-    def _check_kind(self, status: os.stat_result) -> None:
-        if stat.S_ISDIR(status.st_mode):
-            raise InputError(f"{self.name} is a folder. Name a recording in it, or use `audioloc batch` for them all.")
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError(f"{self.name} is a pipe or a device. Save the sound to a file, or use `audioloc live`.")
-        if not status.st_size:
-            raise InputError(f"{self.name} is empty. Record it, or copy it, again.")
-
-    def _decode(self, file: BinaryIO) -> soundfile.SoundFile:
-        extent = find_extent(file)
-        if extent is None or not is_wrong(file, extent):
-            file.seek(0)
-            return _Sequential(os.dup(file.fileno()))  # libsndfile closes it, even when it fails
-        self.damaged = True
-        mended = Mended(file, extent)
-        sound = _Sequential(mended)
-        if not mended.overflows:
-            return sound
-        with sound:
-            endian = sound.endian if sound.endian != "FILE" else "LITTLE" if "<" in extent.size_format else "BIG"
-            layout = sound.samplerate, sound.channels, sound.subtype, endian
-        return _Sequential(Mended(file, extent, bare=True), "r", *layout, "RAW")
+    def _not_audio(self, reason: str, headed: bool = False) -> InputError:
+        cure = (
+            "Copy it again, or export it as WAV or FLAC from the program that made it."
+            if headed
+            else f"If it is headerless PCM, give its encoding, rate and channels, as in {RAW_EXAMPLE}. "
+            "Otherwise export it as WAV or FLAC."
+        )
+        return NotAudio(f"{self.name} is not audio that can be read ({reason}). {cure}")
 
 
 class AudioFiles:
     """Files whose channels stand side by side, in the order given."""
 
-    def __init__(self, paths: list[Path]) -> None:
-        if len(paths) > MAX_FILES:
-            raise InputError(f"{len(paths)} files are over the limit of {MAX_FILES}. Give those of one recording.")
-        self._paths = paths
-        self.files = [AudioFile(path) for path in paths]
+    def __init__(self, names: Sequence[str | os.PathLike[str]]) -> None:
+        if len(names) > MAX_FILES:
+            raise InputError(f"{len(names)} files are over the limit of {MAX_FILES}. Give those of one recording.")
+        self.files = [name if isinstance(name, AudioFile) else AudioFile(Path(name)) for name in names]
+        self._paths = [file.path for file in self.files]
         first = self.files[0]
         for file in self.files:
             if file.sample_rate != first.sample_rate:
@@ -119,17 +219,9 @@ class AudioFiles:
     def blocks(self, size: int) -> Iterator[Floats]:
         """Yield (samples, channels) float32, as far as every file can be decoded."""
         with ExitStack() as stack:
-            sounds = [stack.enter_context(file.open()) for file in self.files]
-            done = 0
-            while (count := min(size, self.length - done)) > 0:
-                parts = [_read(sound, count) for sound in sounds]
-                for file, part in zip(self.files, parts, strict=True):
-                    if len(part) < count:
-                        file.length, file.damaged = done + len(part), True
+            for parts in zip(*(stack.enter_context(closing(file.blocks(size))) for file in self.files), strict=False):
                 count = min(len(part) for part in parts)
-                done += count
-                if count:
-                    yield parts[0] if len(parts) == 1 else np.hstack([part[:count] for part in parts])
+                yield parts[0] if len(parts) == 1 else np.hstack([part[:count] for part in parts])
 
     def warnings(self) -> list[str]:
         """What is amiss with the files themselves."""
@@ -139,17 +231,18 @@ class AudioFiles:
             for file in self.files
             if file.damaged
         ]
-        shortest, *_, longest = sorted(self.files * 2, key=lambda file: file.length)
+        known = [file for file in self.files if file.length != UNKNOWN_LENGTH] or self.files
+        shortest, *_, longest = sorted(known * 2, key=lambda file: file.length)
         gap_s = (longest.length - shortest.length) / self.sample_rate
         if gap_s > LENGTH_SLACK_S and not found:
             found.append(
                 f"{shortest.name} is {gap_s:.2f} s shorter than {longest.name}, so all files are cut to its length. "
                 "Check that they started together."
             )
-        if lossy := next((file for file in self.files if not file.subtype.startswith(LOSSLESS)), None):
+        if lossy := next((file for file in self.files if not file.codec.startswith(LOSSLESS)), None):
             found.append(
-                f"{lossy.name} has a lossy codec ({lossy.subtype}), which blurs the delays between channels. "
-                "Use the original WAV or FLAC if there is one."
+                f"{lossy.name} has a lossy codec ({lossy.codec}), which blurs the delays between channels. "
+                f"Use the original WAV or FLAC if there is one. {lossy.order_note}".rstrip()
             )
         if _sorted_as_text(self._paths):
             found.append(
@@ -158,15 +251,6 @@ class AudioFiles:
                 "in that order. If that is not meant, list them by number."
             )
         return found
-
-
-def _read(sound: soundfile.SoundFile, count: int) -> Floats:
-    """Return up to `count` samples. A decoder that meets damage has filled in what came before it."""
-    block = np.full((count, sound.channels), np.nan, np.float32)
-    try:
-        return sound.read(out=block)
-    except soundfile.SoundFileError:
-        return block[: int(np.isfinite(block[:, -1]).sum())]
 
 
 def _sorted_as_text(paths: list[Path]) -> bool:

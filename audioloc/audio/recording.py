@@ -82,9 +82,10 @@ def open_recording(
     refuse_dead: refuse a recording in which one microphone alone works.
     """
     source: AudioFiles | _Samples
-    if paths := _paths(audio):
-        source = AudioFiles(paths)
-        subject = printable(paths[0]) if len(paths) == 1 else f"The recording in these {len(paths)} files"
+    names = _names(audio)
+    if paths := [*map(Path, names)]:
+        source = AudioFiles(names)
+        subject = source.files[0].name if len(paths) == 1 else f"The recording in these {len(paths)} files"
         if sample_rate not in (None, source.sample_rate):
             raise InputError(f"{subject} is at {source.sample_rate} Hz. Leave out sample_rate: files carry their own.")
         _check_length(source, subject)
@@ -147,12 +148,12 @@ def _check_length(source: AudioFiles | _Samples, subject: str) -> None:
         raise InputError(f"{subject} is too short: {seconds:.3g} s. Give at least {MIN_SECONDS:g} s of sound.")
 
 
-def _paths(audio: Any) -> list[Path]:
+def _names(audio: Any) -> list[str | os.PathLike[str]]:
     names = [audio] if isinstance(audio, str | os.PathLike) else audio
     if isinstance(names, list | tuple) and all(isinstance(name, str | os.PathLike) for name in names):
         if not names:
             raise InputError("No recording was given. Name a file, or one file per channel.")
-        return [Path(name) for name in names]
+        return list(names)
     return []
 
 

@@ -12,6 +12,7 @@ from audioloc.errors import InputError
 
 if TYPE_CHECKING:
     from audioloc.geometry.array import Array
+    from audioloc.geometry.presets import Preset
 
 GUIDE = """
 Trust: A, the vendor or two independent sources; B, one source; C, the sources conflict.
@@ -70,18 +71,25 @@ def _print_presets() -> None:
     print(GUIDE)
 
 
-def _print_array(array: "Array") -> None:
+def _preset_of(array: "Array") -> "Preset | None":
     from audioloc.geometry.files import array_toml
     from audioloc.geometry.presets import PRESETS
+
+    preset = PRESETS.get(array.name)
+    return preset if preset and array_toml(preset.array) == array_toml(array) else None
+
+
+def _print_array(array: "Array") -> None:
+    from audioloc.geometry.files import array_toml
     from audioloc.output.sketch import sketch
     from audioloc.output.talkers import orientation
     from audioloc.support.text import printable
 
     print(f"{printable(array.name)}: {len(array)} microphones, {_shape(array)} wide\n", sketch(array), "", sep="\n")
     notes = orientation(array)
-    preset = PRESETS.get(array.name)
-    if preset and array_toml(preset.array) == array_toml(array):
+    if preset := _preset_of(array):
         notes += [
+            f"Up, towards you: {preset.up}. With the other face up, angles run clockwise.",
             f"The device has {preset.device_channels} channels. {preset.note}",
             "Unless said here, where 0° lies on the housing is undocumented: speak from one side, and see.",
             f"Source: {preset.source}. Trust: {preset.grade}.",
@@ -103,4 +111,7 @@ def _write(array: "Array", out: Path, force: bool, source: str) -> None:
     from audioloc.output.figures import png_bytes
     from audioloc.output.plan import plot_array
 
-    write_file(out, png_bytes(plot_array(array, title=array.name)))
+    figure = plot_array(array, title=array.name)
+    if preset := _preset_of(array):
+        figure.supxlabel(f"Up, towards you: {preset.up}", fontsize=8)
+    write_file(out, png_bytes(figure))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from audioloc.cli.common import ARRAY_HELP, Method, Quiet, progress_bar, warn
+from audioloc.cli.common import ARRAY_HELP, Method, Quiet, Raw, progress_bar, warn
 from audioloc.cli.experiment import Afresh, Jobs, Scheduler, give_up, resumable
 
 SHOWN_FAILURES = 10
@@ -18,6 +18,7 @@ def batch(
     ] = None,
     separate: Annotated[bool, typer.Option("--separate", help="Also write one WAV per talker.")] = False,
     method: Method = "auto",
+    raw: Raw = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     out: Annotated[
@@ -27,6 +28,7 @@ def batch(
     quiet: Quiet = False,
 ) -> None:
     """Track or separate every recording below a folder."""
+    from audioloc.audio.pcm import parse_raw
     from audioloc.geometry.array import Array
     from audioloc.pipeline.methods import find_method
     from audioloc.runs.batch import run_batch
@@ -42,6 +44,7 @@ def batch(
             array=None if array is None else Array.load(array),
             separate=separate,
             method=method,
+            raw=None if raw is None else parse_raw(raw),
             jobs=jobs,
             scheduler=scheduler,
             force=force,

@@ -4,11 +4,14 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from audioloc.errors import InputError
+
+if TYPE_CHECKING:
+    from audioloc.audio.files import AudioFile
 
 Force = Annotated[bool, typer.Option("--force", help="Replace earlier results.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
@@ -17,6 +20,10 @@ Method = Annotated[str, typer.Option("--method", metavar="NAME", help="auto, ame
 Band = Annotated[
     str | None,
     typer.Option("--band", metavar="LOW:HIGH", help="Listen in this band, in hertz. Default: that of speech."),
+]
+Raw = Annotated[
+    str | None,
+    typer.Option("--raw", metavar="FORMAT", help="Headerless PCM: its encoding, rate and channels, as s16le:16000:6."),
 ]
 ARRAY_HELP = "A preset (see `audioloc arrays`), a shorthand such as circle:6:4.3cm, or a geometry file."
 
@@ -30,6 +37,15 @@ def band_hz(text: str | None) -> tuple[float, float] | None:
     except ValueError:
         raise InputError(f"--band takes two frequencies in hertz, such as 2000:9000, not {text!r}.") from None
     return low, high
+
+
+def sound_files(audio: list[Path], raw: str | None) -> list["AudioFile"]:
+    """Open what AUDIO and --raw name. A pipe is read to its end."""
+    from audioloc.audio.files import AudioFile
+    from audioloc.audio.pcm import parse_raw
+
+    pcm = None if raw is None else parse_raw(raw)
+    return [AudioFile(path, pcm) for path in audio]
 
 
 def warn(message: str) -> None:

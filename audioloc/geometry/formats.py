@@ -178,7 +178,10 @@ def _is_array(positions: Floats) -> bool:
 
 
 def read_acoular(path: Path) -> Keys:
-    """Acoular's XML: a `pos` element for each microphone, in channel order."""
+    """Acoular's XML: a `pos` element for each microphone, in channel order.
+
+    Acoular looks at the sources from behind the array, like a camera, so they are on the -z side of a level one.
+    """
     from defusedxml import DefusedXmlException, ElementTree
 
     # The text is decoded already, so the encoding that it declares no longer holds.
@@ -198,11 +201,11 @@ def read_acoular(path: Path) -> Keys:
         raise InputError(f"It is not valid XML: {error}. Mend it there.") from None
     if not rows or any(None in row for row in rows):
         raise InputError('Each microphone needs an element such as <pos x="0.02" y="0" z="0"/>, in metres.')
-    return {"positions": rows}
+    return {"positions": rows, "front": _first_front(rows, [[0, 0, -1]])}
 
 
 def read_odas(path: Path) -> Keys:
-    """An ODAS configuration: `general.mics`, and `mapping.map`, which counts channels from 1."""
+    """An ODAS configuration: `general.mics` with the side that they face, and `mapping.map`, which counts from 1."""
     tokens = re.findall(r'/\*(?:[^*]|\*(?!/))*+(?:\*/)?|(?:#|//).*|"[^"\n]*+"?|[\w.+-]+|[][(){}]', read_text(path))
     config = _libconfig((token for token in tokens if not token.startswith(("#", "/"))), "{", 0)
     try:
@@ -215,7 +218,29 @@ def read_odas(path: Path) -> Keys:
         ) from None
     if channels and min(channels) < 0:
         raise InputError("Its mapping.map holds a channel below 1. ODAS counts channels from 1.")
-    return {"positions": positions, "channels": channels}
+    groups = [config["general"]["mics"], config["general"].get("spatialfilters")]
+    return {"positions": positions, "channels": channels, "front": _first_front(positions, [*map(_odas_side, groups)])}
+
+
+def _odas_side(groups: Any) -> Any:
+    """Return the mean `direction` of microphones or filters, less those whose `angle` lets all sound through."""
+    try:
+        sides = [group["direction"] for group in groups if group.get("angle", [0])[0] < 180]
+        return np.sum(np.array(sides, float).reshape(-1, 3), axis=0) / max(len(sides), 1)
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError):
+        return np.zeros(3)
+
+
+def _first_front(positions: Any, sides: list[Any]) -> Floats | None:
+    """Return the first of these directions that tells a flat array's two sides apart, or a line's."""
+    if not _is_array(positions) or (array := Array(positions)).rank == 3:
+        return None
+    for side in map(np.asarray, sides):
+        if array.rank == 1:  # up or down is only where its capsules point: talkers are around it
+            side = side * [1, 1, 0]
+        if np.linalg.norm(side - side @ array.axes.T @ array.axes) > 0.5:
+            return side
+    return None
 
 
 def _libconfig(tokens: Iterator[str], opening: str, depth: int) -> Any:

@@ -21,6 +21,8 @@ class Preset:
     """The usual one first."""
     device_names: tuple[str, ...]
     """A sound device whose name holds any of these, in any case, is likely to be this one."""
+    up: str
+    """The face of the device that is towards +z, and that its drawing shows."""
     note: str
     source: str
     grade: str
@@ -38,6 +40,7 @@ def _preset(name: str, entry: dict[str, Any]) -> Preset:
         entry["device_channels"],
         tuple(entry["sample_rates"]),
         tuple(entry["device_names"]),
+        entry["up"],
         entry["note"],
         entry["source"],
         entry["grade"],

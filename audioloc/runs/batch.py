@@ -10,6 +10,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from audioloc import pipeline
+from audioloc.audio.files import AudioFile
+from audioloc.audio.pcm import Pcm
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array
 from audioloc.geometry.files import array_toml
@@ -25,7 +27,10 @@ from audioloc.version import __version__
 
 JOURNAL = "recordings.jsonl"
 INDEX_FILES = ("index.csv", "index.html")
-SOUND_FILE = re.compile(r"[^.].*\.(wave?|flac|og[ga]|opus|mp3|aif[fc]?|caf|w64|rf64|au|sph)", re.I | re.S)
+SOUND_FILE = re.compile(
+    r"[^.].*\.(wave?|flac|og[ga]|opus|mp3|aif[fc]?|caf|w64|rf64|au|sph|mp4|m4[av]|mov|mk[av]|webm|avi|wv)", re.I | re.S
+)
+RAW_FILE = re.compile(r"[^.].*\.(raw|pcm)", re.I | re.S)
 COLUMNS = ("recording", "result", "duration_s", "talkers", "warnings", "failure")
 SHARED_DISK = "Workers need the recordings and the results at the same paths as here, on a shared disk."
 _PROBE_BYTES = 1 << 16
@@ -40,6 +45,7 @@ class Job:
     array: Array | None
     separate: bool
     method: str
+    raw: Pcm | None
 
 
 def run_batch(
@@ -49,22 +55,23 @@ def run_batch(
     array: Array | None = None,
     separate: bool = False,
     method: str = "auto",
+    raw: Pcm | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> tuple[list[Entry], int]:
     """Process what is new, changed or unfinished. Return the index's rows, and how many were done before."""
-    names = find_recordings(folder, out)
+    names = find_recordings(folder, out, SOUND_FILE if raw is None else RAW_FILE)
     if array is None and not any((folder / name).with_name("array.toml").is_file() for name in names):
         raise InputError(f"no recording below {printable(folder)} has an array.toml beside it. Name one with --array.")
     journal = Journal(out / JOURNAL, afresh=False)
     staging.check_folder(out, INDEX_FILES, force=force or bool(journal.entries))
-    how = fingerprint(separate, method, array and array_toml(array), __version__)
+    how = fingerprint(separate, method, array and array_toml(array), __version__, *([str(raw)] if raw else []))
     earlier = {name: journal.entries[name] for name in names if name in journal.entries}
     if not force and any("talkers" in old and old["how"] != how for old in earlier.values()):
         raise InputError(
-            f"{printable(out)} holds results from another --array, --method or --separate, or another audioloc. "
+            f"{printable(out)} holds results from another --array, --method, --raw or --separate, or another audioloc. "
             "Add --force to replace them, or name another folder with --out."
         )
     results = _result_folders(names, journal)
@@ -79,7 +86,7 @@ def run_batch(
 
     left = [name for name in names if name not in done]
     tasks = (
-        Job(name, folder.resolve() / name, out.resolve() / results[name], array, separate, method) for name in left
+        Job(name, folder.resolve() / name, out.resolve() / results[name], array, separate, method, raw) for name in left
     )
     with open_workers(jobs, scheduler) as workers:
         journal.add(*map(entry, left))  # claims their folders, which a crash might leave written but not recorded
@@ -94,7 +101,7 @@ def run_batch(
     return entries, len(done)
 
 
-def find_recordings(folder: Path, out: Path) -> list[str]:
+def find_recordings(folder: Path, out: Path, pattern: re.Pattern[str] = SOUND_FILE) -> list[str]:
     """Return the sound files below `folder`, less hidden ones and the voices of results and cases."""
     if not os.path.isdir(folder):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
         raise InputError(f"{printable(folder)} is no folder. Name one, or use `audioloc track` for a single file.")
@@ -110,10 +117,13 @@ def find_recordings(folder: Path, out: Path) -> list[str]:
         for path in (Path(home, file) for file in files):
             voice = "tracks.csv" in files and re.fullmatch(r"source-[0-9]+|report-mixture", path.stem)
             reference = "truth.csv" in files and re.fullmatch(r"reference-[0-9]+", path.stem)
-            if SOUND_FILE.fullmatch(path.name) and not (voice or reference):
+            if pattern.fullmatch(path.name) and not (voice or reference):
                 names.append(path.relative_to(folder).as_posix())
     if not names:
-        raise InputError(f"there is no recording below {printable(folder)}. Name a folder with WAV or FLAC files.")
+        raise InputError(
+            f"there is no recording below {printable(folder)}. Name a folder with WAV or FLAC files; "
+            "or, with --raw, one with files that end in .raw or .pcm."
+        )
     return sorted(names)
 
 
@@ -157,7 +167,10 @@ def _appears(result: Path) -> bool:
 def _process(job: Job) -> Entry:
     if not job.recording.parent.is_dir():
         raise InputError(f"the worker cannot see {printable(job.recording.parent)}. {SHARED_DISK}")
-    result = (pipeline.separate if job.separate else pipeline.track)(job.recording, job.array, method=job.method)
+    if job.recording.is_fifo():  # nobody may ever write to it
+        raise InputError(f"{printable(job.recording)} is a pipe. Save its sound to a file.")
+    run = pipeline.separate if job.separate else pipeline.track
+    result = run(AudioFile(job.recording, job.raw), job.array, method=job.method)
     result.save(job.result, force=True)
     files = [path.name for path in staging.own_files(job.result, RESULT_FILES)]
     return {

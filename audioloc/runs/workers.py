@@ -1,10 +1,9 @@
 """Tasks on this machine's cores or on a Dask cluster, both behind `concurrent.futures`."""
 
-import logging
 import multiprocessing
 import os
-import re
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -16,12 +15,10 @@ from multiprocessing.connection import Connection
 from typing import Any, Protocol, TypeVar
 
 from audioloc.errors import InputError
-from audioloc.support.text import brief, printable
-from audioloc.version import __version__
+from audioloc.runs.cluster import Cluster, lost
+from audioloc.support.text import printable
 
-CONNECT_S = 5.0
-WORKERS_S = 10.0  # for a first worker to join
-DESERTED_S = 60.0  # for a worker to come back after the last one left
+WINDOWS_JOBS = 61  # the most processes that Windows can wait for
 THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 
 Task = TypeVar("Task")
@@ -50,7 +47,7 @@ def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Itera
         raise InputError("--jobs counts local processes, and --scheduler uses a cluster's. Give one of the two.")
     if jobs is not None and not 1 <= jobs <= 1024:
         raise InputError(f"--jobs must be from 1 to 1024, not {jobs}. Leave it out to use every core.")
-    with closing(_Processes(jobs or _cores()) if scheduler is None else _Cluster(scheduler)) as workers:
+    with closing(_Processes(jobs or _cores()) if scheduler is None else Cluster(scheduler)) as workers:
         yield workers
 
 
@@ -75,7 +72,7 @@ def run_tasks(workers: Workers, function: Callable[[Task], Any], tasks: Iterable
         for future in wait(running, timeout=2, return_when=FIRST_COMPLETED).done:
             task = running.pop(future)
             if future.cancelled():
-                raise _lost()
+                raise lost()
             error = future.exception()
             if not isinstance(error, BrokenExecutor):
                 yield task, failure(error) if error else future.result()
@@ -106,12 +103,12 @@ def _run(function: Callable[[Task], Any], task: Task) -> Any:
 def _cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
-    return min(os.cpu_count() or 1, 61)  # the most that Windows can wait for
+    return os.cpu_count() or 1
 
 
 class _Processes:
     def __init__(self, count: int) -> None:
-        self._count = count
+        self._count = min(count, WINDOWS_JOBS) if sys.platform == "win32" else count
         self._context = multiprocessing.get_context("spawn")
         self._lifeline, self._driver_end = self._context.Pipe(duplex=False)
         self._pool = self._new_pool()
@@ -144,82 +141,12 @@ def _start_worker(lifeline: Connection) -> None:
     def follow_driver() -> None:
         with suppress(EOFError, OSError):
             lifeline.recv()
-        os.kill(os.getpid(), signal.SIGTERM)  # gives half-written files the time to be cleared away
+        # This gives half-written files the time to be cleared away. On Windows, os.kill would end the process outright.
+        if sys.platform == "win32":
+            signal.raise_signal(signal.SIGTERM)
+        else:
+            os.kill(os.getpid(), signal.SIGTERM)
         time.sleep(2)
         os._exit(1)
 
     threading.Thread(target=follow_driver, daemon=True).start()
-
-
-class _Cluster:
-    def __init__(self, address: str) -> None:
-        match = re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\w:]+\]):([0-9]{1,5})/?", address)
-        if not match or not 0 < int(match[4]) < 65536:
-            raise InputError(f"--scheduler {brief(address)} is no address. Write it as tcp://HOST:8786.")
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError('--scheduler needs Dask. In the audioloc checkout: pip install ".[cluster]"') from None
-        for name in "distributed", "distributed.client":  # their faults reach the user as our messages
-            logging.getLogger(name).setLevel(logging.CRITICAL)
-        self._address = address.removesuffix("/")
-        try:
-            self._client = Client(self._address, timeout=CONNECT_S, set_as_default=False)
-        except (OSError, ValueError, TypeError, RuntimeError):
-            raise InputError(
-                f"no Dask scheduler answers at {address}. Start one there with `dask scheduler`, "
-                "or leave out --scheduler to use this machine's cores."
-            ) from None
-        try:
-            self._check_workers()
-        except BaseException:
-            self.close()
-            raise
-        self._executor = self._client.get_executor(pure=False)
-        self._manned_at = time.monotonic()
-
-    def _check_workers(self) -> None:
-        try:
-            self._client.wait_for_workers(1, timeout=WORKERS_S)
-        except TimeoutError:
-            raise self._deserted() from None
-        for worker, version in self._client.run(_version, on_error="return").items():
-            if version != __version__ and not isinstance(version, OSError):  # one that just left does no harm
-                has = f"audioloc {printable(version)}" if isinstance(version, str) else "no audioloc"
-                raise InputError(f"the worker at {printable(worker)} has {has}. Install audioloc {__version__} there.")
-
-    def _deserted(self) -> InputError:
-        return InputError(
-            f"the scheduler at {self._address} has no workers. Start some with `dask worker {self._address}`, "
-            "then run the same command again."
-        )
-
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        if self._client.status != "running":
-            raise _lost()
-        return self._executor.submit(function, *arguments)
-
-    def slots(self) -> int:
-        if self._client.status != "running":
-            raise _lost()
-        try:
-            threads = sum(self._client.nthreads().values())
-        except (OSError, AttributeError):  # the client drops its scheduler when the line breaks
-            raise _lost() from None
-        if threads:
-            self._manned_at = time.monotonic()
-        elif time.monotonic() - self._manned_at > DESERTED_S:
-            raise self._deserted()
-        return max(threads, 1)
-
-    def close(self) -> None:
-        with suppress(OSError):
-            self._client.close(timeout=CONNECT_S)
-
-
-def _version() -> str:
-    return __version__
-
-
-def _lost() -> InputError:
-    return InputError("the scheduler went away. What was finished is saved: restart it and run the same command again.")

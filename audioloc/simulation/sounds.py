@@ -1,16 +1,16 @@
 """Dry sound: what each source plays and when, and noise."""
 
-import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-import soundfile as sf
 
+from audioloc.audio.files import AudioFile, NotAudio
 from audioloc.errors import InputError
 from audioloc.geometry.steering import diffuse_coherence
 from audioloc.support.aliases import Bools, Floats
-from audioloc.support.text import printable
+from audioloc.support.text import printable, unreadable
 
 FADE_S = 0.01  # where a turn cuts into the audio
 FRAME_S = 0.01
@@ -43,10 +43,28 @@ class Part:
 
 def duration_s(path: Path) -> float:
     """Return the length of a sound file."""
+    file = _opened(path)
+    return file.length / file.sample_rate
+
+
+def _opened(path: Path) -> AudioFile:
     try:
-        return float(sf.info(path).duration)
-    except (sf.SoundFileError, TypeError):
+        status = path.stat()
+    except OSError as error:
+        raise unreadable(path, error) from None
+    return _measured(path, (path.absolute(), status.st_size, status.st_mtime_ns))
+
+
+@lru_cache(maxsize=256)
+def _measured(path: Path, stamp: object) -> AudioFile:
+    """A sweep asks for a file once per scene, and only decoding tells some files' length. stamp: changes with it."""
+    try:
+        file = AudioFile(path)
+    except NotAudio:  # its advice, --raw, is no option of a room
         raise _unreadable(path) from None
+    if not file.measured_length():
+        raise _unreadable(path)
+    return file
 
 
 def dry_signal(part: Part, seconds: float, sample_rate: int, rng: np.random.Generator) -> Floats:
@@ -105,23 +123,22 @@ def pink_noise(distances: Floats, samples: int, sample_rate: int, rng: np.random
 
 
 def _read(path: Path, offset_s: float, seconds: float, sample_rate: int) -> Floats:
-    try:
-        info = sf.info(path)
-        if (info.channels, info.samplerate) == (1, sample_rate):  # spares the seconds that librosa takes to load
-            sound = sf.read(path, round(seconds * sample_rate), round(offset_s * sample_rate), dtype="float32")[0]
-        else:
-            import librosa
-
-            with warnings.catch_warnings(action="ignore"), sf.SoundFile(path) as file:
-                try:
-                    sound = librosa.load(file, sr=sample_rate, offset=offset_s, duration=seconds)[0]
-                except librosa.ParameterError:
-                    raise _unreadable(path) from None
-    except sf.SoundFileError:
-        raise _unreadable(path) from None
+    """Return (samples,): up to `seconds` of the mean of the file's channels."""
+    file = _opened(path)
+    first, count = round(offset_s * file.sample_rate), round(seconds * file.sample_rate)
+    parts, done = [np.zeros(0, np.float32)], 0
+    for block in file.blocks():
+        parts.append(block[max(first - done, 0) : first + count - done].mean(axis=1))
+        if (done := done + len(block)) >= first + count:
+            break
+    sound = np.concatenate(parts)
     if not np.isfinite(sound).all():
         raise _unreadable(path)
-    return sound
+    if file.sample_rate == sample_rate:
+        return sound
+    import librosa  # it takes seconds to load
+
+    return librosa.resample(sound, orig_sr=file.sample_rate, target_sr=sample_rate)
 
 
 def _unreadable(path: Path) -> InputError:

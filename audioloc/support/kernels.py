@@ -1,6 +1,7 @@
 """How the hot loops are compiled and cached."""
 
 import hashlib
+import logging
 import re
 from collections.abc import Callable
 from functools import cache
@@ -10,6 +11,11 @@ from typing import Any, TypeVar
 from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+UNCACHED = (
+    "warning: No folder for numba's cache can be written, so every run starts slowly: it compiles anew. "
+    "Set NUMBA_CACHE_DIR to a folder that can be written and is kept."
+)
 
 _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(r"(?m)^from (audioloc[\w.]*) import (\([^)]*|.*)")
@@ -24,9 +30,18 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Function:
         function.__qualname__ += f"_{_digest(function.__module__)}"
-        return njit(cache=True, **options)(function)
+        try:
+            return njit(cache=True, **options)(function)
+        except RuntimeError:  # numba finds no folder that it may write, as in a read-only container
+            _say_uncached()
+            return njit(**options)(function)
 
     return decorate
+
+
+@cache
+def _say_uncached() -> None:
+    logging.getLogger("audioloc").warning(UNCACHED)
 
 
 # For vectorised loops. Free of the GIL, so that threads can share the work. Inlined into the kernels that call them:

@@ -8,6 +8,7 @@ import errno
 import fnmatch
 import os
 import re
+import secrets
 import shutil
 import signal
 import sys
@@ -23,9 +24,13 @@ from audioloc.support.text import printable
 
 Paths = Iterable[str | os.PathLike[str]]
 
+TEMPORARY = "the temporary files (TMPDIR says where they go)"
+
 _PREFIX = ".audioloc-staging-"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _NO_RIGHT = (errno.EACCES, errno.EPERM, errno.EROFS)
+_IN_USE = (32, 33)  # Windows' sharing and lock violations, which Python reports as a lack of permission
+_ACCESS_DENIED = 5  # also what Windows says to replacing a file that is open
 
 
 def check_folder(folder: Path, owned: Sequence[str], *, force: bool, inputs: Paths = ()) -> None:
@@ -94,7 +99,11 @@ def explain_write_errors(target: Path | str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno in _NO_ROOM:
+        code = getattr(error, "winerror", None)
+        if code in _IN_USE or (code == _ACCESS_DENIED and error.filename2):
+            target = error.filename2 if code == _ACCESS_DENIED else error.filename or target
+            cure = "Close the program that has it open, such as a player, and run this again."
+        elif error.errno in _NO_ROOM:
             cure = "Free some space, or write to another disk."
         elif error.errno in (*_NO_RIGHT, errno.ENAMETOOLONG, errno.EISDIR, errno.ENOTDIR):
             cure = "Name another place."
@@ -127,7 +136,9 @@ def _check_writable(folder: Path) -> None:
         home = _nearest_existing(folder)
         if not home.is_dir():
             raise _refusal(f"Cannot write to {folder}: {home} is not a folder. Name another place.")
-        tempfile.TemporaryFile(dir=home).close()  # permission bits do not tell of read-only or full disks
+        probe = _new_name(home)  # permission bits do not tell of read-only or full disks
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError as error:
         raise _refusal(f"Cannot write to {folder}: {error.strerror}. Name another place.") from error
 
@@ -158,17 +169,32 @@ def _swap(folder: Path, stale: list[Path], new: Path, old: Path) -> None:
 
 
 @contextmanager
+def temporary_folder(home: Path | None = None) -> Iterator[Path]:
+    """Yield a hidden folder in `home`, by default in TMPDIR. If the process is killed, the next one removes it."""
+    home = home or Path(tempfile.gettempdir())
+    _sweep(home)
+    folder = _new_name(home)
+    folder.mkdir(0o700 if sys.platform != "win32" else 0o777)  # on Windows, files would take a private mode along
+    try:
+        with _claim(folder):
+            yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _new_name(home: Path) -> Path:
+    """Where Windows denies writing, `tempfile` takes the refusal for a clash of names, and tries two billion more."""
+    return home / (_PREFIX + secrets.token_hex(6))
+
+
+@contextmanager
 def _workshop(home: Path) -> Iterator[Path]:
     """Yield a hidden folder in `home`, hence on the same disk, and remove it however the block ends."""
-    _sweep(home)
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
             signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
             stack.callback(signal.signal, signal.SIGTERM, signal.SIG_DFL)
-        workshop = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=home))
-        stack.callback(shutil.rmtree, workshop, ignore_errors=True)
-        stack.enter_context(_claim(workshop))
-        yield workshop
+        yield stack.enter_context(temporary_folder(home))
 
 
 def _sweep(home: Path) -> None:
@@ -178,24 +204,32 @@ def _sweep(home: Path) -> None:
             # A new workshop is unclaimed for an instant, so age counts too.
             if time.time() - workshop.stat().st_mtime > 60 and not (workshop / "old").exists():
                 with _claim(workshop) as abandoned:
-                    if abandoned:
-                        shutil.rmtree(workshop)
+                    pass
+                if abandoned:
+                    shutil.rmtree(workshop)
 
 
 @contextmanager
 def _claim(workshop: Path) -> Iterator[bool]:
     """Hold a lock that ends with the process, and yield whether it was to be had."""
-    if sys.platform == "win32":
-        yield False
-        return
-    import fcntl
-
-    handle = os.open(workshop, os.O_RDONLY)
+    windows = sys.platform == "win32"  # it locks no folder, only bytes of a file
+    handle = os.open(workshop / "lock", os.O_RDWR | os.O_CREAT) if windows else os.open(workshop, os.O_RDONLY)
     try:
         held = False
         with suppress(OSError):
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _lock(handle)
             held = True
         yield held
     finally:
         os.close(handle)
+
+
+def _lock(handle: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(handle, msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -10,6 +10,7 @@ from audioloc.errors import InputError
 from audioloc.support.text import MAX_BYTES, TYPESET, brief, printable, read_text, to_number
 
 _UNIT = "[cm]?m|m?s|in|deg|rad"
+_QUOTED_CELL = re.compile(r'(?m)^[ \t]*+#.*|(?<![^,;\t|\n]) *+("(?:[^"]|"")*+") *+(?![^,;\t|\n])')
 _SUMS = ("total", "totals", "sum", "mean", "average")  # label a row that a spreadsheet added
 
 
@@ -60,6 +61,7 @@ def read_table(
     lines = read_text(path, limit).translate(TYPESET).split("\n")
     if len(lines) > max_lines:
         raise InputError(f"{name} has over {max_lines} lines, which is the limit. Check that it is the right file.")
+    _join_quoted_breaks(lines)
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t,;|"-:=+')]
     try:
         sample = [line for _, line in filled[:200] if not _is_comment(line)]
@@ -83,6 +85,21 @@ def read_table(
     for column in range(len(header)):
         _lift_unit(header, cells, column)
     return Table(name, header, cells, [number for number, _ in body])
+
+
+def _join_quoted_breaks(lines: list[str]) -> None:
+    """Put a row whose quoted cell runs over several lines on the first of them, and blank the rest.
+
+    A quote opens a cell only after a separator, so that an inch mark opens none.
+    """
+    text = "\n".join(lines) if any(line.count('"') % 2 for line in lines) else ""
+    first, number, at, last = 0, 0, 0, -1
+    for cell in _QUOTED_CELL.finditer(text):
+        if cell[1] and "\n" in cell[1]:
+            number, at = number + text.count("\n", at, cell.start()), cell.start()
+            first, last = first if number == last else number, number + cell[1].count("\n")
+            lines[first] = " ".join([lines[first], *lines[number + 1 : last + 1]])
+            lines[number + 1 : last + 1] = [""] * (last - number)
 
 
 def _lift_unit(header: list[str], rows: list[list[str]], column: int) -> None:
@@ -111,7 +128,9 @@ def _is_comment(line: str) -> bool:
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
         line = re.sub(r" (?=[(\[])", "", " ".join(line.lstrip("#% ").split()))  # keeps `X (mm)` in one cell
-    cells = next(csv.reader([re.sub(r"\s#\s.*", "", line)], delimiter=separator, skipinitialspace=True), [])
+    cells = next(
+        csv.reader([re.sub(r'("[^"]*+")|\s#\s.*', r"\1", line)], delimiter=separator, skipinitialspace=True), []
+    )
     cells = [cell.strip().strip("'") for cell in cells]
     while cells and not cells[-1]:
         cells.pop()

@@ -6,6 +6,7 @@ import math
 import os
 import re
 import shlex
+import sys
 import tomllib
 import unicodedata
 from itertools import accumulate
@@ -26,6 +27,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""})
+_FENCE = re.compile(r"(?m)^[ \t]*+(```++|~~~++)[ \t]*+\w*+[ \t]*+$")
 _NUMBER = re.compile(r"[+-]?(\d++([.,]\d++|\.)?|[.,]\d++)([eE][+-]?\d++)?")
 # Possessive, and content with an unclosed quote, so that no text makes the scan quadratic.
 _STRING_OR_COMMENT = re.compile(
@@ -56,7 +58,11 @@ def brief(value: object) -> str:
 def shell_word(text: object) -> str:
     """Quote a path or a name for a command that the user may paste."""
     word = printable(text)
-    return shlex.quote(f"./{word}" if word.startswith("-") else word)
+    word = f"./{word}" if word.startswith("-") else word
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    # cmd.exe keeps single quotes. Double ones suit it and PowerShell alike, and no file's name can hold one.
+    return word if re.fullmatch(r"[\w.:/\\-]+", word) else '"{}"'.format(re.sub(r"\\$", r"\\\\", word))
 
 
 def csv_cell(text: object) -> str:
@@ -101,7 +107,17 @@ def read_text(path: str | os.PathLike[str], limit: int = MAX_BYTES) -> str:
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{printable(path)} is not text. If it is a spreadsheet, save it as CSV.")
-    return re.sub(r"\r\r\n|\r\n?", "\n", text)
+    return _unfenced(re.sub(r"\r\r\n|\r\n?", "\n", text))
+
+
+def _unfenced(text: str) -> str:
+    """Blank the Markdown fence that was copied along with an example, or the half of it that was."""
+    lines = text.split("\n")
+    filled = [index for index, line in enumerate(lines) if line.strip()]
+    for index in filled[:1] + filled[-1:]:
+        if _FENCE.fullmatch(lines[index]):
+            lines[index] = ""
+    return "\n".join(lines)
 
 
 def _check_size(text: str, path: str | os.PathLike[str]) -> None:
@@ -129,7 +145,7 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{printable(path)} is not valid TOML: {printable(error)[:200]}. "
-            "Write key = value, with text in quotes, lists in [ ], and / in paths."
+            + _cure(text, "Write key = value, with text in quotes, lists in [ ], and / in paths.")
         ) from None
     return _lower_keys(content, path)
 
@@ -141,8 +157,15 @@ def read_json(path: str | os.PathLike[str], limit: int = MAX_BYTES) -> Any:
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{printable(path)} is not valid JSON: {printable(error)[:200]}. Mend it there.") from None
+        raise InputError(
+            f"{printable(path)} is not valid JSON: {printable(error)[:200]}. {_cure(text, 'Mend it there.')}"
+        ) from None
     return _lower_keys(content, path)
+
+
+def _cure(text: str, usual: str) -> str:
+    fence = _FENCE.search(text)
+    return f"It holds a Markdown fence, {fence[1][:9]}. Keep only the lines inside the fence." if fence else usual
 
 
 def _as_typed(text: str) -> str:

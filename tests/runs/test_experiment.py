@@ -12,7 +12,7 @@ import pytest
 from scenes import ROOM_TOML, InProcess, audioloc, command
 
 from audioloc import InputError
-from audioloc.runs import workers
+from audioloc.runs import cluster
 from audioloc.runs.experiment import run_sweep
 from audioloc.runs.findings import write_findings
 from audioloc.runs.sweep import load_sweep
@@ -101,8 +101,8 @@ def test_an_interrupted_local_run_and_a_cluster_that_loses_a_worker_give_the_sam
     start([*dask, "scheduler", *loopback, "--port", "0", "--no-dashboard", "--scheduler-file", note])
     until(lambda: note.exists() and note.read_text().strip().endswith("}"))
     address = json.loads(note.read_text())["address"]
-    monkeypatch.setattr(workers, "WORKERS_S", 0.2)
-    monkeypatch.setattr(workers, "CONNECT_S", 60)
+    monkeypatch.setattr(cluster, "WORKERS_S", 0.2)
+    monkeypatch.setattr(cluster, "CONNECT_S", 60)
     with pytest.raises(InputError, match=r"has no workers\. Start some with `dask worker"):
         run_sweep(load_sweep(sweep), remote, scheduler=address)
     assert not remote.exists()
@@ -148,7 +148,7 @@ def test_a_mistake_in_the_last_combination_is_refused_before_any_work(sweep):
 
 
 def test_an_unreachable_scheduler(sweep, monkeypatch):
-    monkeypatch.setattr(workers, "CONNECT_S", 0.3)
+    monkeypatch.setattr(cluster, "CONNECT_S", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):

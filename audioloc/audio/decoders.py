@@ -1,0 +1,71 @@
+"""libsndfile, opened so that it reads all the sound that a file holds."""
+
+import os
+import shutil
+import threading
+from contextlib import suppress
+from typing import BinaryIO
+
+import numpy as np
+import soundfile
+
+from audioloc.audio.headers import Mended, find_extent, is_wrong
+from audioloc.support.aliases import Floats
+
+UNKNOWN_LENGTH = 2**63 - 1  # libsndfile's
+
+
+class Decoder(soundfile.SoundFile):
+    """soundfile seeks after every read, which fails near the end of a damaged FLAC file. This one never seeks."""
+
+    damaged = False
+    """The header's size was wrong, or the sound broke off."""
+
+    def seekable(self) -> bool:
+        return False
+
+    def take(self, count: int) -> Floats:
+        """Return up to `count` samples. A decoder that meets damage has filled in what came before it."""
+        block = np.full((count, self.channels), np.nan, np.float32)
+        try:
+            return self.read(out=block)
+        except soundfile.SoundFileError:
+            self.damaged = True
+            return block[: int(np.isfinite(block[:, -1]).sum())]
+
+
+def open_decoder(file: BinaryIO) -> Decoder:
+    """Open a file by its content, whatever its name, with a wrong size in its header put right."""
+    extent = find_extent(file)
+    if extent is None or not is_wrong(file, extent):
+        file.seek(0)
+        sound = Decoder(os.dup(file.fileno()))  # libsndfile closes it, even when it fails
+        if sound.format != "MP3":
+            return sound
+        sound.close()
+        return _piped_mpeg(file)
+    mended = Mended(file, extent)
+    sound = Decoder(mended)
+    if mended.overflows:
+        with sound:
+            endian = sound.endian if sound.endian != "FILE" else "LITTLE" if "<" in extent.size_format else "BIG"
+            layout = sound.samplerate, sound.channels, sound.subtype, endian
+        sound = Decoder(Mended(file, extent, bare=True), "r", *layout, "RAW")
+    sound.damaged = True
+    return sound
+
+
+def _piped_mpeg(file: BinaryIO) -> Decoder:
+    """Where no header gives the length, libsndfile guesses it from a file's size and stops there. Not so on a pipe."""
+    start = 0
+    while file.seek(start) == start and len(tag := file.read(10)) == 10 and tag.startswith(b"ID3"):
+        start += 10 + sum(byte << 7 * place for place, byte in enumerate(tag[:5:-1]))  # on a pipe it cannot skip tags
+    file.seek(start)
+    outlet, inlet = os.pipe()
+
+    def feed() -> None:
+        with suppress(OSError, ValueError), os.fdopen(inlet, "wb") as pipe:  # the decoder and the file may close first
+            shutil.copyfileobj(file, pipe)
+
+    threading.Thread(target=feed, daemon=True).start()
+    return Decoder(outlet)
