@@ -7,7 +7,7 @@ import typer
 
 from audioloc.cli.common import Force, Out, Quiet, progress_bar
 
-ROOM_HELP = "A room file, or a shipped room: meeting, crossing, hall, robot, pair, line, 2l or demo."
+ROOM_HELP = "A room file, or a shipped room: meeting, lifelike, crossing, hall, robot, pair, line, 2l or demo."
 
 
 def simulate(

@@ -17,8 +17,8 @@ from pydantic import Field
 from audioloc.errors import InputError, suggest
 from audioloc.pipeline.methods import METHODS
 from audioloc.runs.draws import Keys, draw_paths, draw_places, draw_voices
-from audioloc.simulation.room import Room, blaming, build_room, find_audio, find_file
-from audioloc.simulation.schema import MAX_SEED, RoomTable, Table, checked, inner_table
+from audioloc.simulation.room import Room, build_room, find_audio, find_file
+from audioloc.simulation.schema import MAX_SEED, RoomTable, Table, blaming, checked, inner_table
 from audioloc.simulation.sounds import duration_s
 from audioloc.support import shipped
 from audioloc.support.text import brief, printable, read_toml

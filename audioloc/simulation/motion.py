@@ -9,6 +9,8 @@ from audioloc.geometry.array import Array
 from audioloc.geometry.steering import SPEED_OF_SOUND
 from audioloc.support.aliases import Floats
 
+HEAD_RADIUS_M = 0.09
+
 
 @dataclass(frozen=True, eq=False)
 class Route:
@@ -49,15 +51,23 @@ class Mount:
     array: Array
     route: Route
     turn: Route
+    misplacement: Floats | float = 0.0
+    """(mics, 3): how far each microphone truly is from its place in `array`."""
 
     def microphones(self, time_s: Floats) -> Floats:
         """Return (times, mics, 3)."""
-        return self.route.at(time_s)[:, None] + turned(self.array.centred, self.turn.at(time_s))
+        return self.route.at(time_s)[:, None] + turned(self.array.centred + self.misplacement, self.turn.at(time_s))
 
     def covered(self, time_s: Floats) -> Floats:
         """Return the way that a microphone has gone by each time, at most."""
         radius = np.linalg.norm(self.array.centred[:, :2], axis=1).max()
         return self.route.covered(time_s) + radius * np.radians(self.turn.covered(time_s))
+
+
+def way_gone(route: Route, gaze: Route | None, mount: Mount, time_s: Floats) -> Floats:
+    """Return the metres by which a source, its mouth and the microphones have moved by each time, all added up."""
+    turning = HEAD_RADIUS_M * np.radians(gaze.covered(time_s)) if gaze else 0
+    return route.covered(time_s) + mount.covered(time_s) + turning
 
 
 def turned(vectors: Floats, degrees: Floats) -> Floats:

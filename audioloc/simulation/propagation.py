@@ -9,7 +9,8 @@ from scipy import fft
 
 from audioloc.geometry.steering import SPEED_OF_SOUND
 from audioloc.simulation.images import Images
-from audioloc.simulation.motion import Mount, Route, flight_time
+from audioloc.simulation.motion import Mount, Route, flight_time, way_gone
+from audioloc.simulation.people import mouth_gains
 from audioloc.simulation.walls import OCTAVES_HZ
 from audioloc.support.aliases import Floats
 from audioloc.support.kernels import compiled
@@ -34,20 +35,22 @@ def _sinc_table() -> Floats:
 SINC = _sinc_table()
 
 
-def propagate(dry: Floats, sample_rate: int, route: Route, mount: Mount, images: Images) -> Floats:
+def propagate(
+    dry: Floats, sample_rate: int, route: Route, mount: Mount, images: Images, gaze: Route | None = None
+) -> Floats:
     """Return (mics + 1, samples): each microphone, and last the reference, which is the first one's early sound.
 
-    dry: (samples,), the pressure at 1 m.
+    dry: (samples,), the pressure at 1 m. gaze: the azimuth that a mouth faces; None radiates equally all round.
     """
-    bands = _split(dry, sample_rate) if images.gains.shape[1] > 1 else dry[None]
+    bands = _split(dry, sample_rate) if images.gains.shape[1] > 1 or gaze else dry[None]
     heard = np.zeros((len(mount.array) + 1, len(dry)), np.float32)
     time_s = np.arange(len(dry)) / sample_rate
-    way = route.covered(time_s) + mount.covered(time_s)
+    way = way_gone(route, gaze, mount, time_s)
     exact = (images.orders <= EXACT_ORDER) & (way[-1] > way[0])
     if exact.any():
-        _add_delayed(heard, bands, sample_rate, route, mount, images[exact])
+        _add_delayed(heard, bands, sample_rate, route, mount, images[exact], gaze)
     if not exact.all():
-        _add_convolved(heard, bands, sample_rate, route, mount, images[~exact], way - way[0])
+        _add_convolved(heard, bands, sample_rate, route, mount, images[~exact], gaze, way - way[0])
     return heard
 
 
@@ -59,13 +62,20 @@ def _split(dry: Floats, sample_rate: int) -> Floats:
     return np.array([fft.irfft(spectrum * share, size)[: len(dry)] for share in shares])
 
 
-def _add_delayed(heard: Floats, bands: Floats, sample_rate: int, route: Route, mount: Mount, images: Images) -> None:
+def _add_delayed(
+    heard: Floats, bands: Floats, sample_rate: int, route: Route, mount: Mount, images: Images, gaze: Route | None
+) -> None:
     knots_s = np.arange(0, heard.shape[1] + KNOT, KNOT) / sample_rate
     mics = mount.microphones(knots_s).swapaxes(0, 1)
     direct_m = flight_time(route, mics[0], knots_s) * SPEED_OF_SOUND
     for origin, sign, gains in zip(images.origins, images.signs, images.gains, strict=True):
-        signal = np.pad(gains.astype(np.float32) @ bands, TAPS)
         image = Route(np.column_stack([route.times, origin + sign * route.places]))
+        if gaze:  # a ray leaves the mouth in the mirror image of the direction in which it leaves the image
+            aimed = gains * mouth_gains(gaze.at(knots_s)[:, 0], sign * (mount.route.at(knots_s) - image.at(knots_s)))
+            parts = (band * np.repeat(gain, KNOT)[: len(band)] for band, gain in zip(bands, aimed.T, strict=True))
+            signal = np.pad(sum(parts), TAPS).astype(np.float32)
+        else:
+            signal = np.pad(gains.astype(np.float32) @ bands, TAPS)
         metres = flight_time(image, mics, knots_s) * SPEED_OF_SOUND
         metres = np.vstack([metres, metres[0]])
         levels = 1 / metres
@@ -74,18 +84,28 @@ def _add_delayed(heard: Floats, bands: Floats, sample_rate: int, route: Route, m
 
 
 def _add_convolved(
-    heard: Floats, bands: Floats, sample_rate: int, route: Route, mount: Mount, images: Images, way: Floats
+    heard: Floats,
+    bands: Floats,
+    sample_rate: int,
+    route: Route,
+    mount: Mount,
+    images: Images,
+    gaze: Route | None,
+    way: Floats,
 ) -> None:
     steps = int(np.ceil(way[-1] / STEP_M))
     progress = way * (steps / way[-1]) if steps else way  # response k is the true one where this equals k
-    gains = images.gains.astype(np.float32)
+    gains: Floats = images.gains.astype(np.float32)
     for step in range(steps + 1):
         first, last = np.searchsorted(progress, step - 1, "right"), np.searchsorted(progress, step + 1)
         if not bands[:, first:last].any():
             continue
         moment_s = np.array([np.searchsorted(progress, step) / sample_rate])
         source, mics = route.at(moment_s)[0], mount.microphones(moment_s)[0]
-        responses = _responses(images.origins + images.signs * source, gains, source, mics, sample_rate, SINC)
+        places, aimed = images.origins + images.signs * source, gains
+        if gaze:
+            aimed = gains * mouth_gains(gaze.at(moment_s)[0, 0], images.signs * (mics.mean(axis=0) - places))
+        responses = _responses(places, aimed, source, mics, sample_rate, SINC)
         for start in range(first, last, BLOCK):
             span = slice(start, min(start + BLOCK, last))
             piece = bands[:, span] * (1 - np.abs(progress[span] - step)).astype(np.float32)

@@ -5,6 +5,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from audioloc.geometry.directions import angles
 from audioloc.scoring.truth import Bearings
@@ -12,15 +13,13 @@ from audioloc.simulation.case import Case
 from audioloc.simulation.images import room_images
 from audioloc.simulation.motion import flight_time, turned
 from audioloc.simulation.propagation import propagate
-from audioloc.simulation.room import Room, blaming, load_room
+from audioloc.simulation.room import DIFFUSE, DRY, GAINS, PHASES, SENSOR, TAIL, Room, load_room, random_stream
+from audioloc.simulation.schema import blaming
 from audioloc.simulation.sounds import FRAME_S, activity, dry_signal, frame_power, pink_noise
 from audioloc.support.aliases import Bools, Floats, Progress
 
 PEAK = 0.5
 TRUTH_ROWS_PER_S = 20
-
-# Each use has a random stream of its own, so that changing one key of a room leaves the rest of its sound alone.
-TAIL, DIFFUSE, SENSOR, GAINS, DRY = range(5)
 
 
 def simulate(room: str | PathLike[str] | Mapping[str, Any], *, seed: int | None = None) -> Case:
@@ -38,19 +37,24 @@ def dry_signals(room: Room) -> list[Floats]:
     for kind, emitters in ("source", room.talkers), ("noise", room.noises):
         for number, emitter in enumerate(emitters, 1):
             with blaming(f"{kind}.{number}.audio"):
-                signals.append(dry_signal(emitter.part, room.seconds, room.table.sample_rate, _rng(room, DRY, number)))
+                signals.append(
+                    dry_signal(
+                        emitter.part, room.seconds, room.table.sample_rate, random_stream(room.table, DRY, number)
+                    )
+                )
     return signals
 
 
 def render(room: Room, dry: list[Floats], progress: Progress | None = None) -> Case:
     """Return the case of a room whose sources play `dry`."""
     table, array, rate = room.table, room.mount.array, room.table.sample_rate
-    images = room_images(room.walls, _rng(room, TAIL))
+    images = room_images(room.walls, random_stream(room.table, TAIL))
 
     def hear(index: int) -> Floats:
         if progress:
             progress("rendering", index / len(dry))
-        return propagate(dry[index], rate, [*room.talkers, *room.noises][index].route, room.mount, images)
+        emitter = [*room.talkers, *room.noises][index]
+        return propagate(dry[index], rate, emitter.route, room.mount, images, emitter.gaze)
 
     mix, references = np.zeros((len(array), len(dry[0])), np.float32), []
     for index, talker in enumerate(room.talkers):
@@ -69,11 +73,13 @@ def render(room: Room, dry: list[Floats], progress: Progress | None = None) -> C
     for index, noise in enumerate(room.noises, len(room.talkers)):
         add_noise(hear(index)[:-1], -noise.level_db, active[index])
     if table.snr_db is not None:
-        add_noise(pink_noise(array.distances, mix.shape[1], rate, _rng(room, DIFFUSE)), table.snr_db)
+        add_noise(pink_noise(array.distances, mix.shape[1], rate, random_stream(room.table, DIFFUSE)), table.snr_db)
     if table.sensor_snr_db is not None:
-        add_noise(_rng(room, SENSOR).standard_normal(mix.shape, np.float32), table.sensor_snr_db)
+        add_noise(random_stream(room.table, SENSOR).standard_normal(mix.shape, np.float32), table.sensor_snr_db)
 
-    gains = 10 ** (_rng(room, GAINS).uniform(-1, 1, len(array)) * table.array.gain_error_db / 20)
+    if most_deg := table.array.phase_error_deg:
+        _shift_phases(mix, random_stream(table, PHASES).uniform(-most_deg, most_deg, len(array)))
+    gains = 10 ** (random_stream(room.table, GAINS).uniform(-1, 1, len(array)) * table.array.gain_error_db / 20)
     peak = max(*(gains * np.abs(mix).max(axis=1)), *(gains[0] * np.abs(voice).max() for voice in references), 1e-30)
     mix *= (gains * PEAK / peak)[:, None]
     for reference in references:
@@ -97,5 +103,8 @@ def _truth(room: Room, active: list[Bools]) -> Bearings:
     return Bearings(time_s, source.astype(int), azimuth.round(2) % 360, elevation.round(2))
 
 
-def _rng(room: Room, *use: int) -> np.random.Generator:
-    return np.random.default_rng([room.table.seed, *use])
+def _shift_phases(mix: Floats, degrees: Floats) -> None:
+    """Advance each row's phase at all frequencies, in place. The first keeps its own, and so matches the references."""
+    size = fft.next_fast_len(mix.shape[1], real=True)
+    for row, angle in zip(mix[1:], np.radians(degrees[1:] - degrees[0]), strict=True):
+        row[:] = fft.irfft(fft.rfft(row, size) * np.exp(1j * angle), size)[: len(row)]

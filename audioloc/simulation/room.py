@@ -1,7 +1,6 @@
 """From a room file to a room that can be rendered: files found, routes built, and all that is impossible refused."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from os.path import isfile
@@ -11,27 +10,27 @@ from typing import Any
 import numpy as np
 
 from audioloc.errors import InputError, suggest
-from audioloc.geometry.array import Array
-from audioloc.simulation.motion import Mount, Route
+from audioloc.simulation.motion import Mount, Route, way_gone
+from audioloc.simulation.people import draw_turns
+from audioloc.simulation.placing import aim_mouth, place_array, place_emitter
 from audioloc.simulation.schema import (
     MAX_SECONDS,
-    ArrayTable,
-    EmitterTable,
     NoiseTable,
     RoomTable,
     SourceTable,
+    blaming,
     checked,
 )
 from audioloc.simulation.sounds import Part, duration_s
 from audioloc.simulation.walls import Walls, build_walls
 from audioloc.support import shipped
-from audioloc.support.aliases import Floats
 from audioloc.support.text import printable, read_toml
 
 MAX_SAMPLES = 250_000_000  # of all microphones and sources together: 1 GB
-MAX_SPEED = 30.0  # metres per second
 MAX_WAY_M = 2000.0  # of all sources together, where there are reflections to follow them
-CLEARANCE_M = 0.05  # between a source and a microphone
+
+# Each use has a random stream of its own, so that changing one key of a room leaves the rest of its sound alone.
+TAIL, DIFFUSE, SENSOR, GAINS, DRY, PHASES, PLACES, MANNER, TURNS = range(9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +41,8 @@ class Emitter:
     part: Part
     level_db: float
     """A talker's level at 1 m, against the others; a noise's level at the first microphone, against the speech."""
+    gaze: Route | None = None
+    """The azimuth that a talker's mouth faces, in degrees; None radiates equally all round."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,21 +95,12 @@ def find_audio(name: str, home: Path) -> Path:
     )
 
 
-@contextmanager
-def blaming(place: str | Path) -> Iterator[None]:
-    """Put the name of a file or a key before any InputError raised within."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{printable(str(place))}: {error}") from None
-
-
 def build_room(data: Mapping[str, Any], home: Path) -> Room:
     """Return the room that the keys describe. Paths start from `home`."""
     table = checked(RoomTable, data)
     walls = build_walls(table)
-    mount = _mount(table.array, home, walls.size)
-    tables: dict[str, SourceTable | NoiseTable] = {f"source.{n}": row for n, row in enumerate(table.source, 1)}
+    mount = place_array(table.array, home, walls.size, random_stream(table, PLACES))
+    tables: dict[str, SourceTable | NoiseTable] = {f"source.{n}": row for n, row in enumerate(_talkers(table), 1)}
     tables |= {f"noise.{n}": row for n, row in enumerate(table.noise, 1)}
     parts = {key: _part(key, row, home) for key, row in tables.items()}
     seconds = table.seconds or _natural_length([parts[key] for key in parts if key.startswith("source")], walls)
@@ -119,14 +111,18 @@ def build_room(data: Mapping[str, Any], home: Path) -> Room:
             f"Lower seconds to {fitting}, or lower sample_rate."
         )
     emitters = []
-    for key, row in tables.items():
+    for number, (key, row) in enumerate(tables.items()):
         if parts[key].turns[0][0] >= seconds:
             begin = "turns" if row.turns else "start"
             raise InputError(f"{key}.{begin} lies beyond the end, at {seconds:g} s. Lower it, or raise seconds.")
-        level_db = row.level_db if isinstance(row, SourceTable) else -row.snr_db
-        emitters.append(Emitter(_emitter_route(key, row, mount, walls.size, seconds), parts[key], level_db))
+        rng = random_stream(table, MANNER, number)
+        route = place_emitter(key, row, mount, walls.size, seconds, rng)
+        if isinstance(row, SourceTable):
+            emitters.append(Emitter(route, parts[key], row.level_db, aim_mouth(key, row, route, mount, seconds, rng)))
+        else:
+            emitters.append(Emitter(route, parts[key], -row.snr_db))
     span = np.array([0, seconds])
-    way = sum(np.ptp(emitter.route.covered(span) + mount.covered(span)) for emitter in emitters)
+    way = sum(np.ptp(way_gone(emitter.route, emitter.gaze, mount, span)) for emitter in emitters)
     if walls.rt60.any() and way > MAX_WAY_M:
         raise InputError(
             f"the paths add up to {way:.0f} m, and reflections can follow {MAX_WAY_M:g} m at most. "
@@ -137,91 +133,28 @@ def build_room(data: Mapping[str, Any], home: Path) -> Room:
     return Room(walls, mount, emitters[: len(table.source)], emitters[len(table.source) :], seconds, table, inputs)
 
 
-def _mount(table: ArrayTable, home: Path, size: Floats) -> Mount:
-    with blaming("array.geometry"):
-        if isinstance(table.geometry, str):
-            beside = home / table.geometry
-            given = Array.load(beside if isfile(beside) else table.geometry)  # noqa: PTH113
-        else:
-            given = Array(table.geometry)
-    array = Array(given.positions, front=given.front, name=given.name)  # the mixture holds the microphones alone
-    key = f"array.{_one_of('array', table, 'at', 'path')}"
-    route = _route(key, table.path) if table.path else Route.fixed(table.at or [])
-    turn = _timed("array.turn", table.turn) if isinstance(table.turn, list) else Route.fixed(table.turn)
-    if (turn.legs > 720 * np.diff(turn.times)).any():
-        raise InputError("array.turn is faster than 720 degrees a second. Put its times further apart.")
-    mount = Mount(array, route, turn)
-    times = np.union1d(route.times, np.linspace(turn.times[0], turn.times[-1], 1000))
-    _check_inside(key, "a microphone", mount.microphones(times).reshape(-1, 3), size)
-    return mount
+def random_stream(table: RoomTable, *use: int) -> np.random.Generator:
+    return np.random.default_rng([table.seed, *use])
 
 
-def _emitter_route(key: str, table: EmitterTable, mount: Mount, size: Floats, seconds: float) -> Route:
-    way = _one_of(key, table, "at", "path", "azimuth")
-    if way != "azimuth" and (stray := table.model_fields_set & {"distance", "height", "speed"}):
-        raise InputError(f"{key}.{min(stray)} goes with azimuth, not with {way}. Remove it, or use azimuth.")
-    if table.azimuth is not None:
-        if abs(table.speed) > min(MAX_SPEED, 6 * table.distance):
-            raise InputError(f"{key}.speed must be at most {min(MAX_SPEED, 6 * table.distance):g} at that distance.")
-        route, way = _orbit(table, table.azimuth, mount.route.at(0), seconds), "distance or height"
-    else:
-        route = _route(f"{key}.path", table.path) if table.path else Route.fixed(table.at or [])
-    _check_inside(f"{key}.{way}", "the source", route.places, size)
-    _check_clear(f"{key}.{way}", route, mount, seconds)
-    return route
-
-
-def _orbit(table: EmitterTable, azimuth: float, centre: Floats, seconds: float) -> Route:
-    """Return a walk around `centre`, in legs of 2 degrees."""
-    swept = table.speed * seconds / table.distance
-    times = np.linspace(0, seconds, 1 + int(np.ceil(abs(np.degrees(swept)) / 2)))
-    angle = np.radians(azimuth) + swept * times / seconds
-    x, y = centre[0] + table.distance * np.cos(angle), centre[1] + table.distance * np.sin(angle)
-    return Route(np.column_stack([times, x, y, np.full_like(x, table.height)]))
-
-
-def _one_of(key: str, table: ArrayTable | EmitterTable, *names: str) -> str:
-    given = [name for name in names if getattr(table, name) is not None]
-    if len(given) != 1:
-        found = " and ".join(given) or "none"
-        raise InputError(f"{key} needs exactly one of {', '.join(names)} to place it; it has {found}.")
-    return given[0]
-
-
-def _timed(key: str, rows: list[list[float]]) -> Route:
-    route = Route(np.array(rows, float))
-    if len(late := np.flatnonzero(np.diff(route.times) <= 0)):
-        before, after = route.times[late[0] : late[0] + 2]
+def _talkers(table: RoomTable) -> list[SourceTable]:
+    """Return the sources, with a conversation's turns dealt to those who have no times of their own."""
+    talkers = list(table.source)
+    if table.conversation is None:
+        return talkers
+    free = [n for n, row in enumerate(talkers) if not row.model_fields_set & {"turns", "start", "stop"}]
+    if table.seconds is None or not free:
         raise InputError(
-            f"{key} goes from time {before:g} to time {after:g}. Each row starts with its time, and times must rise."
+            "conversation needs seconds, and a [[source]] without turns, start or stop. Add what is missing."
         )
-    return route
-
-
-def _route(key: str, rows: list[list[float]]) -> Route:
-    route = _timed(key, rows)
-    if (route.legs > MAX_SPEED * np.diff(route.times)).any():
-        raise InputError(f"{key} is faster than {MAX_SPEED:g} m/s. Put its times further apart.")
-    return route
-
-
-def _check_inside(key: str, what: str, places: Floats, size: Floats) -> None:
-    if len(outside := np.argwhere((places <= 0) | (places >= size))):
-        row, axis = outside[0]
+    dealt = draw_turns(table.conversation, len(free), table.seconds, random_stream(table, TURNS))
+    if not all(dealt):
         raise InputError(
-            f"{key} puts {what} outside the walls, at {'xyz'[axis]} = {places[row, axis]:g}. "
-            f"Keep {'xyz'[axis]} between 0 and {size[axis]:g}, or raise size."
+            "the conversation ends before everyone has spoken. Raise seconds, or lower conversation.turn_s."
         )
-
-
-def _check_clear(key: str, route: Route, mount: Mount, seconds: float) -> None:
-    corners = np.concatenate([[0, seconds], route.times, mount.route.times, mount.turn.times]).clip(0, seconds)
-    times = np.union1d(corners, np.arange(0, seconds, 0.1) if mount.turn.legs.any() else [])
-    gaps = route.at(times)[:, None] - mount.microphones(times)
-    legs = np.diff(gaps, axis=0)
-    nearest = (-(gaps[:-1] * legs).sum(axis=-1) / np.maximum((legs**2).sum(axis=-1), 1e-18)).clip(0, 1)
-    if np.linalg.norm(gaps[:-1] + nearest[..., None] * legs, axis=-1).min() < CLEARANCE_M:
-        raise InputError(f"{key} comes within {CLEARANCE_M * 100:g} cm of a microphone. Move it away from the array.")
+    for n, turns in zip(free, dealt, strict=True):
+        talkers[n] = talkers[n].model_copy(update={"turns": turns, "loop": True})
+    return talkers
 
 
 def _part(key: str, table: SourceTable | NoiseTable, home: Path) -> Part:

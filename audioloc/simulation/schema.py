@@ -1,9 +1,11 @@
 """The keys of a room file, with their types and limits, and plain words for a file that breaks them."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar, get_args
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, SerializerFunctionWrapHandler, ValidationError, model_serializer
 
 from audioloc.errors import InputError, suggest
 from audioloc.support.text import brief, printable
@@ -21,6 +23,8 @@ Pair = Annotated[list[Degrees], Field(min_length=2, max_length=2)]
 Waypoints = Annotated[list[Annotated[list[Metres], Field(min_length=4, max_length=4)]], Field(min_length=1)]
 Material = str | Annotated[float, Field(ge=0, le=1)]
 
+ADDED = "a key that format 1 did not have"
+
 PATH_FORM = "rows of time, x, y, z, such as [[0, 1, 1, 1.6], [5, 4, 1, 1.6]]"
 MATERIAL_FORM = 'a name such as "brickwork", or the share of energy absorbed, from 0 to 1'
 
@@ -29,6 +33,15 @@ class Table(BaseModel):
     """A TOML table. Each field's description completes the sentence 'KEY must be ...'."""
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    @model_serializer(mode="wrap")
+    def _without_unused_additions(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A sweep's journal knows a room by this dump, so a key that came after format 1 shows only where it is used."""
+        fields = type(self).model_fields
+        unused = {
+            key for key, field in fields.items() if ADDED in field.metadata and getattr(self, key) == field.default
+        }
+        return {key: value for key, value in dump(self).items() if key not in unused}
 
 
 class ArrayTable(Table):
@@ -41,6 +54,8 @@ class ArrayTable(Table):
         0.0, description="degrees counter-clockwise, or rows of time and degrees such as [[0, 0], [10, 90]]"
     )
     gain_error_db: float = Field(0.0, ge=0, le=20, description="from 0 to 20 dB")
+    phase_error_deg: Annotated[float, ADDED] = Field(0.0, ge=0, le=45, description="from 0 to 45 degrees")
+    position_error_mm: Annotated[float, ADDED] = Field(0.0, ge=0, le=20, description="from 0 to 20 millimetres")
 
 
 class EmitterTable(Table):
@@ -62,6 +77,17 @@ class SourceTable(EmitterTable):
     audio: str = Field(description='a sound file, or a shipped voice such as "john"')
     loop: bool = Field(False, description="true or false")
     level_db: float = Field(0.0, ge=-60, le=60, description="from -60 to 60 dB")
+    sway: Annotated[float, ADDED] = Field(0.0, ge=0, le=0.5, description="from 0 to 0.5 metres")
+    rock: Annotated[float, ADDED] = Field(0.0, ge=0, le=1, description="from 0 to 1 metre")
+    facing: Annotated[Literal["array"] | Degrees | Annotated[list[Pair], Field(min_length=1)] | None, ADDED] = Field(
+        None, description='"array", degrees from the room\'s +x, or rows of time and degrees such as [[0, 0], [2, 180]]'
+    )
+    head_turn: Annotated[float, ADDED] = Field(0.0, ge=0, le=90, description="from 0 to 90 degrees")
+
+
+class ConversationTable(Table):
+    turn_s: float = Field(4.0, ge=1, le=600, description="from 1 to 600 seconds")
+    interjections: float = Field(4.0, ge=0, le=60, description="from 0 to 60 a minute")
 
 
 class NoiseTable(EmitterTable):
@@ -94,6 +120,7 @@ class RoomTable(Table):
     array: ArrayTable = Field(description="an [array] table with geometry and at")
     source: list[SourceTable] = Field(min_length=1, max_length=16, description="from 1 to 16 [[source]] tables")
     noise: list[NoiseTable] = Field([], max_length=16, description="at most 16 [[noise]] tables")
+    conversation: Annotated[ConversationTable | None, ADDED] = Field(None, description="a [conversation] table")
 
 
 T = TypeVar("T", bound=Table)
@@ -122,6 +149,15 @@ def checked(table: type[T], data: Mapping[str, Any]) -> T:
     if fault["type"] == "missing":
         raise InputError(f"{key} is missing. It must be {wanted}.")
     raise InputError(f"{key} must be {wanted}; found {brief(fault['input'])}.")
+
+
+@contextmanager
+def blaming(place: str | Path) -> Iterator[None]:
+    """Put the name of a file or a key before any InputError raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{printable(str(place))}: {error}") from None
 
 
 def inner_table(annotation: Any) -> type[Table] | None:

@@ -59,7 +59,7 @@ def test_a_track_beyond_the_gate_is_a_miss_and_a_false_alarm(folders):
 def test_swapped_identities_cost_idf1_alone(folders):
     early, late = range(52), range(52, 104)
     tracks = rows(1, 358, early) + rows(2, 120, early) + rows(2, 358, late) + rows(1, 120, late)
-    assert score(*folders(TWO, tracks)) == expected(idf1=0.5, id_swaps=2, der=0.5)
+    assert score(*folders(TWO, tracks)) == expected(idf1=0.5, id_swaps=2)
 
 
 def test_a_clean_crossing_is_no_swap_though_the_nearest_track_changes(folders):
