@@ -10,6 +10,7 @@ from audioloc.errors import InputError
 from audioloc.version import __version__
 
 if TYPE_CHECKING:
+    from audioloc.calibration.estimate import calibrate
     from audioloc.geometry.array import Array
     from audioloc.pipeline import separate, track
     from audioloc.pipeline.stream import Stream
@@ -24,6 +25,7 @@ __all__ = [
     "Source",
     "Stream",
     "__version__",
+    "calibrate",
     "score",
     "separate",
     "simulate",
@@ -36,6 +38,7 @@ _HOMES = {
     "Result": "result",
     "Source": "result",
     "Stream": "pipeline",
+    "calibrate": "calibration.estimate",
     "score": "scoring",
     "separate": "pipeline",
     "simulate": "simulation",

@@ -1,17 +1,21 @@
 """From a block as a device or a caller gives it to the microphones' samples."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
+from audioloc.audio.alignment import Aligner
+from audioloc.audio.rotation import RotationWatch
 from audioloc.errors import InputError
-from audioloc.geometry.array import MAX_CHANNELS, Array, channels_of
+from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.presets import PRESETS
 from audioloc.support.aliases import Floats
 from audioloc.support.text import brief
 
 MIN_RATE, MAX_RATE = 8_000, 384_000
 LARGEST_SAMPLE = 2.0**32  # floats may be on the scale of any integer format; beyond it they are garbage
+TRANSPOSED = "The audio has shape {}, but must be (samples, channels). Transpose it: audio.T."
 
 
 def checked_rate(sample_rate: Any) -> int:
@@ -48,8 +52,8 @@ def check_channel_count(count: int, array: Array, subject: str = "The audio") ->
         )
 
 
-def checked_samples(samples: Any, array: Array, *, whole: bool = False) -> np.ndarray:
-    """Return (samples, channels) of real numbers that suit the array. whole: it is a recording, not a block of one."""
+def checked_samples(samples: Any, array: Array | None) -> np.ndarray:
+    """Return (samples, channels) of real numbers that suit the array. With none, it is a whole recording."""
     try:
         block = np.asarray(samples)
     except (ValueError, TypeError):
@@ -61,11 +65,15 @@ def checked_samples(samples: Any, array: Array, *, whole: bool = False) -> np.nd
     if block.ndim == 1:
         block = block[:, None]
     rows, columns = block.shape
+    if array is None:
+        if columns > rows > 1:
+            raise InputError(TRANSPOSED.format(block.shape))
+        return block
     # A short block with a channel map is valid either way round; but no device has hundreds of spare channels.
-    fits = columns == len(array) or (array.channels is not None and columns <= (MAX_CHANNELS if whole else 128))
+    fits = columns == len(array) or (array.channels is not None and columns <= 128)
     fits |= array.channels is not None and columns == max(array.channels) + 1
-    if columns > rows > 1 and (whole or (not fits and rows > max(channels_of(array)))):
-        raise InputError(f"The audio has shape {block.shape}, but must be (samples, channels). Transpose it: audio.T.")
+    if columns > rows > 1 and not fits and rows > max(channels_of(array)):
+        raise InputError(TRANSPOSED.format(block.shape))
     check_channel_count(columns, array)
     return block
 
@@ -82,24 +90,52 @@ def as_float(samples: np.ndarray) -> Floats:
 
 
 class BlockReader:
-    """Turns blocks of all a device's channels into (samples, mics) float32: finite, and the right way up."""
+    """Turns blocks of all a device's channels into (samples, mics) float32: finite, and the right way up.
 
-    def __init__(self, array: Array) -> None:
+    With a sample rate it also applies the array's `delay_s` and `drift_ppm`, and then holds back a few samples until
+    `flush`.
+    """
+
+    def __init__(self, array: Array, sample_rate: int | None = None) -> None:
+        is_timed = any(array.delay_s) or any(array.drift_ppm)
+        self._aligner = Aligner(array.delay_s, array.drift_ppm, sample_rate) if sample_rate and is_timed else None
+        self._rotation = RotationWatch(array)
         self._array = array
         self._channels = channels_of(array)
         self._polarity = np.array(array.polarity, np.float32)
         self.broken = 0
         """How many samples were not finite."""
-        self.warnings: list[str] = []
+
+    @property
+    def warnings(self) -> list[str]:
+        broken = ["Some samples are NaN or infinite, and were taken as 0. Check what produced them."]
+        return broken * bool(self.broken) + self._rotation.warnings
+
+    def flush(self) -> Floats:
+        """Return what was held back."""
+        return self._aligner.flush() if self._aligner else np.zeros((0, len(self._array)), np.float32)
 
     def __call__(self, block: Any) -> Floats:
-        samples = as_float(checked_samples(block, self._array).take(self._channels, axis=1))
+        block = checked_samples(block, self._array)
+        self._rotation.push(block)
+        samples = as_float(block.take(self._channels, axis=1))
         if not -LARGEST_SAMPLE <= samples.min(initial=0) <= samples.max(initial=0) <= LARGEST_SAMPLE:
             sound = abs(samples) <= LARGEST_SAMPLE
             samples[~sound] = 0
             self.broken += int((~sound).sum())
-            self.warnings[:] = ["Some samples are NaN or infinite, and were taken as 0. Check what produced them."]
-        return samples * self._polarity if -1 in self._array.polarity else samples
+        samples = samples * self._polarity if -1 in self._array.polarity else samples
+        return self._aligner.push(samples) if self._aligner else samples
+
+
+def in_blocks(pieces: Iterable[Floats], size: int) -> Iterator[Floats]:
+    """Cut pieces of any length into blocks of `size` samples, and a shorter last one."""
+    rest: list[Floats] = []
+    for piece in pieces:
+        samples = np.vstack([*rest, piece]) if rest else piece
+        whole = len(samples) // size * size
+        yield from (samples[start : start + size] for start in range(0, whole, size))
+        rest = [samples[whole:]] if whole < len(samples) else []
+    yield from rest
 
 
 class OffsetRemover:

@@ -1,20 +1,19 @@
 """A recording and its array, checked against each other and ready to be read in blocks."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from audioloc.audio.blocks import BlockReader, as_float, check_channel_count, checked_rate, checked_samples
+from audioloc.audio.blocks import BlockReader, as_float, check_channel_count, checked_rate, checked_samples, in_blocks
 from audioloc.audio.files import AudioFiles
 from audioloc.audio.screen import Screen, name_channels
 from audioloc.errors import InputError
-from audioloc.geometry.array import Array, channels_of, subarray
+from audioloc.geometry.array import NEEDS_GEOMETRY, Array, channels_of, is_auto, subarray
 from audioloc.support.aliases import Floats
-from audioloc.support.text import printable
 
 MIN_SECONDS = 0.25
 SCAN_VALUES = 2**18  # samples of all channels together, read at once
@@ -48,15 +47,19 @@ class Recording:
             raise InputError("The recording changed while it was being read. Run again once it is complete.")
 
     def blocks(self, size: int) -> Iterator[Floats]:
-        """Yield (samples, mics) float32 for the microphones of `array`: finite, the right way up, and without offset.
+        """Yield (samples, mics) float32 for the microphones of `array`: finite, upright, in step, and without offset.
 
         Only the last block is shorter than `size`.
         """
-        read = BlockReader(self.array)
+        return in_blocks(self._mended(size), size)
+
+    def _mended(self, size: int) -> Iterator[Floats]:
+        read = BlockReader(self.array, self.sample_rate)
         for block in self.raw_blocks(size):
             with np.errstate(invalid="ignore"):
                 centred = block - self._offsets if self._offsets.any() else block
             yield read(centred)
+        yield read.flush()
 
 
 class _Samples:
@@ -73,34 +76,50 @@ class _Samples:
         return []
 
 
+SoundSource = AudioFiles | _Samples
+
+
+def open_source(audio: Audio, sample_rate: int | None) -> tuple[SoundSource, str]:
+    """Open the sound alone. Return it, and what to call it in a message."""
+    source: SoundSource
+    if names := _names(audio):
+        source = AudioFiles(names)
+        subject = source.files[0].name if len(names) == 1 else f"The recording in these {len(names)} files"
+        if sample_rate not in (None, source.sample_rate):
+            raise InputError(f"{subject} is at {source.sample_rate} Hz. Leave out sample_rate: files carry their own.")
+    else:
+        subject, source = "The audio", _Samples(checked_samples(audio, None), checked_rate(sample_rate))
+    _check_length(source, subject)
+    return source, subject
+
+
 def open_recording(
-    audio: Audio, array: Any = None, *, sample_rate: int | None = None, refuse_dead: bool = True
+    audio: Audio,
+    array: Any = None,
+    *,
+    sample_rate: int | None = None,
+    refuse_dead: bool = True,
+    estimate: Callable[[SoundSource, str], Array] | None = None,
 ) -> Recording:
     """Open a file, one file per channel, or (samples, channels) at `sample_rate`, and read it through once.
 
     array: whatever `Array.load` takes, or None for the array.toml beside the recording.
     refuse_dead: refuse a recording in which one microphone alone works.
+    estimate: finds the array from what `open_source` returns, if the array is "auto" or there is none.
     """
-    source: AudioFiles | _Samples
-    names = _names(audio)
-    if paths := [*map(Path, names)]:
-        source = AudioFiles(names)
-        subject = source.files[0].name if len(paths) == 1 else f"The recording in these {len(paths)} files"
-        if sample_rate not in (None, source.sample_rate):
-            raise InputError(f"{subject} is at {source.sample_rate} Hz. Leave out sample_rate: files carry their own.")
-        _check_length(source, subject)
-        array = Array.load(_array_beside(paths[0]) if array is None else array)
-        if len(paths) > 1 and source.files[0].channels > max(channels_of(array)):
-            raise InputError(
-                f"Several files are taken as the channels of one recording, but {source.files[0].name} alone has "
-                f"{source.files[0].channels}. Give one recording at a time, or use `audioloc batch` on their folder."
-            )
-        check_channel_count(source.channel_count, array, subject)
-    else:
-        if array is None:
-            raise InputError('Samples need their array. Pass one, such as array="respeaker-usb-4mic".')
-        subject, array = "The audio", Array.load(array)
-        source = _Samples(checked_samples(audio, array, whole=True), checked_rate(sample_rate))
+    source, subject = open_source(audio, sample_rate)
+    paths = [*map(Path, _names(audio))]
+    if array is None and paths and (beside := paths[0].parent / "array.toml").exists():
+        array = beside
+    if array is None and paths and not estimate:
+        raise InputError(f"No array was given, and there is no array.toml beside {subject}. {NEEDS_GEOMETRY}")
+    array = estimate(source, subject) if estimate and (array is None or is_auto(array)) else Array.load(array)
+    if isinstance(source, AudioFiles) and len(paths) > 1 and source.files[0].channels > max(channels_of(array)):
+        raise InputError(
+            f"Several files are taken as the channels of one recording, but {source.files[0].name} alone has "
+            f"{source.files[0].channels}. Give one recording at a time, or use `audioloc batch` on their folder."
+        )
+    check_channel_count(source.channel_count, array, subject)
 
     screen, offsets, warnings = _scan(source, array, subject)
     if screen.hopeless and refuse_dead:
@@ -119,7 +138,7 @@ def open_recording(
     )
 
 
-def _scan(source: AudioFiles | _Samples, array: Array, subject: str) -> tuple[Screen, Floats, list[str]]:
+def _scan(source: SoundSource, array: Array, subject: str) -> tuple[Screen, Floats, list[str]]:
     """Read everything once. Return the verdict on the microphones, each channel's DC offset, and the warnings."""
     read, screen, anything = BlockReader(array), Screen(array, source.sample_rate), False
     for block in source.blocks(SCAN_VALUES // source.channel_count):
@@ -141,7 +160,7 @@ def _scan(source: AudioFiles | _Samples, array: Array, subject: str) -> tuple[Sc
     return screen, offsets, warnings
 
 
-def _check_length(source: AudioFiles | _Samples, subject: str) -> None:
+def _check_length(source: SoundSource, subject: str) -> None:
     if not source.length:
         raise InputError(f"{subject} is empty: it holds no samples. Record it, or copy it, again.")
     if (seconds := source.length / source.sample_rate) < MIN_SECONDS:
@@ -155,13 +174,3 @@ def _names(audio: Any) -> list[str | os.PathLike[str]]:
             raise InputError("No recording was given. Name a file, or one file per channel.")
         return list(names)
     return []
-
-
-def _array_beside(path: Path) -> Path:
-    beside = path.parent / "array.toml"
-    if not beside.exists():
-        raise InputError(
-            f"No array was given, and there is no array.toml beside {printable(path)}. Name one with --array: "
-            "a preset (`audioloc arrays` lists them), a shorthand such as circle:6:4.3cm, or a geometry file."
-        )
-    return beside

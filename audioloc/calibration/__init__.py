@@ -1,4 +1,4 @@
-"""Does the sound fit the geometry? Finds swapped, inverted and processed channels, and the wrong scale."""
+"""Does the sound fit the geometry? And if there is none, which geometry does?"""
 
 from audioloc.calibration.monitor import Monitor
 

@@ -77,7 +77,7 @@ def telling_sound(coherence: Coherence, signals: list[int] | None = None) -> Sou
 
 def diagnose(array: Array, sound: Sound, *, thorough: bool = False) -> Diagnosis:
     """Return the faults that the sound shows. thorough: search until the order is right, not just better."""
-    signs, foreign = _low_end(array.distances, sound)
+    signs, foreign = low_end(array.distances, sound)
     sound = sound.flipped(signs)
     while True:
         mics = [mic for mic in range(len(array)) if mic not in foreign]
@@ -103,7 +103,7 @@ def diagnose(array: Array, sound: Sound, *, thorough: bool = False) -> Diagnosis
 def raw_signals(sound: Sound) -> list[int]:
     """Return the signals that share their low end with most others, as the microphones of any small array do."""
     signals = sound.coherence.shape[1]
-    _, foreign = _low_end(0.1 * (1 - np.eye(signals)), sound)
+    _, foreign = low_end(0.1 * (1 - np.eye(signals)), sound)
     return [signal for signal in range(signals) if signal not in foreign]
 
 
@@ -115,7 +115,7 @@ def explained_share(array: Array, sound: Sound) -> float:
     return max(1 - _residual(array, sound, 1.0) / max(total, 1e-9), 0.0)
 
 
-def _low_end(distances: Floats, sound: Sound) -> tuple[Floats, list[int]]:
+def low_end(distances: Floats, sound: Sound) -> tuple[Floats, list[int]]:
     """Return each signal's sign, and those that have little in common with their neighbours."""
     mics = len(distances)
     # Within a fifth of a wavelength, two microphones are in phase from whichever side the sound comes.

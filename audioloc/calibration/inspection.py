@@ -1,21 +1,25 @@
 """The full examination behind `audioloc check`: levels, faults, and the array that fits."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, islice
 
 import numpy as np
 
+from audioloc.audio.alignment import Aligner
 from audioloc.audio.blocks import LARGEST_SAMPLE
 from audioloc.audio.coherence import Coherence
 from audioloc.audio.recording import Recording
 from audioloc.audio.screen import WINDOW_S, Meter, name_channels
 from audioloc.calibration.diagnosis import Diagnosis, Sound, diagnose, explained_share, raw_signals, telling_sound
+from audioloc.calibration.excerpts import Excerpts
 from audioloc.calibration.monitor import describe
 from audioloc.calibration.order import symmetries
 from audioloc.geometry.array import MAX_MICROPHONES, Array, channels_of, subarray
 from audioloc.support.aliases import Floats
 
 ENOUGH_S = 20.0  # of speech
+CONVENTION = "Where the array's 0° points in the room, or whether these positions are its mirror image."
 
 
 @dataclass(frozen=True)
@@ -49,27 +53,31 @@ def inspect(recording: Recording) -> Inspection:
     given = recording.given_array
     spare = [channel for channel in range(recording.channel_count) if channel not in channels_of(given)]
     channels = sorted(channels_of(given) + spare[:MAX_MICROPHONES])
-    levels, coherence = _listen(recording, channels)
+    array, late = _brought_into_step(recording)
+    levels, coherence = _listen(recording, channels, array)
 
     def heard(array: Array) -> Sound | None:
         sound = telling_sound(coherence, [channels.index(channel) for channel in channels_of(array)])
         return sound and sound.flipped(np.array(array.polarity, float))
 
-    array = recording.array
     if (sound := heard(array)) is None:
         return Inspection(levels, [], array, None, _blind_spots(array))
+    if array.estimated:
+        share = explained_share(array, sound)
+        return Inspection(levels, [], array, (share, share), [CONVENTION])
     diagnosis = diagnose(array, sound, thorough=True)
-    faults, doubts = [], []
+    faults, doubts = list(late), []
 
     good = [channel for mic, channel in enumerate(channels_of(array)) if mic not in diagnosis.foreign]
     if len(good) < len(given):
         whole = Sound(coherence.matrix, coherence.frequencies)
         raw = [channels[signal] for signal in raw_signals(whole) if not _is_copy(whole, signal, good, channels)]
-        for extra in islice(combinations([channel for channel in raw if channel in spare], len(given) - len(good)), 20):
-            remapped = _rebuilt(given, given.positions, sorted([*good, *extra]))
+        for mapped in _other_maps(recording, good, [channel for channel in raw if channel in spare]):
+            remapped = _rebuilt(array, given.positions, mapped, front=given.front)
             if (sound := heard(remapped)) and not (second := diagnose(remapped, sound, thorough=True)).foreign:
                 faults += describe(Diagnosis(foreign=diagnosis.foreign), channels_of(array))
-                faults.append(f"the array leaves out the microphone on {name_channels(extra)}")
+                extra = sorted(set(mapped) - set(good))
+                faults.append(f"the array leaves out the microphone{'s' * (len(extra) > 1)} on {name_channels(extra)}")
                 array, diagnosis = remapped, second
                 break
 
@@ -81,17 +89,53 @@ def inspect(recording: Recording) -> Inspection:
         if not diagnosis or (sound := heard(array)) is None:
             break
         diagnosis = diagnose(array, sound, thorough=True)
-    before, after = (explained_share(each, sound) if (sound := heard(each)) else 0.0 for each in (given, array))
+    after = explained_share(array, sound) if (sound := heard(array)) else 0.0
+    if late:
+        coherence = _listen(recording, channels, given)[1]
+    before = explained_share(given, sound) if (sound := heard(given)) else 0.0
     return Inspection(levels, list(dict.fromkeys(faults)), array, (before, after), doubts + _blind_spots(array))
 
 
-def _listen(recording: Recording, channels: list[int]) -> tuple[list[Level], Coherence]:
+def _brought_into_step(recording: Recording) -> tuple[Array, list[str]]:
+    """Return the array with the timing of its channels mended, and a clause for each fault of timing."""
+    array, rate = recording.array, recording.sample_rate
+    # The blocks are those of the microphones, with the array's own polarity and timing applied.
+    excerpts = Excerpts(recording.blocks, rate, recording.length, len(array))
+    if array.estimated or not (timing := excerpts.timing(Array(array.positions))):
+        return array, []
+    delay_s = timing.delay_s + array.delay_s
+    mended = Array(
+        array.positions,
+        channels=array.channels,
+        front=array.front,
+        polarity=array.polarity,
+        delay_s=delay_s - delay_s.min(),
+        drift_ppm=timing.drift_ppm + array.drift_ppm,
+    )
+    return mended, timing.clauses(channels_of(array), rate)
+
+
+def _other_maps(recording: Recording, good: list[int], spare: list[int]) -> Iterator[list[int]]:
+    """Yield channel maps that fill up the good channels with spare ones. A rotation of the device's is likeliest."""
+    given, count = channels_of(recording.given_array), recording.channel_count
+    for shift in range(1, count):
+        if set(good) <= set(rotated := [(channel + shift) % count for channel in given]) <= {*good, *spare}:
+            yield rotated
+    for extra in islice(combinations(spare, len(given) - len(good)), 20):
+        yield sorted([*good, *extra])
+
+
+def _listen(recording: Recording, channels: list[int], array: Array) -> tuple[list[Level], Coherence]:
+    """Return the channels' levels as they are, and their coherence once the array's timing is applied."""
+    delay_s, drift_ppm = (_by_channel(array, each, channels, 0) for each in (array.delay_s, array.drift_ppm))
+    aligner = Aligner(delay_s, drift_ppm, recording.sample_rate)
     meter, coherence = Meter(len(channels)), Coherence(len(channels), recording.sample_rate, enough_s=ENOUGH_S)
     noise, size = np.full(len(channels), np.inf), int(WINDOW_S * recording.sample_rate)
     for block in recording.raw_blocks(size):
         samples = np.where(abs(block[:, channels]) <= LARGEST_SAMPLE, block[:, channels], 0)
         meter.push(np.ascontiguousarray(samples.T))
-        coherence.push(samples)
+        if not coherence.full:
+            coherence.push(aligner.push(samples))
         if len(samples) == size:
             power = samples.var(axis=0, dtype=float)
             noise = np.minimum(noise, np.where(power > 0, power, np.inf))  # digital silence is no noise floor
@@ -105,19 +149,33 @@ def _is_copy(sound: Sound, signal: int, good: list[int], channels: list[int]) ->
     return bool(likeness.max() > 0.999)
 
 
-def _rebuilt(array: Array, positions: Floats, channels: list[int], inverted: tuple[int, ...] = ()) -> Array:
-    """Return the array at new positions and channels. Polarity belongs to a channel, and goes with it."""
-    sign = dict(zip(channels_of(array), array.polarity, strict=True))
-    polarity = [sign.get(channel, 1) * (-1 if channel in inverted else 1) for channel in channels]
-    unmapped = array.channels is None and channels == channels_of(array)
-    return Array(positions, channels=None if unmapped else channels, front=array.front, polarity=polarity)
+def _by_channel(array: Array, values: Sequence[float], channels: list[int], default: float) -> Floats:
+    """Return the microphones' values for these channels."""
+    known = dict(zip(channels_of(array), values, strict=True))
+    return np.array([known.get(channel, default) for channel in channels])
+
+
+def _rebuilt(
+    array: Array, positions: Floats, channels: list[int], *, front: Floats | None, inverted: tuple[int, ...] = ()
+) -> Array:
+    """Return the array at new positions and channels. Polarity and timing belong to a channel, and go with it."""
+    signs = _by_channel(array, array.polarity, channels, 1) * np.where(np.isin(channels, inverted), -1, 1)
+    return Array(
+        positions,
+        channels=None if array.channels is None and channels == channels_of(array) else channels,
+        front=front,
+        polarity=signs.tolist(),
+        delay_s=_by_channel(array, array.delay_s, channels, 0),
+        drift_ppm=_by_channel(array, array.drift_ppm, channels, 0),
+    )
 
 
 def _mended(array: Array, diagnosis: Diagnosis) -> Array:
     channels = channels_of(array)
     order = diagnosis.orders[0] if diagnosis.orders else range(len(array))
     inverted = tuple(channels[signal] for signal in diagnosis.inverted)
-    mended = _rebuilt(array, array.positions * diagnosis.scale, [channels[signal] for signal in order], inverted)
+    positions, mapped = array.positions * diagnosis.scale, [channels[signal] for signal in order]
+    mended = _rebuilt(array, positions, mapped, front=array.front, inverted=inverted)
     return subarray(mended, [mic for mic in range(len(array)) if mic not in diagnosis.foreign])
 
 

@@ -1,12 +1,18 @@
 """The wiring check that runs by itself beside every tracker."""
 
+from collections import deque
+
+import numpy as np
+
 from audioloc.audio.coherence import Coherence
 from audioloc.audio.screen import name_channels
 from audioloc.calibration.diagnosis import Diagnosis, diagnose, telling_sound
+from audioloc.calibration.timing import LISTEN_S, Timing, find_timing
 from audioloc.geometry.array import Array, channels_of
 from audioloc.support.aliases import Floats
 
-ENOUGH_S = 4.0  # of speech; after that the monitor stops listening
+ENOUGH_S = 4.0  # of speech; with that, and LISTEN_S of any sound, the monitor stops listening
+KEPT = 2**23  # samples of all channels, at most
 
 
 def describe(diagnosis: Diagnosis, channels: list[int]) -> list[str]:
@@ -31,26 +37,60 @@ class Monitor:
     """Takes blocks of (samples, mics) at any rate, in bounded memory, until it has heard enough."""
 
     def __init__(self, array: Array, sample_rate: int) -> None:
-        self._array = array
+        self._array, self._sample_rate = array, sample_rate
         self._coherence = Coherence(len(array), sample_rate, enough_s=ENOUGH_S)
         self._looked_s = self._judged_s = 0.0
-        self._warnings: list[str] = []
+        self._room = min(int(LISTEN_S * sample_rate), KEPT // len(array))
+        self._latest: deque[Floats] = deque()
+        self._heard = self._kept = self._timed = 0
+        self._timing, self._warning = Timing.none(len(array)), ""
 
     def push(self, samples: Floats) -> None:
-        if not self._warnings:
-            self._coherence.push(samples)
+        if not len(samples) or self._array.estimated or self._has_enough:
+            return
+        self._coherence.push(samples)
+        self._latest.append(samples.astype(np.float32))
+        self._heard, self._kept = self._heard + len(samples), self._kept + len(samples)
+        while self._kept - len(self._latest[0]) >= self._room:
+            self._kept -= len(self._latest.popleft())
 
     def warnings(self) -> list[str]:
-        """At most one. It is cheap to ask often: the sound is judged anew only when there is much more of it."""
+        """At most one, or an estimated array's own. It is cheap to ask often: only much more sound is judged anew."""
+        if self._array.estimated:
+            return list(self._array.caveats)
+        faults = [] if self._warning else self._wiring_faults()
+        if faults:
+            self._warn("The sound does not fit the array's geometry", faults, "find the wiring that fits")
+        # Channels out of step can sound like any other fault, and a drift at first like a delay: so these overrule.
+        is_due = faults or self._has_enough or self._heard > 3 * max(self._timed, self._sample_rate)
+        if is_due and self._timed < self._heard and not self._timing.drift_ppm.any():
+            timing = self._find_timing()
+            if timing.drift_ppm.any() or (timing and not self._timing):
+                self._timing, clauses = timing, timing.clauses(channels_of(self._array), self._sample_rate)
+                self._warn("The channels are out of step", clauses, "measure this, and with --out to mend it")
+        return [self._warning] if self._warning else []
+
+    @property
+    def _has_enough(self) -> bool:
+        return self._coherence.full and self._heard >= self._room
+
+    def _warn(self, headline: str, clauses: list[str], purpose: str) -> None:
+        self._warning = (
+            f"{headline}: {'; '.join(clauses)}. Directions may be wrong. "
+            f"Run `audioloc check` on the recording to {purpose}."
+        )
+
+    def _wiring_faults(self) -> list[str]:
         coherence = self._coherence
         is_new, self._looked_s = coherence.seconds > self._looked_s, coherence.seconds
         is_due = coherence.full or coherence.seconds > 3 * self._judged_s
-        if is_new and is_due and (sound := telling_sound(coherence)):
-            self._judged_s = coherence.seconds
-            if diagnosis := diagnose(self._array, sound):
-                faults = "; ".join(describe(diagnosis, channels_of(self._array)))
-                self._warnings.append(
-                    f"The sound does not fit the array's geometry: {faults}. Directions may be wrong. "
-                    "Run `audioloc check` on the recording to find the wiring that fits."
-                )
-        return list(self._warnings)
+        if not (is_new and is_due and (sound := telling_sound(coherence))):
+            return []
+        self._judged_s = coherence.seconds
+        return describe(diagnose(self._array, sound), channels_of(self._array))
+
+    def _find_timing(self) -> Timing:
+        self._timed, samples = self._heard, np.vstack(self._latest)
+        if self._has_enough:
+            self._latest.clear()
+        return find_timing(self._array, samples, self._sample_rate, self._heard - len(samples))

@@ -1,5 +1,6 @@
 """`check`: are the channels healthy, and does the sound fit the geometry?"""
 
+import os
 from pathlib import Path
 from textwrap import fill
 from typing import TYPE_CHECKING, Annotated
@@ -20,15 +21,17 @@ TOO_LITTLE = "The channels share too little sound to judge the wiring. Record 5 
 def check(
     audio: Audio,
     array: ArrayOrBeside = None,
-    out: Annotated[Path | None, typer.Option("--out", metavar="FIXED.toml", help="Write the corrected array.")] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="FIXED.toml", help="Write the corrected or estimated array.")
+    ] = None,
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
-    """Find wiring mistakes in a few seconds of speech.
+    """Find wiring mistakes, or the geometry, in a few seconds of speech.
 
-    Checks levels, channel order, polarity and scale.
+    Checks levels, channel order, polarity, timing and scale. With no array, it estimates one.
     """
-    from audioloc.audio.recording import open_recording
+    from audioloc.calibration.estimate import open_or_estimate
     from audioloc.calibration.inspection import inspect
     from audioloc.geometry.files import array_toml
     from audioloc.support.staging import check_file, write_file
@@ -37,10 +40,11 @@ def check(
     if out:
         if out.suffix.lower() != ".toml":
             raise InputError(f"--out writes an array file, not {printable(out)}. Give a name such as fixed.toml.")
-        check_file(out, force=force, inputs=[*audio, array or audio[0].parent / "array.toml"])
-    recording = open_recording(audio, array, refuse_dead=False)
+        geometry = Path(array or audio[0].parent / "array.toml")
+        check_file(out, force=force, inputs=[*audio, *[geometry] * os.path.isfile(geometry)])  # noqa: PTH113
+    recording = open_or_estimate(audio, array, refuse_dead=False)
     inspection = inspect(recording)
-    for warning in recording.warnings:
+    for warning in [*recording.warnings, *recording.array.caveats]:
         warn(warning)
     if quiet:
         for fault in inspection.faults:
@@ -51,7 +55,8 @@ def check(
     if out:
         if inspection.fit is None:
             raise InputError(f"{printable(out)} was not written. {TOO_LITTLE}")
-        notes = [*map(_sentence, inspection.faults), "Sound cannot tell:", *inspection.doubts]
+        origin = ["Estimated from the sound.", *recording.array.caveats] * recording.array.estimated
+        notes = [*origin, *map(_sentence, inspection.faults), "Sound cannot tell:", *inspection.doubts]
         write_file(
             out, "".join(f"# {note}\n" for note in ["From `audioloc check`.", *notes]) + array_toml(inspection.array)
         )
@@ -85,13 +90,21 @@ def _print_levels(recording: "Recording", inspection: "Inspection") -> None:
 
 def _print_verdict(recording: "Recording", inspection: "Inspection", out: Path | None) -> None:
     from audioloc.geometry.array import channels_of
+    from audioloc.output.estimated import estimate_line
+    from audioloc.output.sketch import sketch
 
     if inspection.fit is None:
         print(TOO_LITTLE)
         return
     before, after = inspection.fit
     mended = inspection.array
-    if inspection.faults:
+    if mended.estimated:
+        print(
+            fill(estimate_line(mended), 100), f"It explains {after:.1%} of the coherence.\n", sketch(mended), sep="\n"
+        )
+        if not out:
+            print("\nAdd --out array.toml to keep it.")
+    elif inspection.faults:
         print(f"The sound does not fit the geometry (fit {before:.1%}; corrected, {after:.1%}):")
         for fault in inspection.faults:
             print(f"  {_sentence(fault)}")

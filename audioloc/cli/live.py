@@ -167,7 +167,7 @@ def _choose_source(
     array: str | None, device: str | None, replay: Path | None, rate: int | None
 ) -> tuple["Source", "Array", list[str]]:
     from audioloc.audio.recording import open_recording
-    from audioloc.geometry.array import Array
+    from audioloc.geometry.array import NEEDS_GEOMETRY, Array
     from audioloc.live.sources import Microphones, Replay
 
     if replay is not None:
@@ -176,7 +176,7 @@ def _choose_source(
         recording = open_recording(replay, array)
         return Replay(recording), recording.given_array, recording.file_warnings
     if array is None:
-        raise InputError(f"Say which array to listen to with --array. {ARRAY_HELP}")
+        raise InputError(f"Say which array to listen to with --array. {NEEDS_GEOMETRY}")
     geometry = Array.load(array)
     return Microphones(geometry, device, rate), geometry, []
 

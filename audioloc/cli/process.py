@@ -17,7 +17,12 @@ Audio = Annotated[
     list[Path], typer.Argument(metavar="AUDIO...", help="A recording, or one file per channel.", readable=False)
 ]
 ArrayOrBeside = Annotated[
-    str | None, typer.Option("--array", metavar="ARRAY", help=f"{ARRAY_HELP} Default: array.toml beside the recording.")
+    str | None,
+    typer.Option(
+        "--array",
+        metavar="ARRAY",
+        help=f"{ARRAY_HELP} Default: array.toml beside the recording, else auto: estimate it.",
+    ),
 ]
 Sources = Annotated[int | None, typer.Option("--sources", metavar="N", help="How many talkers, if you know.")]
 Causal = Annotated[bool, typer.Option("--causal", help="Process as `live` does, with no look at the future.")]

@@ -16,7 +16,14 @@ MAX_MICROPHONES = 64
 MAX_CHANNELS = 1024
 MAX_WIDTH = 2.0  # metres
 MIN_GAP = 0.0005  # metres; no capsule is this small
+MAX_DELAY_S = 10.0
+MAX_DRIFT_PPM = 1000.0  # ten times that of a poor crystal
 UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+NEEDS_GEOMETRY = (
+    "This needs the array's geometry: a preset (`audioloc arrays` lists them), a shorthand such as circle:6:4.3cm, or "
+    "a file. To make one, record 20 s of speech from several sides, and run `audioloc check AUDIO --out array.toml`, "
+    "or `audioloc.calibrate` in Python."
+)
 
 
 class Array:
@@ -25,6 +32,8 @@ class Array:
     channels: the channel that carries each microphone, counted from 0; None means all of them, in order.
     front: the side on which a line or a flat array reports what it hears.
     polarity: 1 for each microphone, or -1 for one that is wired upside down.
+    delay_s: how late each microphone's channel is, at the start of the recording.
+    drift_ppm: how fast each channel's clock runs, and so how many microseconds later it gets with every second.
     """
 
     def __init__(
@@ -35,12 +44,20 @@ class Array:
         unit: str = "m",
         front: ArrayLike | None = None,
         polarity: Sequence[int] | None = None,
+        delay_s: ArrayLike | None = None,
+        drift_ppm: ArrayLike | None = None,
         name: str = "",
     ) -> None:
         self.positions: Floats = _checked_positions(positions, unit)
         self.channels = None if channels is None else _checked_channels(channels, len(self))
         self.polarity = (1,) * len(self) if polarity is None else _checked_polarity(polarity, len(self))
+        self.delay_s = _checked_timing("delay_s", delay_s, len(self), MAX_DELAY_S, "seconds")
+        self.drift_ppm = _checked_timing("drift_ppm", drift_ppm, len(self), MAX_DRIFT_PPM, "parts per million")
         self.name = name
+        self.estimated = False
+        """It was estimated from sound, so its turn and mirror image are a convention."""
+        self.caveats: tuple[str, ...] = ()
+        """The warnings that go with an estimate. Not public."""
         _, extent, axes = np.linalg.svd(self.centred)
         self.rank = int((extent > FLATNESS * extent[0]).sum())
         """1 for a line, 2 for a flat array, 3 for a solid one."""
@@ -56,6 +73,8 @@ class Array:
 
         if isinstance(array, Array):
             return array
+        if array is None or (isinstance(array, str) and is_auto(array)):
+            raise InputError(NEEDS_GEOMETRY)
         return load_array(array) if isinstance(array, str | PathLike) else cls(array)
 
     def __len__(self) -> int:
@@ -76,6 +95,11 @@ class Array:
         return np.linalg.norm(self.positions[:, None] - self.positions, axis=2)
 
 
+def is_auto(array: object) -> bool:
+    """Whether this asks for the geometry to be estimated."""
+    return isinstance(array, str) and array.strip().lower() == "auto"
+
+
 def channels_of(array: Array) -> list[int]:
     """Return the channel of each microphone, whether or not the array has a map."""
     return list(array.channels or range(len(array)))
@@ -86,13 +110,17 @@ def subarray(array: Array, mics: Sequence[int]) -> Array:
     if list(mics) == list(range(len(array))):
         return array
     positions = array.positions[list(mics)]
-    return Array(
+    part = Array(
         positions,
         channels=[channels_of(array)[mic] for mic in mics],
         front=array.front if Array(positions).rank == array.rank else None,
         polarity=[array.polarity[mic] for mic in mics],
+        delay_s=[array.delay_s[mic] for mic in mics],
+        drift_ppm=[array.drift_ppm[mic] for mic in mics],
         name=array.name,
     )
+    part.estimated, part.caveats = array.estimated, array.caveats
+    return part
 
 
 def _numbers(value: Any) -> Floats:
@@ -153,6 +181,16 @@ def _checked_polarity(polarity: Any, mics: int) -> tuple[int, ...]:
     if signs.shape != (mics,) or (abs(signs) != 1).any():
         raise InputError(f"polarity must be 1 or -1 for each of the {mics} microphones, not {brief(polarity)}.")
     return tuple(int(sign) for sign in signs)
+
+
+def _checked_timing(key: str, values: Any, mics: int, largest: float, unit: str) -> tuple[float, ...]:
+    numbers = np.zeros(mics) if values is None else _numbers(values)
+    if numbers.shape != (mics,) or abs(numbers).max() > largest:
+        raise InputError(
+            f"{key} must be {mics} numbers, one per microphone, in {unit} from {-largest:g} to {largest:g}, "
+            f"not {brief(values)}."
+        )
+    return tuple((numbers + 0.0).tolist())
 
 
 def _steady(axes: Floats) -> Floats:

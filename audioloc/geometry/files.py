@@ -16,7 +16,7 @@ from audioloc.geometry.presets import PRESETS
 from audioloc.geometry.shorthands import parse_shorthand
 from audioloc.support.text import brief, printable, read_bytes, read_json, read_text, read_toml
 
-KEYS = ("positions", "channels", "unit", "front", "polarity", "name")
+KEYS = ("positions", "channels", "unit", "front", "polarity", "delay_s", "drift_ppm", "name")
 
 READERS: dict[str, Callable[[Path], Any]] = {
     ".toml": read_toml,
@@ -88,6 +88,7 @@ def array_toml(array: Array) -> str:
         lines.append(f"channels = {list(array.channels)}")
     if min(array.polarity) < 0:
         lines.append(f"polarity = {list(array.polarity)}")
+    lines += [f"{key} = {row(getattr(array, key))}" for key in ("delay_s", "drift_ppm") if any(getattr(array, key))]
     if array.front is not None and not np.allclose(array.front, np.asarray(Array(array.positions).front)):
         lines.append(f"front = {row(array.front)}")
     return "\n".join(lines) + "\n"

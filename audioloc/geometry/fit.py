@@ -13,6 +13,7 @@ import numpy as np
 from audioloc.geometry.steering import SPEED_OF_SOUND, diffuse_coherence
 from audioloc.support.aliases import Bools, Complexes, Floats
 
+STRETCH = 1.08  # rooms are wider than high, so their echo makes level distances sound longer by this factor
 MISMATCH = 0.02  # the share of its power in which even a good microphone differs from its twin
 
 

@@ -41,6 +41,8 @@ def plot_array(array: Array, talkers: Mapping[int, Floats] | None = None, *, tit
         _arrow(axes, 1, 0, "+" + "xy"[across])
         _arrow(axes, 0, 1, "+z")
         _microphones(axes, points[:, [across, 2]], channels)
+    if array.estimated:
+        title = title or "Estimated from the sound\nIts turn and mirror image are a convention"
     if title:
         figure.suptitle(literal(title), color=INK)
     return figure

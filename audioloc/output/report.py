@@ -106,7 +106,9 @@ def _compare(result: Result, case: Path | None) -> _Comparison:
     truth = []
     for time_s, azimuth, elevation in by_source(assessment.truth):
         # Drawn as the array would report it: a line folds what is behind it to the front.
-        seen_azimuth, seen_elevation = reported_angles(result.array, unit_vectors(azimuth, elevation))
+        seen_azimuth, seen_elevation = reported_angles(
+            result.array, unit_vectors(azimuth, elevation) @ assessment.turn.T
+        )
         truth.append((time_s, seen_azimuth, np.where(np.isnan(elevation), np.nan, seen_elevation)))
     scores = [(name, f"{round(value, 2) + 0.0:g}", FIGURES[name]) for name, value in assessment.figures.items()]
     return _Comparison(truth, scores, assessment.notes)

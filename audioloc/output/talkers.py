@@ -7,6 +7,7 @@ import numpy as np
 from audioloc.detection.intervals import INTERVAL_S
 from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.directions import angles, normalise, unit_vectors
+from audioloc.output.estimated import estimate_line
 from audioloc.result import Result, Source
 from audioloc.support.aliases import Floats
 from audioloc.tracking.base import Kind
@@ -92,6 +93,8 @@ def orientation(array: Array) -> list[str]:
     bearing = degrees(float(angles(level[nearest])[0]))
     landmark = f" (channel {channels[nearest]} lies at {bearing})" if level[nearest].any() else ""
     notes = [f"0° points along the array's +x axis{landmark}; angles grow counter-clockwise, seen from above."]
+    if array.estimated:
+        notes.insert(0, estimate_line(array))
     if array.front is None:
         return notes
     return [*notes, f"{_BLIND_SPOTS[array.rank]}: every talker is reported on the {_side(array.front)} side."]

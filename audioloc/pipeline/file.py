@@ -5,8 +5,9 @@ from contextlib import nullcontext
 from dataclasses import asdict
 from os import PathLike
 
-from audioloc.audio.recording import Audio, Recording, open_recording
+from audioloc.audio.recording import Audio, Recording
 from audioloc.calibration import Monitor
+from audioloc.calibration.estimate import open_or_estimate
 from audioloc.detection.intervals import Intervals
 from audioloc.geometry.array import Array
 from audioloc.identity.hindsight import revise
@@ -34,13 +35,14 @@ def track(
     """Find who spoke when, and from where.
 
     audio: a file, a list with one file per channel, or (samples, channels) with their `sample_rate`.
-    array: an Array or whatever `Array.load` takes; None means the array.toml beside the file.
+    array: an Array or whatever `Array.load` takes; None means the array.toml beside the file. Without one, or with
+        "auto", the geometry is estimated from the sound.
     sources: the number of talkers, if it is known. causal: go the way of `Stream`, with no look at the future.
     progress: called with a stage's name and the share of it that is done.
     band_hz: the lowest and the highest frequency in which to look for directions, if not those of speech.
     """
     settings = Settings(method=method, separate=False, causal=causal, sources=sources, band_hz=band_hz)
-    return _process(open_recording(audio, array, sample_rate=sample_rate), settings, progress)
+    return _process(open_or_estimate(audio, array, sample_rate=sample_rate), settings, progress)
 
 
 def separate(
@@ -56,7 +58,7 @@ def separate(
 ) -> Result:
     """As `track`, and give each source its voice as heard at the first microphone, without late reverberation."""
     settings = Settings(method=method, separate=True, causal=causal, sources=sources, band_hz=band_hz)
-    return _process(open_recording(audio, array, sample_rate=sample_rate), settings, progress)
+    return _process(open_or_estimate(audio, array, sample_rate=sample_rate), settings, progress)
 
 
 def _process(recording: Recording, settings: Settings, progress: Progress | None) -> Result:

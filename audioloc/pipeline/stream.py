@@ -62,7 +62,7 @@ class Stream:
         self._given, self._sample_rate = Array.load(array), checked_rate(sample_rate)
         self.settings = Settings(method=method, separate=separate, causal=True, sources=sources, band_hz=band_hz)
         self._method = find_method(method)
-        self._read, self._screen = BlockReader(self._given), Screen(self._given, self._sample_rate)
+        self._read, self._screen = BlockReader(self._given, self._sample_rate), Screen(self._given, self._sample_rate)
         self._centre = OffsetRemover(len(self._given))
         self._intervals = Intervals(self._sample_rate)
         self._last_seen: dict[int, Floats] = {}
@@ -81,8 +81,11 @@ class Stream:
         """Take (samples, channels), of any length, and return an update for each 0.1 s that it completes."""
         if self._closed:
             raise InputError("This Stream is closed. Make a new one for more sound.")
+        return self._take(self._read(block))
+
+    def _take(self, samples: Floats) -> list[Update]:
         updates = []
-        for piece, interval in self._intervals.split(self._read(block)):
+        for piece, interval in self._intervals.split(samples):
             if self._voices:
                 self._voices.push(self._centre(piece))
             if interval is not None:
@@ -98,6 +101,7 @@ class Stream:
     def close(self) -> None:
         """End the sound, so that `read` gives the rest of it."""
         if self._voices and not self._closed:
+            self._take(self._read.flush())
             self._voices.flush()
         self._closed = True
 

@@ -5,11 +5,13 @@ from typing import Any
 
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array
+from audioloc.scoring.frames import turned_onto
 from audioloc.scoring.misalignment import frame_hint
 from audioloc.scoring.sides import Answer, Known, answer_from, known_from
 from audioloc.scoring.tracks import NEIGHBOURS, frames_of, score_directions, view_of
 from audioloc.scoring.truth import Bearings, directions_of, is_timed
 from audioloc.scoring.voices import score_voices
+from audioloc.support.aliases import Floats
 
 FIGURES = {
     "error_deg": "mean error of the directions, in degrees",
@@ -35,6 +37,8 @@ class Assessment:
     truth: Bearings
     tracks: Bearings | None
     array: Array | None
+    turn: Floats
+    """(3, 3): takes the result's directions, as rows, to the truth's frame. `tracks` are turned already."""
 
 
 def score(case: Any, result: Any) -> dict[str, float]:
@@ -43,21 +47,25 @@ def score(case: Any, result: Any) -> dict[str, float]:
     case: a folder that holds truth.csv, or what `simulate` returns.
     result: a result folder, or what `track` or `separate` returns.
     """
-    return _figures(known_from(case), answer_from(result))
+    known = known_from(case)
+    return _figures(known, turned_onto(known, answer_from(result))[0])
 
 
 def assess(case: Any, result: Any) -> Assessment:
     """Score, and look for the faults of a truth file that make good results look bad."""
-    known, answer = known_from(case), answer_from(result)
+    known = known_from(case)
+    answer, turn = turned_onto(known, answer_from(result))
     figures, array, notes = _figures(known, answer), known.array or answer.array, []
     if array and answer.tracks:
-        if _is_sparse(known.truth):
+        if array.estimated:
+            notes.append("The geometry was estimated, so its 0° is not the truth's. Put array.toml beside truth.csv.")
+        elif _is_sparse(known.truth):
             notes.append("No talker has truth for half a second on end. Give a row at least every 0.1 s of speech.")
         elif hint := frame_hint(known.truth, answer.tracks, view_of(array, known.truth), figures):
             notes.append(hint)
     if known.references and answer.voices is not None and known.mixture is None:
         notes.append("The voices were not scored: there is no mix.wav or mix.flac. Name the recording as the case.")
-    return Assessment(figures, notes, known.truth, answer.tracks, array)
+    return Assessment(figures, notes, known.truth, answer.tracks, array, turn)
 
 
 def _figures(known: Known, answer: Answer) -> dict[str, float]:

@@ -96,7 +96,9 @@ def _read_answer(given: Path) -> Answer:
     if (path := folder / "summary.json").is_file():
         summary = read_json(path, 100_000_000)
         try:
-            array = Array(summary["array"]["positions"], front=summary["array"].get("front"))
+            keys = summary["array"]
+            array = Array(keys["positions"], channels=keys.get("channels"), front=keys.get("front"))
+            array.estimated = keys.get("estimated") is True
             separated |= bool(summary["settings"].get("separate"))
             talkers = {source["id"] for source in summary["sources"] if source.get("kind") == "speech"}
         except (KeyError, TypeError, AttributeError, InputError):

@@ -1,0 +1,140 @@
+"""What a stretch of sound tells about its microphones, with no geometry assumed.
+
+Where the sound swells, it comes straight from a source: those cells give the source's delays. Where it dies away, it
+comes from all sides: the coherence of those cells gives distances. Delays are given as *leads* in metres of path,
+positive for the microphone that hears a wave early.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from audioloc.audio.stft import Stft
+from audioloc.geometry.array import MAX_WIDTH
+from audioloc.geometry.fit import wavenumbers
+from audioloc.support.aliases import Complexes, Floats
+
+WINDOW_S, HOP_S = 0.032, 0.016
+LOWEST_HZ, HIGHEST_HZ = 120.0, 7000.0
+SEGMENT = 8  # frames in which one source is taken to prevail, and to stand still
+LEAD_STEP = 0.004  # metres; a twelfth of the shortest wavelength
+DECAY = 0.9  # per frame, of the memory of a peak: as in a room with an RT60 of 2 s
+
+
+@dataclass(frozen=True)
+class Cells:
+    """An STFT cut into segments, (segments, frames, bins, channels), and two weights for each cell, from 0 to 1."""
+
+    spectra: Complexes
+    """Of one power in every cell, with the channels' gains evened out."""
+    onset: Floats
+    tail: Floats
+    frequencies: Floats
+    time_s: Floats
+    """(segments,): their middles."""
+
+
+@dataclass(frozen=True)
+class Waves:
+    """The source that prevails in each of some segments."""
+
+    leads: Floats
+    """(waves, channels), metres, with a mean of 0."""
+    strength: Floats
+    """(waves,): how much of the onsets' weight agrees with the leads."""
+    time_s: Floats
+
+
+def cells_of(samples: Floats, sample_rate: int) -> Cells:
+    """samples: (samples, channels), at least 0.25 s."""
+    stft = Stft(sample_rate, WINDOW_S, HOP_S)
+    band = (stft.frequencies > LOWEST_HZ) & (stft.frequencies < min(HIGHEST_HZ, 0.45 * sample_rate))
+    samples = (samples - samples.mean(axis=0)) / max(float(abs(samples).max()), 1e-30)
+    pieces = np.array_split(samples, len(samples) // sample_rate + 1)
+    spectra = np.concatenate([stft.push(piece)[:, band] for piece in pieces])[1:]
+    spectra = spectra[: len(spectra) // SEGMENT * SEGMENT]
+    each = spectra.real**2 + spectra.imag**2
+    loudness = each.mean(axis=0).mean(axis=0) + 1e-20
+    each /= loudness
+    power = each @ np.full(len(loudness), 1 / len(loudness), np.float32) + 1e-12
+    gains = (each / power[..., None]).mean(axis=0)  # (bins, channels)
+    spectra *= (power**-0.5)[..., None] * ((abs(uniform_filter(gains, (9, 1))) + 1e-9) * loudness) ** -0.5
+
+    floor = 2 * np.percentile(uniform_filter(power, (5, 1))[::3], 5, axis=0)
+    # A tail is chosen by its neighbours' power. Chosen by its own, it would be a cell where the channels cancel.
+    around = np.maximum(uniform_filter(power, (3, 7)), 1e-12)
+    recent, peak = power.copy(), around.copy()
+    for frame in range(1, len(power)):
+        recent[frame] = 0.6 * recent[frame - 1] + 0.4 * power[frame - 1]
+        peak[frame] = np.maximum(around[frame], DECAY * peak[frame - 1])
+    onset = np.maximum(1 - 2 * floor / power, 0) * np.maximum(1 - 1.5 * recent / power, 0)
+    tail = np.square(np.square(1 - around / peak)) * np.maximum(1 - uniform_filter(floor, 7) / around, 0.05) + 1e-4
+
+    def cut(values: np.ndarray) -> np.ndarray:
+        return values.reshape(-1, SEGMENT, *values.shape[1:])
+
+    time_s = cut(np.arange(1, len(power) + 1) * stft.hop / sample_rate).mean(axis=1)
+    return Cells(cut(spectra), cut(onset), cut(tail), stft.frequencies[band], time_s)
+
+
+def coherence_of(spectra: Complexes, weights: Floats) -> Complexes:
+    """(bins, channels, channels), from spectra (..., bins, channels) and their weights (..., bins)."""
+    rows = (spectra * np.sqrt(weights, dtype=np.float32)[..., None]).reshape(-1, *spectra.shape[-2:])
+    rows = np.ascontiguousarray(rows.transpose(1, 2, 0))
+    total = (rows @ rows.conj().transpose(0, 2, 1)).astype(complex)
+    level = np.sqrt(np.einsum("bii->bi", total).real + 1e-30)
+    return total / level[:, :, None] / level[:, None]
+
+
+def find_waves(cells: Cells, reach: Floats, most: int) -> Waves:
+    """Find the leads in the `most` segments with the most onsets. reach: (channels, channels), bounds on their gaps.
+
+    It is GCC-PHAT of each channel against the beam of those before it, nearest first. Cells count by how well they
+    agree with that beam, so that all channels follow one source even while several sound.
+    """
+    chosen = np.sort(np.argsort(-cells.onset.sum(axis=(1, 2)))[:most])
+    band = cells.frequencies > 300
+    onset, per_metre = cells.onset[chosen][..., band], wavenumbers(cells.frequencies[band]).astype(np.float32)
+    phases = np.ascontiguousarray(np.moveaxis(cells.spectra[chosen][:, :, band], 3, 0))
+    phases /= abs(phases) + 1e-20
+    steps = int(min(reach.max(), MAX_WIDTH) / LEAD_STEP) + 2
+    grid = (np.arange(-steps, steps + 1) * LEAD_STEP).astype(np.float32)
+    probes = phasors(-np.outer(per_metre, grid))
+
+    order = [int(np.argmin(reach.sum(axis=1)))]
+    while len(order) < len(reach):
+        order.append(min(set(range(len(reach))) - set(order), key=lambda mic: reach[mic, order].min()))
+    leads, beam, placed = np.zeros((len(chosen), len(reach)), np.float32), phases[order[0]].copy(), order[:1]
+    for mic in order[1:] + order:
+        if mic in placed:
+            beam -= phases[mic]
+            placed.remove(mic)
+        # Each channel is kept turned by its lead so far, so the search is for what remains.
+        near = min(placed, key=lambda other: reach[mic, other])
+        agreement = (beam.real**2 + beam.imag**2) / len(placed) ** 2
+        cross = (phases[mic] * beam.conj() * (onset * agreement**2)).sum(axis=1)
+        allowed = abs(grid + (leads[:, [mic]] - leads[:, [near]])) <= reach[mic, near] + LEAD_STEP
+        step = grid[0] + LEAD_STEP * peak_places((cross @ probes).real, allowed).astype(np.float32)
+        leads[:, mic] += step
+        phases[mic] *= phasors(-np.outer(step, per_metre))[:, None]
+        beam += phases[mic]
+        placed.append(mic)
+    agreement = (beam.real**2 + beam.imag**2) / len(reach) ** 2
+    # Where the channels are alike from any side, agreement says nothing.
+    telling = np.minimum(per_metre * np.median(reach[reach > 0]) / 4, 1) ** 2
+    strength = (onset * telling * agreement**4).sum(axis=(1, 2))
+    return Waves((leads - leads.mean(axis=1, keepdims=True)).astype(float), strength, cells.time_s[chosen])
+
+
+def peak_places(curves: Floats, allowed: np.ndarray | bool = True) -> Floats:
+    """(rows,): the index of each row's highest allowed value, refined by a parabola."""
+    best = np.where(allowed, curves, -np.inf)[:, 1:-1].argmax(axis=1) + 1
+    below, at, above = (curves[np.arange(len(curves)), best + step] for step in (-1, 0, 1))
+    return best + np.clip((above - below) / np.maximum(2 * (2 * at - below - above), 1e-20), -1, 1)
+
+
+def phasors(phase: Floats) -> Complexes:
+    """exp(1j * phase), in single precision."""
+    phase = phase.astype(np.float32)
+    return np.cos(phase) + 1j * np.sin(phase)
