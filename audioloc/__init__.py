@@ -12,6 +12,7 @@ from audioloc.version import __version__
 if TYPE_CHECKING:
     from audioloc.calibration.estimate import calibrate
     from audioloc.geometry.array import Array
+    from audioloc.output.stored import load
     from audioloc.pipeline import separate, track
     from audioloc.pipeline.stream import Stream
     from audioloc.result import Result, Source
@@ -26,6 +27,7 @@ __all__ = [
     "Stream",
     "__version__",
     "calibrate",
+    "load",
     "score",
     "separate",
     "simulate",
@@ -39,6 +41,7 @@ _HOMES = {
     "Source": "result",
     "Stream": "pipeline",
     "calibrate": "calibration.estimate",
+    "load": "output.stored",
     "score": "scoring",
     "separate": "pipeline",
     "simulate": "simulation",

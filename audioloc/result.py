@@ -1,16 +1,29 @@
 """What `track` and `separate` return."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
-from audioloc.audio.recording import Recording
 from audioloc.audio.spool import Spool
 from audioloc.geometry.array import Array
 from audioloc.support.aliases import Floats
 from audioloc.tracking.base import Kind
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Input(Protocol):
+    """What the writers ask of the recording."""
+
+    @property
+    def paths(self) -> list[Path]: ...
+
+    def blocks(self, size: int) -> Iterator[Floats]:
+        """Yield (samples, mics), if the sound is still to be had."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +46,11 @@ class Source:
         """The separated voice, (samples,), read from disk on each use; None after `track`."""
         return None if self.spool is None else self.spool.read()
 
+    def __repr__(self) -> str:
+        from audioloc.output.talkers import describe
+
+        return f"<Source {describe(self)}>"
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
@@ -47,8 +65,10 @@ class Result:
     settings: Mapping[str, Any]
     """`separate`, `causal` and `sources`, as asked for, and `band_hz` if it was."""
     warnings: list[str]
-    recording: Recording = field(repr=False)
+    recording: Input = field(repr=False)
     """The input, for the writers. Not public."""
+    started_at: datetime | None = None
+    """The clock time of the first sample of a live run."""
 
     @property
     def talkers(self) -> list[Source]:
@@ -60,3 +80,21 @@ class Result:
         from audioloc.output.folder import write_result
 
         return write_result(self, Path(folder), force=force, report=report)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each source's azimuth against time on these Matplotlib axes, or on new ones, and return them."""
+        from audioloc.output.timeline import draw_azimuths
+
+        return draw_azimuths(self, ax)
+
+    def __repr__(self) -> str:
+        from audioloc.output.talkers import clock, counted
+
+        voices = "with voices" if self.settings.get("separate") else "tracks only"
+        warned = f", {len(self.warnings)} warning{'s' * (len(self.warnings) > 1)}" * bool(self.warnings)
+        return f"<Result: {counted(self)} in {clock(self.duration_s)}, {len(self.array)} microphones, {voices}{warned}>"
+
+    def _repr_html_(self) -> str:
+        from audioloc.output.notebook import result_html
+
+        return result_html(self)

@@ -1,6 +1,7 @@
 """Settings for the whole suite."""
 
 import os
+import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -13,6 +14,12 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def ffmpeg():
+    if not (shutil.which("ffmpeg") and shutil.which("sox")):
+        pytest.skip("needs ffmpeg and sox")
 
 
 @pytest.hookimpl(wrapper=True)

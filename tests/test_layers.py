@@ -10,9 +10,9 @@ import audioloc
 LAYERS = [
     *("errors", "version", "support", "geometry", "audio", "narrowband", "calibration", "detection", "tracking"),
     *("identity", "separation", "published", "scoring", "result", "output", "pipeline", "methods", "simulation"),
-    *("live", "papers", "runs", "cli", "__init__", "__main__"),
+    *("transcription", "live", "papers", "runs", "cli", "__init__", "__main__"),
 ]
-# Result.save is the one step back, so that users need no second name to write a folder.
+# A Result's methods are the one step back, so that users need no second name to write or show one.
 ALLOWED = {("result", "output")}
 
 

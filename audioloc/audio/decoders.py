@@ -36,14 +36,12 @@ class Decoder(soundfile.SoundFile):
 
 def open_decoder(file: BinaryIO) -> Decoder:
     """Open a file by its content, whatever its name, with a wrong size in its header put right."""
+    if (start := _mpeg_start(file)) is not None:
+        return _piped(file, start)
     extent = find_extent(file)
     if extent is None or not is_wrong(file, extent):
         file.seek(0)
-        sound = Decoder(os.dup(file.fileno()))  # libsndfile closes it, even when it fails
-        if sound.format != "MP3":
-            return sound
-        sound.close()
-        return _piped_mpeg(file)
+        return Decoder(os.dup(file.fileno()))  # libsndfile closes it, even when it fails
     mended = Mended(file, extent)
     sound = Decoder(mended)
     if mended.overflows:
@@ -55,11 +53,20 @@ def open_decoder(file: BinaryIO) -> Decoder:
     return sound
 
 
-def _piped_mpeg(file: BinaryIO) -> Decoder:
-    """Where no header gives the length, libsndfile guesses it from a file's size and stops there. Not so on a pipe."""
+def _mpeg_start(file: BinaryIO) -> int | None:
+    """Return where the frames of an MP3 file begin, after its tags; None for another file."""
     start = 0
-    while file.seek(start) == start and len(tag := file.read(10)) == 10 and tag.startswith(b"ID3"):
-        start += 10 + sum(byte << 7 * place for place, byte in enumerate(tag[:5:-1]))  # on a pipe it cannot skip tags
+    while file.seek(start) == start and len(head := file.read(10)) == 10 and head.startswith(b"ID3"):
+        start += 10 + sum(byte << 7 * place for place, byte in enumerate(head[:5:-1]))
+    if head[:2] < b"\xff\xe0":
+        return None
+    if head[1] & 6 == 6:  # Layer I, which nobody writes; but so begins headerless PCM whose first sample is -1
+        raise ValueError("it only starts like MP3")
+    return start
+
+
+def _piped(file: BinaryIO, start: int) -> Decoder:
+    """Where an MP3 has no length header, libsndfile guesses one from the size and stops there. Not so on a pipe."""
     file.seek(start)
     outlet, inlet = os.pipe()
 

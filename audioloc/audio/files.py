@@ -145,7 +145,7 @@ class AudioFile(os.PathLike[str]):
             self.damaged = (sound.damaged and not streamed) or "lacks an end-of-stream" in sound.extra_info
             if sound.format == "OGG":
                 self._order, self.order_note = containers.ogg_order(head, self.channels)
-            # Headerless samples that start at -1 look like a frame of MPEG, but not for long.
+            # Headerless samples can look like a frame of MPEG, but not for long.
             if is_mpeg and self._open_ended and len(sound.take(self.sample_rate)) < self.sample_rate and sound.damaged:
                 raise self._not_audio("it only starts like MP3")
 

@@ -18,15 +18,16 @@ COMMANDS = {
     "track": "process",
     "separate": "process",
     "live": "live",
-    "record": "live",
+    "record": "record",
     "check": "check",
+    "transcribe": "transcribe",
     "simulate": "simulate",
     "score": "score",
     "experiment": "experiment",
     "batch": "batch",
     "reproduce": "reproduce",
     "arrays": "arrays",
-    "devices": "live",
+    "devices": "record",
 }
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

@@ -14,7 +14,8 @@ SHOWN_FAILURES = 10
 def batch(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Searched for recordings, with all below it.")],
     array: Annotated[
-        str | None, typer.Option("--array", metavar="ARRAY", help=f"{ARRAY_HELP} Default: array.toml beside each.")
+        str | None,
+        typer.Option("--array", metavar="ARRAY", help=f"{ARRAY_HELP} Default: array.toml beside each, else auto."),
     ] = None,
     separate: Annotated[bool, typer.Option("--separate", help="Also write one WAV per talker.")] = False,
     method: Method = "auto",
@@ -29,7 +30,7 @@ def batch(
 ) -> None:
     """Track or separate every recording below a folder."""
     from audioloc.audio.pcm import parse_raw
-    from audioloc.geometry.array import Array
+    from audioloc.geometry.array import Array, is_auto
     from audioloc.pipeline.methods import find_method
     from audioloc.runs.batch import run_batch
     from audioloc.support.text import printable
@@ -41,7 +42,7 @@ def batch(
         entries, reused = run_batch(
             folder,
             out,
-            array=None if array is None else Array.load(array),
+            array=array if array is None or is_auto(array) else Array.load(array),
             separate=separate,
             method=method,
             raw=None if raw is None else parse_raw(raw),

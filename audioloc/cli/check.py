@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from audioloc.cli.common import Force, Quiet, warn
+from audioloc.cli.common import Force, Quiet, Raw, sound_files, warn
 from audioloc.cli.process import ArrayOrBeside, Audio, print_table
 from audioloc.errors import InputError
 
@@ -24,6 +24,7 @@ def check(
     out: Annotated[
         Path | None, typer.Option("--out", metavar="FIXED.toml", help="Write the corrected or estimated array.")
     ] = None,
+    raw: Raw = None,
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
@@ -42,7 +43,7 @@ def check(
             raise InputError(f"--out writes an array file, not {printable(out)}. Give a name such as fixed.toml.")
         geometry = Path(array or audio[0].parent / "array.toml")
         check_file(out, force=force, inputs=[*audio, *[geometry] * os.path.isfile(geometry)])  # noqa: PTH113
-    recording = open_or_estimate(audio, array, refuse_dead=False)
+    recording = open_or_estimate(sound_files(audio, raw), array, refuse_dead=False)
     inspection = inspect(recording)
     for warning in [*recording.warnings, *recording.array.caveats]:
         warn(warning)

@@ -1,106 +1,60 @@
-"""`devices`, `record` and `live`: sound as it happens."""
+"""`live`: sound as it happens."""
 
-import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from audioloc.cli.common import ARRAY_HELP, Band, Force, Method, Quiet, band_hz, warn
-from audioloc.cli.process import print_result, print_table
+from audioloc.cli.capturing import DeviceName, Lines, Rate, Seconds, Warner, check_seconds, exit_on, opened, shown
+from audioloc.cli.common import ARRAY_HELP, Band, Force, Method, Quiet, Raw, band_hz, sound_files, warn
+from audioloc.cli.process import print_result
 from audioloc.errors import InputError
+from audioloc.support.stdout import is_stdout
 
 if TYPE_CHECKING:
     from audioloc.geometry.array import Array
     from audioloc.live.capture import Capture
+    from audioloc.live.feeds import Feeds
     from audioloc.live.listener import Listener
     from audioloc.live.sources import Source
     from audioloc.live.view import View
     from audioloc.pipeline.stream import Update
 
-DeviceName = Annotated[
-    str | None,
-    typer.Option("--device", metavar="NAME", help="Words of an input's name, or its number in `audioloc devices`."),
+Replayed = Annotated[
+    Path | None, typer.Option("--replay", metavar="AUDIO", help="Play a file in place of a device.", readable=False)
 ]
-Seconds = Annotated[float | None, typer.Option("--seconds", metavar="S", help="Stop after this long.")]
-Rate = Annotated[int | None, typer.Option("--rate", metavar="HZ", help="Default: the preset's, or else 16000.")]
-
-
-def devices() -> None:
-    """List the sound inputs, and mark those that match a preset."""
-    from audioloc.audio.devices import ANY_CHANNELS, list_inputs, supported_rates
-    from audioloc.live.sources import muted_c_stderr
-    from audioloc.support.text import printable
-
-    rows = []
-    for device in list_inputs():
-        with muted_c_stderr():
-            rates = supported_rates(device, device.channels if device.channels < ANY_CHANNELS else 2)
-        khz = " ".join(f"{rate / 1000:g}" for rate in rates) or "busy"
-        presets = " or ".join(device.presets)
-        rows.append([str(device.index), printable(device.name), device.host, str(device.channels), khz, presets])
-    if rows:
-        print_table(["number", "name", "system", "channels", "rates (kHz)", "preset"], rows, "><<><<")
-    else:
-        print("No input found. Plug the array in, and close any program that holds it.")
-
-
-def record(
-    audio: Annotated[Path, typer.Argument(metavar="AUDIO", help="The WAV file to write.", readable=False)],
-    array: Annotated[str, typer.Option("--array", metavar="ARRAY", help=ARRAY_HELP)],
-    device: DeviceName = None,
-    seconds: Seconds = None,
-    rate: Rate = None,
-    force: Force = False,
-    quiet: Quiet = False,
-) -> None:
-    """Record every channel of an array to a WAV file."""
-    from audioloc.geometry.array import Array
-    from audioloc.live.capture import Capture
-    from audioloc.live.signals import stop_on_signals
-    from audioloc.live.sources import Microphones
-    from audioloc.output.talkers import clock
-    from audioloc.support.staging import check_file, explain_write_errors
-    from audioloc.support.text import printable, shell_word
-
-    _check_seconds(seconds)
-    if audio.suffix.lower() != ".wav":
-        raise InputError(f"A recording is a WAV file, which survives a crash. End {printable(audio)} in .wav.")
-    check_file(audio, force=force, inputs=[array])
-    geometry = Array.load(array)
-    capture = Capture(Microphones(geometry, device, rate), geometry, audio, seconds)
-    warner = _Warner(capture)
-    with stop_on_signals(capture.stop), _opened(capture.source, "Recording", quiet):
-        with explain_write_errors(audio):
-            audio.parent.mkdir(parents=True, exist_ok=True)
-            if force:
-                audio.unlink(missing_ok=True)
-        with capture, _dashboard(capture, None, quiet):
-            for _ in capture:
-                warner.during()
-    warner.at_end()
-    _exit_on(capture.failure, capture)
-    if not quiet:
-        print(f"Recorded {clock(capture.seconds)} to {printable(audio)}; {capture.lost} samples lost.")
-        print(f"Next: audioloc separate {shell_word(audio)} --array {shell_word(array)}")
+Stdin = Annotated[bool, typer.Option("--stdin", help="Take a WAV stream, or --raw samples, from a pipe.")]
+Voices = Annotated[
+    Path | None,
+    typer.Option("--voices", metavar="PATH", help="Send the voices as 16-bit PCM; - is stdout.", readable=False),
+]
+SlotCount = Annotated[
+    int, typer.Option("--slots", metavar="N", min=1, max=32, help="Channels of --voices, and slots of --odas.")
+]
+Odas = Annotated[
+    str | None, typer.Option("--odas", metavar="HOST:PORT", help="Send the tracks to a listener, as ODAS does.")
+]
 
 
 def live(
     array: Annotated[str | None, typer.Option("--array", metavar="ARRAY", help=ARRAY_HELP)] = None,
     device: DeviceName = None,
-    replay: Annotated[
-        Path | None,
-        typer.Option("--replay", metavar="AUDIO", help="Play a file in place of a device.", readable=False),
-    ] = None,
+    replay: Replayed = None,
+    stdin: Stdin = False,
+    raw: Raw = None,
     seconds: Seconds = None,
     rate: Rate = None,
     method: Method = "auto",
     band: Band = None,
     separate: Annotated[bool, typer.Option("--separate", help="Write each talker's voice too (see --out).")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON every 0.1 s.")] = False,
+    voices: Voices = None,
+    slots: SlotCount = 4,
+    odas: Odas = None,
     view: Annotated[bool, typer.Option("--view", help="Serve a page that shows the talkers.")] = False,
     port: Annotated[int | None, typer.Option("--port", metavar="P", min=0, max=65535, help="The page's port.")] = None,
     out: Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Keep the sound and the results.")] = None,
@@ -108,77 +62,131 @@ def live(
     quiet: Quiet = False,
 ) -> None:
     """Show who speaks from where, as it happens."""
-    from audioloc.cli.compilation import announced_compilation
-    from audioloc.live.capture import Capture
-    from audioloc.live.listener import LIVE_FILES, Listener, begin_folder, json_line
-    from audioloc.live.signals import stop_on_signals
-    from audioloc.support.staging import check_folder
-
-    _check_seconds(seconds)
+    check_seconds(seconds)
     if port is not None and not view:
         raise InputError("--port is the port of the live view. Add --view, or leave it out.")
-    inputs = [Path(given) for given in (array, replay) if given]
+    if as_json and voices and is_stdout(voices):
+        raise InputError(
+            "--json and --voices cannot share stdout. Give --voices a file or a named pipe (`mkfifo voices.pcm`), "
+            "or leave out --json."
+        )
+    pipe = _pipe(array, raw, {"--device": device, "--rate": rate, "--replay": replay}) if stdin else None
+
+    # Only now, since a recorder that feeds the pipe cannot wait while these load.
+    from audioloc.cli.compilation import announced_compilation
+    from audioloc.live.capture import Capture
+    from audioloc.live.feeds import Feeds
+    from audioloc.live.listener import Listener, begin_folder
+    from audioloc.live.odas import parse_address
+    from audioloc.live.signals import stop_on_signals
+
+    inputs = [Path(given) for given in (array, replay, "/dev/stdin" * stdin) if given]
     if replay and not array:
         inputs.append(replay.parent / "array.toml")
-    if out:
-        check_folder(out, LIVE_FILES, force=force, inputs=inputs)
-    elif separate:
-        warn("The separated voices are not kept. Add --out DIR to keep them.")
-    source, geometry, file_warnings = _choose_source(array, device, replay, rate)
+    _check_outputs(out, voices, separate=separate, force=force, inputs=inputs)
+    address = None if odas is None else parse_address(odas)
+    source, geometry, file_warnings = pipe or _choose_source(array, device, replay, raw, rate)
+    for_people = not (quiet or as_json or (voices and is_stdout(voices)))  # whether stdout is
+    options = {"method": method, "separate": separate or bool(voices), "band_hz": band_hz(band)}
 
     with ExitStack() as session:
         page = session.enter_context(_view(geometry, source.name, port)) if view else None
         with announced_compilation(quiet):
-            listener = Listener(
-                geometry, source.sample_rate, method=method, separate=separate, band_hz=band_hz(band), keep=bool(out)
-            )
+            listener = Listener(geometry, source.sample_rate, keep=bool(out), **options)
         capture = Capture(source, geometry, out / "mix.wav" if out else None, seconds)
-        lines = _Lines(capture, json_line if as_json else None if quiet or sys.stdout.isatty() else listener.log_line)
-        warner = _Warner(capture, listener)
+        lines, warner = Lines(capture), Warner(capture, listener)
         warner.say(file_warnings)
+
+        def show(update: "Update") -> None:
+            line = feeds.see(update)
+            if page:
+                page.publish(line)
+            lines.show(line if as_json else listener.log_line(update) if for_people and not sys.stdout.isatty() else "")
+            warner.during()
+            warner.say(feeds.warnings)
+            if feeds.voices and feeds.voices.gone and not (out or as_json or view or odas):
+                capture.stop()  # nobody is left to work for
+
         session.enter_context(stop_on_signals(capture.stop))
-        with _opened(source, "Listening to", quiet):
+        with opened(source, "Listening to", quiet):
+            feeds = session.enter_context(Feeds(capture, slots, voices, address))
             if out:
                 begin_folder(out, geometry, force=force, inputs=inputs)
-            with _dashboard(capture, listener, quiet or as_json):
-                failure = _listen(capture, listener, lines, warner, page)
-        warnings = [*file_warnings, *warner.at_end(), *filter(None, [capture.failure])]
+            with shown(capture, listener, not for_people):
+                failure = _listen(capture, listener, feeds, show)
+        warnings = [*file_warnings, *warner.at_end(), *feeds.warnings, *filter(None, [capture.failure])]
         if out and not failure:
             try:
-                result = listener.result(out / "mix.wav", warnings)
+                result = listener.result(out / "mix.wav", warnings, source.started_unix_s)
                 result.save(out, force=True)
             except (InputError, OSError) as error:
                 failure = f"No results were written: {error}"
             else:
                 warner.say([warning for warning in result.warnings if warning not in warnings])
-                if not quiet and not as_json:
+                if for_people:
                     print_result(result, out)
-    _exit_on(" ".join(filter(None, [capture.failure, failure])), capture)
+    warner.say(feeds.warnings)
+    exit_on(" ".join(filter(None, [capture.failure, failure, feeds.voices.failure if feeds.voices else None])), capture)
     if not quiet and not lines.closed:
         print(f"Stopped after {capture.seconds:.1f} s; {capture.lost} samples lost.", file=sys.stderr)
 
 
-def _check_seconds(seconds: float | None) -> None:
-    if seconds is not None and not 0 < seconds < 1e9:
-        raise InputError(f"--seconds is {seconds:g}. Give a length above 0, or leave it out and stop with Ctrl-C.")
+def _pipe(array: str | None, raw: str | None, rivals: dict[str, object]) -> tuple["Source", "Array", list[str]]:
+    """Start reading stdin, and return what `_choose_source` would."""
+    from audioloc.audio.blocks import check_channel_count
+    from audioloc.audio.pcm import parse_raw
+    from audioloc.live.pipe import Pipe
+
+    if given := [flag for flag, value in rivals.items() if value is not None]:
+        raise InputError(f"--stdin takes the sound as it comes from the pipe. Leave out {given[0]}, or --stdin.")
+    geometry = _geometry(array)
+    source = Pipe(None if raw is None else parse_raw(raw))
+    check_channel_count(source.channels, geometry, source.name)
+    return source, geometry, []
 
 
 def _choose_source(
-    array: str | None, device: str | None, replay: Path | None, rate: int | None
+    array: str | None, device: str | None, replay: Path | None, raw: str | None, rate: int | None
 ) -> tuple["Source", "Array", list[str]]:
     from audioloc.audio.recording import open_recording
-    from audioloc.geometry.array import NEEDS_GEOMETRY, Array
     from audioloc.live.sources import Microphones, Replay
 
     if replay is not None:
         if device is not None or rate is not None:
             raise InputError("--replay plays a file in place of a device. Leave out --device and --rate, or --replay.")
-        recording = open_recording(replay, array)
+        recording = open_recording(sound_files([replay], raw), array)
         return Replay(recording), recording.given_array, recording.file_warnings
+    if raw is not None:
+        raise InputError("--raw describes a pipe or a file, not a device. Add --stdin or --replay, or leave it out.")
+    geometry = _geometry(array)
+    return Microphones(geometry, device, rate), geometry, []
+
+
+def _geometry(array: str | None) -> "Array":
+    from audioloc.geometry.array import NEEDS_GEOMETRY, Array
+
     if array is None:
         raise InputError(f"Say which array to listen to with --array. {NEEDS_GEOMETRY}")
-    geometry = Array.load(array)
-    return Microphones(geometry, device, rate), geometry, []
+    return Array.load(array)
+
+
+def _check_outputs(out: Path | None, voices: Path | None, *, separate: bool, force: bool, inputs: list[Path]) -> None:
+    from audioloc.live.listener import LIVE_FILES
+    from audioloc.live.voices import check_voices
+    from audioloc.support.staging import check_folder, is_owned
+    from audioloc.support.text import printable
+
+    if out:
+        check_folder(out, LIVE_FILES, force=force, inputs=inputs)
+    elif separate and not voices:
+        warn("The separated voices are not kept. Add --out DIR to keep them.")
+    if not voices:
+        return
+    if out and voices.resolve().parent == out.resolve() and is_owned(voices.resolve().name, LIVE_FILES):
+        raise InputError(f"--out writes {printable(voices)} itself. Give --voices another name.")
+    check_voices(voices, force=force, inputs=inputs)
+    if voices.suffix.lower() == ".wav":
+        warn(f"{printable(voices)} will be headerless PCM, whatever its name. For WAV files, use --separate --out DIR.")
 
 
 def _view(array: "Array", title: str, port: int | None) -> "View":
@@ -189,114 +197,16 @@ def _view(array: "Array", title: str, port: int | None) -> "View":
     return view
 
 
-@contextmanager
-def _opened(source: "Source", doing: str, quiet: bool) -> Iterator[None]:
-    source.open()
-    try:
-        if not quiet:
-            form = f"{source.channels} channels at {source.sample_rate} Hz"
-            print(f"{doing} {source.name}: {form}. Ctrl-C stops.", file=sys.stderr)
-        yield
-    finally:
-        source.close()
-
-
-def _listen(
-    capture: "Capture", listener: "Listener", lines: "_Lines", warner: "_Warner", page: "View | None"
-) -> str | None:
+def _listen(capture: "Capture", listener: "Listener", feeds: "Feeds", show: Callable[["Update"], None]) -> str | None:
     """Process the sound until it ends. Returns why that was cut short, if it was."""
-    from audioloc.live.listener import json_line
-
     with capture:
-        for block in capture:
+        for block in chain(capture, [None]):
             try:
-                updates = listener.push(block)
+                updates = listener.close() if block is None else listener.push(block)
             except OSError as error:
                 return f"Cannot go on writing the voices' temporary files: {error.strerror}. Free space in TMPDIR."
             for update in updates:
-                if page:
-                    page.publish(json_line(update))
-                lines.show(update)
-                warner.during()
+                show(update)
+            feeds.hear(listener.speech)
+    feeds.finish()
     return None
-
-
-@contextmanager
-def _dashboard(capture: "Capture", listener: "Listener | None", hidden: bool) -> Iterator[None]:
-    """Keep the dashboard fresh from a thread of its own, so that a slow terminal holds up nothing."""
-    if hidden or not sys.stdout.isatty():
-        yield
-        return
-    from rich.live import Live
-
-    from audioloc.live.dashboard import dashboard
-
-    display = Live(
-        get_renderable=lambda: dashboard(capture, listener),
-        refresh_per_second=8,
-        transient=True,
-        redirect_stderr=sys.stderr.isatty(),
-    )
-    display.start()
-    try:
-        yield
-    finally:
-        with suppress(OSError):  # the terminal was closed, and the results are still to be written
-            display.stop()
-
-
-class _Lines:
-    """Prints updates on stdout at once. When the reader goes away, the capture stops as if asked to."""
-
-    def __init__(self, capture: "Capture", wording: Callable[["Update"], str] | None) -> None:
-        self._capture, self._wording = capture, wording
-        self.closed = False
-
-    def show(self, update: "Update") -> None:
-        try:
-            if self._wording and (line := self._wording(update)):
-                print(line, flush=True)
-        except OSError as error:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains at exit
-            if not isinstance(error, BrokenPipeError) and sys.platform != "win32":
-                self._capture.failure = f"Cannot go on writing to stdout: {error.strerror}."
-            self.closed = True
-            self._capture.stop()
-
-
-class _Warner:
-    """Prints each warning when it first arises, and those with counts once more at the end."""
-
-    def __init__(self, capture: "Capture", listener: "Listener | None" = None) -> None:
-        self._capture, self._listener = capture, listener
-        self._kinds: set[str] = set()
-        self._said: set[str] = set()
-
-    def say(self, warnings: list[str]) -> None:
-        for warning in warnings:
-            if warning not in self._said:
-                self._said.add(warning)
-                with suppress(OSError):  # a closed terminal must not cost the results
-                    warn(warning)
-
-    def during(self) -> None:
-        troubles = self._capture.warnings()
-        self.say([text for kind, text in troubles.items() if kind not in self._kinds])
-        self._kinds.update(troubles)
-        if self._listener:
-            self.say(self._listener.stream.warnings)
-
-    def at_end(self) -> list[str]:
-        """Print and return the capture's warnings in their last form."""
-        warnings = list(self._capture.warnings().values())
-        self.say(warnings)
-        return warnings
-
-
-def _exit_on(failure: str | None, capture: "Capture") -> None:
-    from audioloc.support.text import printable
-
-    if failure:
-        kept = f" {printable(capture.path)} holds the {capture.seconds:.1f} s up to then." if capture.path else ""
-        print(f"audioloc: {failure}{kept}", file=sys.stderr)
-        raise typer.Exit(1)

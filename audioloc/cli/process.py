@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from audioloc.cli.common import ARRAY_HELP, Band, Force, Method, Quiet, band_hz, progress_bar, warn
+from audioloc.cli.common import ARRAY_HELP, Band, Force, Method, Quiet, Raw, band_hz, progress_bar, sound_files, warn
 
 if TYPE_CHECKING:
     from audioloc.result import Result
 
 Audio = Annotated[
-    list[Path], typer.Argument(metavar="AUDIO...", help="A recording, or one file per channel.", readable=False)
+    list[Path],
+    typer.Argument(metavar="AUDIO...", help="A recording, one file per channel, or - for a pipe.", readable=False),
 ]
 ArrayOrBeside = Annotated[
     str | None,
@@ -35,6 +36,7 @@ OutOrStem = Annotated[
 def track(
     audio: Audio,
     array: ArrayOrBeside = None,
+    raw: Raw = None,
     method: Method = "auto",
     sources: Sources = None,
     band: Band = None,
@@ -49,6 +51,7 @@ def track(
         False,
         audio,
         array,
+        raw,
         out,
         no_report,
         force,
@@ -63,6 +66,7 @@ def track(
 def separate(
     audio: Audio,
     array: ArrayOrBeside = None,
+    raw: Raw = None,
     method: Method = "auto",
     sources: Sources = None,
     band: Band = None,
@@ -77,6 +81,7 @@ def separate(
         True,
         audio,
         array,
+        raw,
         out,
         no_report,
         force,
@@ -104,6 +109,7 @@ def _process(
     voices: bool,
     audio: list[Path],
     array: str | None,
+    raw: str | None,
     out: Path | None,
     no_report: bool,
     force: bool,
@@ -113,14 +119,15 @@ def _process(
     from audioloc import pipeline
     from audioloc.cli.compilation import announced_compilation
     from audioloc.output.folder import RESULT_FILES
-    from audioloc.support.staging import check_folder, explain_write_errors
+    from audioloc.support.staging import TEMPORARY, check_folder, explain_write_errors
 
     folder = out or _default_folder(audio[0])
     check_folder(folder, RESULT_FILES, force=force, inputs=[*audio, *filter(None, [array])])
+    files = sound_files(audio, raw)
     with announced_compilation(quiet), progress_bar(quiet) as progress:
         run = pipeline.separate if voices else pipeline.track
-        with explain_write_errors("the temporary files (TMPDIR says where they go)"):
-            result = run(audio, array, progress=progress, **options)
+        with explain_write_errors(TEMPORARY):
+            result = run(files, array, progress=progress, **options)
         progress("writing", 1.0)
         result.save(folder, force=force, report=not no_report)
     for warning in result.warnings:
@@ -130,7 +137,7 @@ def _process(
 
 
 def _default_folder(recording: Path) -> Path:
-    folder = Path(recording.stem)
+    folder = Path("stdin" if str(recording) == "-" else recording.stem)
     return folder.with_name(f"{folder.name}-results") if folder.name and not recording.suffix else folder
 
 

@@ -18,6 +18,7 @@ from audioloc.support.staging import explain_write_errors
 from audioloc.support.text import printable
 
 BACKLOG_S = 30.0
+PIPE_BACKLOG_S = 5.0  # what is left to process after Ctrl-C
 MUTE_S = 3.0
 _METER_FALL_S = 0.25
 
@@ -66,7 +67,7 @@ class Capture:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self.stop()
+        self._stopping |= not self._ended
         self._thread.join()
         if self._crash is not None:
             raise self._crash
@@ -74,6 +75,10 @@ class Capture:
     def stop(self) -> None:
         """End the capture; what was captured is still delivered. Takes no lock, so a signal handler may call it."""
         self._stopping = True
+
+    def may_wait(self) -> bool:
+        """Whether a slow reader may hold up the sound: only a pipe's, and not once the user has asked to stop."""
+        return self.source.can_wait and not self._stopping
 
     @property
     def seconds(self) -> float:
@@ -109,6 +114,7 @@ class Capture:
                 elif self._backlog:
                     block = self._backlog.popleft()
                     self._waiting -= len(block)
+                    self._change.notify()
                 elif self._ended:
                     return
                 else:
@@ -153,6 +159,8 @@ class Capture:
         self._heard = self._heard or bool(peaks[self.mic_channels].any())
         self.peaks = np.maximum(peaks, self.peaks * math.exp(-len(block) / self.source.sample_rate / _METER_FALL_S))
         with self._change:
+            while self._waiting > PIPE_BACKLOG_S * self.source.sample_rate and self.may_wait():
+                self._change.wait(0.2)
             if self._waiting > BACKLOG_S * self.source.sample_rate:
                 # Directions this old are of no use, and memory must not grow: the reader jumps to the present.
                 self.skipped += self._waiting

@@ -1,9 +1,9 @@
 """Processing of captured sound, and what is left of it afterwards."""
 
-import json
 import math
 import time
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from audioloc.output.talkers import degrees, source_name
 from audioloc.pipeline.collection import Collector
 from audioloc.pipeline.stream import Bearing, Stream, Update
 from audioloc.result import Result
+from audioloc.separation.base import Speech
 from audioloc.support.aliases import Floats
 from audioloc.support.staging import staged
 
@@ -38,13 +39,14 @@ class Listener:
         self._array, self._sample_rate, self._separate = array, sample_rate, self.stream.settings.separate
         self._collector = Collector(self.stream) if keep else None
         self._time_s = 0.0
+        self.speech = Speech(0, 0, {})
+        """The separated sound that the latest `push` or `close` made ready."""
 
     def push(self, block: Floats) -> list[Update]:
         """Process (samples, channels)."""
         started = time.perf_counter()
         updates = (self._collector or self.stream).push(block)
-        if self._separate and self._collector is None:
-            self.stream.read()  # or the voices would pile up
+        self._take_speech()
         seconds = len(block) / self._sample_rate
         self.load = self.load * math.exp(-seconds / _LOAD_MEMORY_S) + (time.perf_counter() - started) / _LOAD_MEMORY_S
         for update in updates:
@@ -52,6 +54,16 @@ class Listener:
             older = {source: (age + step, bearing) for source, (age, bearing) in self.recent.items() if age < LINGER_S}
             self.recent = older | {bearing.source: (0.0, bearing) for bearing in update.sources}
         return updates
+
+    def close(self) -> list[Update]:
+        """End the sound, and return the updates that were still held back."""
+        (self._collector or self.stream).close()
+        self._take_speech()
+        return []
+
+    def _take_speech(self) -> None:
+        if self._separate:
+            self.speech = self._collector.speech if self._collector else self.stream.read()
 
     def log_line(self, update: Update) -> str:
         """Return who spoke in the second that this update ends; nothing if it ends none, or nobody did."""
@@ -62,29 +74,15 @@ class Listener:
         ]
         return f"{update.time_s:7.0f} s  {', '.join(heard)}" if heard and update.time_s % 1 == 0 else ""
 
-    def result(self, mix: Path, warnings: list[str]) -> Result:
+    def result(self, mix: Path, warnings: list[str], started_unix_s: float) -> Result:
         """End the stream, and return what it found in the sound that `mix` holds, with the capture's warnings."""
         assert self._collector is not None
         result = self._collector.result(open_recording(mix, self._array))
-        return replace(result, warnings=list(dict.fromkeys([*warnings, *result.warnings])))
+        started_at = datetime.fromtimestamp(round(started_unix_s, 3), UTC).astimezone()
+        return replace(result, warnings=list(dict.fromkeys([*warnings, *result.warnings])), started_at=started_at)
 
 
 def begin_folder(folder: Path, array: Array, *, force: bool, inputs: list[Path]) -> None:
     """Make way for a new capture. Its mix.wav is written in place, so that it outlives a killed process."""
     with staged(folder, LIVE_FILES, force=force, inputs=inputs) as scratch:
         (scratch / "array.toml").write_text(array_toml(array), encoding="utf-8")
-
-
-def json_line(update: Update) -> str:
-    """Return an update as `live --json` prints it."""
-    sources = [
-        {
-            "source": int(bearing.source),
-            "azimuth_deg": round(float(bearing.azimuth_deg), 1) % 360,
-            "elevation_deg": None if math.isnan(bearing.elevation_deg) else round(float(bearing.elevation_deg), 1) + 0,
-            "confidence": round(float(bearing.confidence), 2),
-            "kind": bearing.kind,
-        }
-        for bearing in update.sources
-    ]
-    return json.dumps({"time_s": round(float(update.time_s), 3), "sources": sources})

@@ -16,10 +16,10 @@ from audioloc.audio import devices
 from audioloc.audio.recording import Recording
 from audioloc.geometry.array import Array
 from audioloc.live.clock import DropDetector
+from audioloc.live.pipe import BLOCK_S
 from audioloc.support.aliases import Floats
 from audioloc.support.text import printable
 
-BLOCK_S = 0.02
 STALL_S = 5.0
 _POLL_S = 0.1
 
@@ -41,6 +41,10 @@ class Source(Protocol):
     name: str
     sample_rate: int
     channels: int
+    can_wait: bool
+    """Whether the sound is held back, and not lost, while nobody takes it."""
+    started_unix_s: float
+    """The clock time of the first sample, once that has come."""
 
     def open(self) -> None:
         """Start capturing, or raise InputError."""
@@ -55,6 +59,9 @@ class Source(Protocol):
 class Replay:
     """A recording, delivered no faster than it was made."""
 
+    can_wait = False
+    started_unix_s = 0.0
+
     def __init__(self, recording: Recording) -> None:
         self.name = printable(recording.paths[0].name)
         self.sample_rate, self.channels = recording.sample_rate, recording.channel_count
@@ -64,7 +71,7 @@ class Replay:
         pass
 
     def blocks(self) -> Iterator[Floats | Gap]:
-        due = time.monotonic()
+        due, self.started_unix_s = time.monotonic(), time.time()
         for block in self._recording.raw_blocks(round(BLOCK_S * self.sample_rate)):
             due += len(block) / self.sample_rate
             time.sleep(max(due - time.monotonic(), 0))
@@ -76,6 +83,9 @@ class Replay:
 
 class Microphones:
     """A sound device, chosen and checked on construction. `open` takes hold of it."""
+
+    can_wait = False
+    started_unix_s = 0.0
 
     def __init__(self, array: Array, device: str | None = None, sample_rate: int | None = None) -> None:
         inputs = devices.list_inputs()
@@ -106,6 +116,7 @@ class Microphones:
             raise devices.unavailable(self._device, error.args[0]) from error
 
     def _on_block(self, samples: Floats, count: int, times: Any, status: Any) -> None:
+        self.started_unix_s = self.started_unix_s or time.time() - count / self.sample_rate
         self._arrivals.put((samples.copy(), time.monotonic(), status.input_overflow))
 
     def blocks(self) -> Iterator[Floats | Gap]:

@@ -1,5 +1,6 @@
 """The result folder."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -21,15 +22,25 @@ RESULT_FILES = (
     "report.html",
     "report-mixture.flac",
 )
+MIXTURE_FILE = "report-mixture.flac"  # browsers cannot play one channel of many, and the recording may move away
+TRANSCRIPT_FILES = ("transcript.txt", "transcript.vtt", "transcript.json")
+TRANSCRIPT_MARK = "audioloc transcript 1"
 CEILING = 0.99  # of full scale; what a player makes of a higher sample is clipping
 _BLOCK = 1 << 16
 
 
 def write_result(result: Result, folder: Path, *, force: bool = False, report: bool = True) -> Path:
     """Write all of a result to `folder`, or nothing."""
-    with staged(folder, RESULT_FILES, force=force, inputs=result.recording.paths) as scratch:
+    with staged(folder, RESULT_FILES + _own_transcript(folder), force=force, inputs=result.recording.paths) as scratch:
         write_files(result, scratch, report=report)
     return folder
+
+
+def _own_transcript(folder: Path) -> tuple[str, ...]:
+    """A transcript goes with the result that it tells of. But users may keep files of their own under its names."""
+    with suppress(OSError), (folder / "transcript.json").open("rb") as file:
+        return TRANSCRIPT_FILES if TRANSCRIPT_MARK.encode() in file.read(100) else ()
+    return ()
 
 
 def write_files(result: Result, scratch: Path, *, report: bool = True, case: Path | None = None) -> None:

@@ -12,6 +12,7 @@ from audioloc.audio.spool import Spool
 from audioloc.errors import InputError
 from audioloc.geometry.directions import reported_angles, unit_vectors
 from audioloc.output.figures import png_bytes
+from audioloc.output.folder import MIXTURE_FILE
 from audioloc.output.pages import render
 from audioloc.output.plan import plot_array
 from audioloc.output.spectrogram import RANGE_DB, TOP_HZ, jpeg_bytes, spectrogram
@@ -19,8 +20,6 @@ from audioloc.output.talkers import Talker, clock, counted, orientation
 from audioloc.output.timeline import TrueTrack, plot_tracks
 from audioloc.result import Result
 from audioloc.support.text import printable
-
-MIXTURE_FILE = "report-mixture.flac"  # browsers cannot play one channel of many, and the recording may move away
 
 
 @dataclass(frozen=True)
@@ -42,14 +41,16 @@ def write_report(result: Result, talkers: list[Talker], folder: Path, *, gain: f
     mixture = Spool()
     for block in result.recording.blocks(1 << 16):
         mixture.write(mixture.length, block[:, 0])
-    _write_flac(folder / MIXTURE_FILE, mixture, result.sample_rate, min(gain, 1 / max(mixture.peak, 1)))
-    levels = spectrogram(mixture, mixture.length, result.sample_rate)
-    top_db = float(np.percentile(levels, 99.9))
-    sounds: list[dict[str, object]] = [{"talker": None, "file": MIXTURE_FILE, "picture": jpeg_bytes(levels, top_db)}]
-    for source, talker in zip(result.sources, talkers, strict=True):
-        if source.spool is not None:
-            levels = spectrogram(source.spool, mixture.length, result.sample_rate)
-            sounds.append({"talker": talker, "file": talker.file, "picture": jpeg_bytes(levels, top_db)})
+    shown: list[tuple[Talker | None, str | None, Spool]] = []
+    if mixture.length:  # a result that was loaded from a folder with no report has none
+        _write_flac(folder / MIXTURE_FILE, mixture, result.sample_rate, min(gain, 1 / max(mixture.peak, 1)))
+        shown.append((None, MIXTURE_FILE, mixture))
+    shown += [(t, t.file, source.spool) for source, t in zip(result.sources, talkers, strict=True) if source.spool]
+    sounds, top_db = [], None
+    for talker, file, spool in shown:
+        levels = spectrogram(spool, round(result.duration_s * result.sample_rate), result.sample_rate)
+        top_db = float(np.percentile(levels, 99.9)) if top_db is None else top_db
+        sounds.append({"talker": talker, "file": file, "picture": jpeg_bytes(levels, top_db)})
 
     page = render(
         "report.html",

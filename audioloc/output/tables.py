@@ -46,6 +46,7 @@ def summary_json(result: Result, talkers: list[Talker], gain: float) -> str:
         "inputs": [str(path) for path in result.recording.paths],
         "sample_rate": result.sample_rate,
         "duration_s": result.duration_s,
+        "started_at": result.started_at and result.started_at.isoformat(timespec="milliseconds"),
         "array": {
             "name": array.name,
             "positions": array.positions.tolist(),

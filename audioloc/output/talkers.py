@@ -58,6 +58,17 @@ def talkers_of(result: Result) -> list[Talker]:
     return [_sum_up(source, result.duration_s) for source in result.sources]
 
 
+def describe(source: Source) -> str:
+    """Return one source in one line."""
+    if not len(source.time_s):
+        return f"{source.id}: {source.kind}, never heard"
+    talker = _sum_up(source, float(source.time_s[-1]) + INTERVAL_S)
+    where = talker.direction if talker.arc_deg else f"at {talker.direction}"
+    return f"{source.id}: {source.kind}, {where}, heard for {clock(talker.active_s)}" + ", with audio" * bool(
+        talker.file
+    )
+
+
 def degrees(azimuth_deg: float) -> str:
     """Return an azimuth to the nearest degree."""
     return f"{round(azimuth_deg) % 360}°"

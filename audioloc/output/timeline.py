@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from audioloc.geometry.directions import angles
 from audioloc.output.figures import colour, new_figure, tidy
 from audioloc.output.palette import MUTED
-from audioloc.output.talkers import Talker
+from audioloc.output.talkers import Talker, source_name
 from audioloc.result import Result
 from audioloc.support.aliases import Floats
 
@@ -28,9 +28,7 @@ def plot_tracks(result: Result, talkers: list[Talker], truth: Sequence[TrueTrack
     panels = figure.subplots(len(heights), 1, sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     for axes in panels:
         tidy(axes)
-    low, high = _azimuth_range(result)
-    panels[0].set(ylim=(low, high), xlim=(0, result.duration_s), ylabel="azimuth")
-    panels[0].yaxis.set(major_locator=MultipleLocator(30), major_formatter=FuncFormatter(lambda a, _: f"{a % 360:g}°"))
+    low = _azimuth_axis(panels[0], result, 30)
     if with_elevation:
         panels[1].set(ylim=(-95, 95), ylabel="elevation", yticks=range(-90, 91, 45))
         panels[1].yaxis.set_major_formatter("{x:g}°")
@@ -57,6 +55,30 @@ def plot_tracks(result: Result, talkers: list[Talker], truth: Sequence[TrueTrack
         panels[0].text(0.5, 0.5, "no source found", color=MUTED, ha="center", transform=panels[0].transAxes)
     _time_axis(panels[-1], result.duration_s)
     return figure
+
+
+def draw_azimuths(result: Result, axes: Axes | None) -> Axes:
+    """Draw the first panel alone, on a caller's axes or on those of a new pyplot figure."""
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = tidy(pyplot.subplots(figsize=(8, 3.5), layout="constrained")[1])
+    low = _azimuth_axis(axes, result, 45)
+    for source in result.sources:
+        azimuth, name = (source.azimuth_deg - low) % 360 + low, source_name(source.id, source.kind)
+        axes.plot(source.time_s, azimuth, "o", color=colour(source.id), ms=3.6, mew=0, label=name)
+    if 0 < len(result.sources) <= 12:
+        axes.legend(fontsize="small", ncols=min(len(result.sources), 4), markerscale=2, handletextpad=0)
+    _time_axis(axes, result.duration_s)
+    return axes
+
+
+def _azimuth_axis(axes: Axes, result: Result, step_deg: int) -> float:
+    """Lay out the axes, and return the azimuth at their lower edge."""
+    low, high = _azimuth_range(result)
+    axes.set(ylim=(low, high), xlim=(0, result.duration_s), ylabel="azimuth")
+    axes.yaxis.set(major_locator=MultipleLocator(step_deg), major_formatter=FuncFormatter(lambda a, _: f"{a % 360:g}°"))
+    return low
 
 
 def _azimuth_range(result: Result) -> tuple[float, float]:

@@ -32,6 +32,8 @@ class Collector:
 
     def __init__(self, stream: Stream) -> None:
         self._stream, self._history, self._voices = stream, History(), Voices()
+        self.speech = Speech(0, 0, {})
+        """The separated sound that the latest `push` or `close` made ready."""
 
     def push(self, block: ArrayLike) -> list[Update]:
         """As `Stream.push`."""
@@ -41,17 +43,22 @@ class Collector:
         self._spool()
         return updates
 
+    def close(self) -> None:
+        """As `Stream.close`."""
+        self._stream.close()
+        self._spool()
+
     def result(self, recording: Recording) -> Result:
         """Close the stream. recording: the sound that it was given."""
         stream = self._stream
-        stream.close()
-        self._spool()
+        self.close()
         warnings = recording.file_warnings + stream.warnings
         return assemble(recording, stream.array, stream.settings, self._history.as_seen(), self._voices, warnings)
 
     def _spool(self) -> None:
         if self._stream.settings.separate:
-            self._voices.add(self._stream.read())
+            self.speech = self._stream.read()
+            self._voices.add(self.speech)
 
 
 def _sighting(bearing: Bearing) -> Sighting:

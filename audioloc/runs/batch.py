@@ -42,7 +42,7 @@ class Job:
     """The recording's path below the batch's folder."""
     recording: Path
     result: Path
-    array: Array | None
+    array: Array | str | None
     separate: bool
     method: str
     raw: Pcm | None
@@ -52,7 +52,7 @@ def run_batch(
     folder: Path,
     out: Path,
     *,
-    array: Array | None = None,
+    array: Array | str | None = None,
     separate: bool = False,
     method: str = "auto",
     raw: Pcm | None = None,
@@ -63,11 +63,15 @@ def run_batch(
 ) -> tuple[list[Entry], int]:
     """Process what is new, changed or unfinished. Return the index's rows, and how many were done before."""
     names = find_recordings(folder, out, SOUND_FILE if raw is None else RAW_FILE)
-    if array is None and not any((folder / name).with_name("array.toml").is_file() for name in names):
-        raise InputError(f"no recording below {printable(folder)} has an array.toml beside it. Name one with --array.")
     journal = Journal(out / JOURNAL, afresh=False)
     staging.check_folder(out, INDEX_FILES, force=force or bool(journal.entries))
-    how = fingerprint(separate, method, array and array_toml(array), __version__, *([str(raw)] if raw else []))
+    how = fingerprint(
+        separate,
+        method,
+        array_toml(array) if isinstance(array, Array) else array,
+        __version__,
+        *([str(raw)] if raw else []),
+    )
     earlier = {name: journal.entries[name] for name in names if name in journal.entries}
     if not force and any("talkers" in old and old["how"] != how for old in earlier.values()):
         raise InputError(

@@ -62,7 +62,12 @@ def check_file(path: Path, *, force: bool, inputs: Paths = ()) -> None:
 def own_files(folder: Path, owned: Sequence[str]) -> list[Path]:
     """Return what `folder` holds of audioloc's own."""
     entries = sorted(folder.iterdir()) if folder.is_dir() else []
-    return [path for path in entries if _matches(path.name, owned) or _matches(path.name + "/", owned)]
+    return [path for path in entries if is_owned(path.name, owned)]
+
+
+def is_owned(name: str, owned: Sequence[str]) -> bool:
+    """Whether a file or a folder of this name is audioloc's own."""
+    return _matches(name, owned) or _matches(name + "/", owned)
 
 
 @contextmanager

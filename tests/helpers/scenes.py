@@ -1,8 +1,13 @@
 """Small rooms, and a way to run commands, for the tests of simulation, scoring and experiments."""
 
+import io
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import redirect_stderr
+from unittest.mock import patch
+
+from pytest import raises
 
 ARRAY = {"geometry": "circle:4:3.2cm", "at": [3, 2.4, 1]}
 TALKER = {"audio": "john", "at": [4.2, 3.3, 1.5]}
@@ -47,3 +52,19 @@ def command(*words):
 
 def audioloc(*words, cwd=None):
     return subprocess.run(command(*words), capture_output=True, text=True, cwd=cwd, timeout=600)
+
+
+def in_process(*words):
+    """Run a command in this process, which is far quicker. Returns its status and what it said on stderr."""
+    from audioloc.cli.app import main
+
+    said = io.StringIO()
+    with patch.object(sys, "argv", ["audioloc", *map(str, words)]), redirect_stderr(said), raises(SystemExit) as end:
+        main()
+    return end.value.code, said.getvalue()
+
+
+def refusal(*words):
+    status, said = in_process(*words)
+    assert status == 2, said
+    return said

@@ -19,7 +19,7 @@ SOUND = np.random.default_rng(0).uniform(-0.1, 0.1, (RATE, 3)).astype(np.float32
 class Script:
     """A source that delivers the given blocks at once."""
 
-    name, sample_rate, channels = "script", RATE, 3
+    name, sample_rate, channels, can_wait = "script", RATE, 3, False
 
     def __init__(self, *items):
         self._items = items

@@ -1,3 +1,4 @@
+import csv
 import shlex
 import tomllib
 
@@ -87,3 +88,32 @@ def test_any_text_is_safe_to_show(words):
 )
 def test_cells_are_never_formulas(cell, safe):
     assert text.csv_cell(cell) == safe
+
+
+@pytest.mark.parametrize("pasted", ["```toml\n{}\n```\n", "\n~~~\r\n{}\r\n~~~", "{}\n```"])
+def test_a_markdown_fence_around_a_file_is_passed_over(path, pasted):
+    path.write_text(pasted.format("a = 1"))
+    assert text.read_toml(path) == {"a": 1}
+    path.write_text(pasted.format('{"a": 1}'))
+    assert text.read_json(path) == {"a": 1}
+
+
+@pytest.mark.parametrize("read", [text.read_toml, text.read_json])
+def test_a_fence_among_other_text_is_named(path, read):
+    path.write_text("Here is your room:\n```toml\na = 1\n```\nEnjoy!")
+    with pytest.raises(InputError, match="Markdown fence"):
+        read(path)
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_a_quoted_cell_may_hold_line_breaks(path, separator):
+    rows = [["name", "x\n(mm)", "y", "note"], ['a\n\n"b" # c', 1, 2, "3,4\r\n5,6"], ["d", 7, 8, ""]]
+    with path.open("w", newline="") as file:
+        csv.writer(file, delimiter=separator).writerows(rows)
+    table = read_table(path, ("x", "y"))
+    assert (table.header[1], table.numbers(1), table.numbers(2), table.lines) == ("x_mm", [1, 7], [2, 8], [3, 7])
+
+
+def test_inch_marks_open_no_quote(path):
+    path.write_text('name,x,y\n1" capsule,1,2\nother 1",3,4\n')
+    assert read_table(path, ("x", "y")).numbers(1) == [1, 3]
