@@ -11,7 +11,7 @@ from audioloc.calibration.diagnosis import Sound, low_end
 from audioloc.errors import InputError
 from audioloc.support.aliases import Floats
 
-SILENT = 1e-4  # of the typical channel's power
+SILENT = 1e-3  # of the typical channel's power
 RELATED = 0.5  # coherence, in the bands where two channels are most alike
 COPY = 1e-5  # share of its power in which a copy differs from its original
 CURE = "Record the raw channels of a microphone array, or name its geometry with --array."

@@ -7,27 +7,30 @@ from typing import Any
 import numpy as np
 
 from audioloc.audio.recording import Audio, Recording, SoundSource, open_recording, open_source
-from audioloc.calibration.channels import CURE, find_microphones
-from audioloc.calibration.clues import cells_of, coherence_of, find_waves
+from audioloc.calibration.channels import CURE, Microphones, find_microphones
+from audioloc.calibration.clues import Cells, cells_of, coherence_of, find_waves
 from audioloc.calibration.excerpts import Excerpts
-from audioloc.calibration.shape import best_shape, conventional, diffuse_distances, dry_distances, main_sources
+from audioloc.calibration.shape import best_shape, conventional, diffuse_distances, dry_distances, main_sources, sketch
 from audioloc.calibration.timing import Timing
 from audioloc.errors import InputError
 from audioloc.geometry.array import MAX_MICROPHONES, MAX_WIDTH, Array
-from audioloc.geometry.fit import pair_distances
+from audioloc.geometry.fit import STRETCH, pair_distances
+from audioloc.geometry.steering import diffuse_coherence
 from audioloc.support.aliases import Floats
 
 SEGMENTS = 100  # in which a source is looked for
 ENOUGH_S = 3.0
 DRY = 0.3  # with a smaller share of diffuse sound in the tails, they tell no distances
 MISFIT = 10.0  # per microphone; simulated rooms leave about 1, and real ones 2 to 8
+ECHO_ERROR = 0.35  # with more, the echo is too one-sided to tell a delay
 NARROWEST = 0.008  # metres
 
 
 @dataclass(frozen=True)
 class _Layout:
     positions: Floats
-    misfit: float
+    echo_error: float
+    """How far the tails' coherence is from that of a diffuse field at these positions, as a share of its energy."""
     doubts: list[str]
     """A clause for each."""
 
@@ -65,16 +68,11 @@ def _estimate(source: SoundSource, subject: str) -> Array:
         )
     samples, rate = excerpts.liveliest(), excerpts.sample_rate
     mics = find_microphones(samples, rate, subject)
-    signs, notes = np.array(mics.polarity, np.float32), mics.notes
     channels = None if len(mics.channels) == excerpts.channel_count else mics.channels
-    layout = _locate(samples[:, mics.channels] * signs, rate, subject)
-    if timing := excerpts.timing(Array(layout.positions, channels=channels, polarity=mics.polarity)):
-        # The timing rests on a rough geometry, so it stands only if it leads to a better one.
-        again = _locate(excerpts.liveliest(timing, mics.channels) * signs, rate, subject)
-        if again.misfit < 0.7 * layout.misfit or timing.drift_ppm.any():
-            layout, notes = again, [*notes, f"Brought into step: {'; '.join(timing.clauses(mics.channels, rate))}."]
-        else:
-            timing = Timing.none(len(signs))
+
+    cells = cells_of(samples[:, mics.channels] * np.array(mics.polarity, np.float32), rate)
+    timing, layout = _in_step(excerpts, mics, cells, subject)
+    notes = mics.notes + [f"Brought into step: {'; '.join(timing.clauses(mics.channels, rate))}."] * bool(timing)
     array = Array(
         layout.positions,
         channels=channels,
@@ -93,8 +91,27 @@ def _estimate(source: SoundSource, subject: str) -> Array:
     return array
 
 
-def _locate(samples: Floats, sample_rate: int, subject: str) -> _Layout:
-    cells = cells_of(samples, sample_rate)
+def _in_step(excerpts: Excerpts, mics: Microphones, cells: Cells, subject: str) -> tuple[Timing, _Layout]:
+    """A delay would pass for a distance. So look for one on a sketch that no delay changes, and see if it helps."""
+
+    def wired(positions: Floats) -> Array:
+        return Array(positions, channels=mics.channels, polarity=mics.polarity)
+
+    def located(timing: Timing) -> _Layout:
+        samples = excerpts.liveliest(timing, mics.channels) * np.array(mics.polarity, np.float32)
+        return _locate(cells_of(samples, excerpts.sample_rate), subject)
+
+    layout = _locate(cells, subject)
+    rough = excerpts.timing(wired(sketch(cells)), confirm=False)
+    if rough and (timing := excerpts.timing(wired(located(rough).positions))):
+        better = located(timing)
+        # A slow drift blurs the echo too little to show here, but nothing else mimics it.
+        if better.echo_error < ECHO_ERROR and (better.echo_error < 0.8 * layout.echo_error or timing.drift_ppm.any()):
+            return timing, better
+    return Timing.none(len(mics.channels)), layout
+
+
+def _locate(cells: Cells, subject: str) -> _Layout:
     tails = coherence_of(cells.spectra, cells.tail)
     rough, _ = diffuse_distances(tails, cells.frequencies)
     reach = (1.2 * rough + 0.6 * rough.max() + 0.02) * (rough > 0)
@@ -104,16 +121,19 @@ def _locate(samples: Floats, sample_rate: int, subject: str) -> _Layout:
     shape = best_shape(dry_distances(sources) if is_dry else distances, sources, diffuse)
 
     width = pair_distances(shape.coordinates).max()
-    if width < NARROWEST:
+    low, *_, high = (band.real.mean(axis=0) for band in np.array_split(tails, 4))
+    if width < NARROWEST or (abs(sources.leads).max(initial=0) < NARROWEST / 4 and (high > 0.7 * low).all()):
         raise InputError(
             f"{subject} shows no delay between its channels: they differ in level at most, as in a studio's mix. {CURE}"
         )
     doubts = {
-        "it is too short": len(samples) < ENOUGH_S * sample_rate,
+        "it is too short": cells.time_s[-1] < ENOUGH_S,
         "it has too little echo": is_dry,
         "nearly all of it comes from one direction": len(sources.leads) == 1,
         "no source stands out": len(sources.leads) == 0,
         "no compact array of bare microphones fits it well": shape.misfit > MISFIT or width > MAX_WIDTH,
     }
-    positions = conventional(shape.coordinates * min(0.99 * MAX_WIDTH / width, 1), sources)
-    return _Layout(positions, shape.misfit, [doubt for doubt, holds in doubts.items() if holds])
+    positions = conventional(shape.coordinates, sources)
+    model = diffuse_coherence(STRETCH * pair_distances(positions), cells.frequencies)
+    echo_error = float((abs(tails - model) ** 2).sum() / (abs(tails - np.eye(len(positions))) ** 2).sum())
+    return _Layout(positions, echo_error, [doubt for doubt, holds in doubts.items() if holds])

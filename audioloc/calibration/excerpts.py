@@ -46,10 +46,10 @@ class Excerpts:
         pieces = sorted(best.values(), key=lambda kept: kept[1])
         return np.vstack([timing.undo(piece, self.sample_rate, at) if timing else piece for _, at, piece in pieces])
 
-    def timing(self, array: Array) -> Timing:
+    def timing(self, array: Array, *, confirm: bool = True) -> Timing:
         """Find how the microphones' channels are out of step. A drift is followed to the end of the recording."""
         start, samples = self._stretch(array, 0)
-        timing = find_timing(array, samples, self.sample_rate, start)
+        timing = find_timing(array, samples, self.sample_rate, start, confirm=confirm)
         last = self.length - len(samples)
         while timing.drift_ppm.any() and start + len(samples) // 2 < last:
             # Each leap is short enough for the error so far to stay within the search.

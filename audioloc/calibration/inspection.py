@@ -75,8 +75,9 @@ def inspect(recording: Recording) -> Inspection:
         for mapped in _other_maps(recording, good, [channel for channel in raw if channel in spare]):
             remapped = _rebuilt(array, given.positions, mapped, front=given.front)
             if (sound := heard(remapped)) and not (second := diagnose(remapped, sound, thorough=True)).foreign:
-                faults += describe(Diagnosis(foreign=diagnosis.foreign), channels_of(array))
-                extra = sorted(set(mapped) - set(good))
+                foreign = tuple(mic for mic in diagnosis.foreign if channels_of(array)[mic] not in mapped)
+                faults += describe(Diagnosis(foreign=foreign), channels_of(array))
+                extra = sorted(set(mapped) - set(channels_of(array)))
                 faults.append(f"the array leaves out the microphone{'s' * (len(extra) > 1)} on {name_channels(extra)}")
                 array, diagnosis = remapped, second
                 break
@@ -118,8 +119,9 @@ def _brought_into_step(recording: Recording) -> tuple[Array, list[str]]:
 def _other_maps(recording: Recording, good: list[int], spare: list[int]) -> Iterator[list[int]]:
     """Yield channel maps that fill up the good channels with spare ones. A rotation of the device's is likeliest."""
     given, count = channels_of(recording.given_array), recording.channel_count
-    for shift in range(1, count):
-        if set(good) <= set(rotated := [(channel + shift) % count for channel in given]) <= {*good, *spare}:
+    for shift in range(1, count if spare else 0):
+        # Among rotated channels a good microphone can sound foreign, so those get another chance.
+        if set(rotated := [(channel + shift) % count for channel in given]) <= {*channels_of(recording.array), *spare}:
             yield rotated
     for extra in islice(combinations(spare, len(given) - len(good)), 20):
         yield sorted([*good, *extra])

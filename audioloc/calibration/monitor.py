@@ -62,7 +62,7 @@ class Monitor:
         if faults:
             self._warn("The sound does not fit the array's geometry", faults, "find the wiring that fits")
         # Channels out of step can sound like any other fault, and a drift at first like a delay: so these overrule.
-        is_due = faults or self._has_enough or self._heard > 3 * max(self._timed, self._sample_rate)
+        is_due = faults or self._has_enough or self._heard > 2 * max(self._timed, 1.5 * self._sample_rate)
         if is_due and self._timed < self._heard and not self._timing.drift_ppm.any():
             timing = self._find_timing()
             if timing.drift_ppm.any() or (timing and not self._timing):

@@ -7,9 +7,10 @@ positions only up to a stretch, since its direction is unknown. One robust least
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.optimize import least_squares, nnls
 
-from audioloc.calibration.clues import Waves, peak_places
+from audioloc.calibration.clues import Cells, Waves, coherence_of, peak_places
 from audioloc.geometry.array import MAX_WIDTH
 from audioloc.geometry.fit import STRETCH, pair_distances, wavenumbers
 from audioloc.support.aliases import Complexes, Floats
@@ -21,6 +22,7 @@ DISTANCE_ERROR = 0.08  # as a share of the distance
 NEAREST_M = 0.6  # a source this close curves its wavefront as much as is allowed for
 LEVEL = 0.92, 0.1  # the cosine of a talker's elevation over a flat array, and its spread
 EXTRA_DIMENSION = 2.0  # the factor by which one more dimension must lower 1 + misfit
+CHANCE = 0.5  # sources and chance give a second of sound up to this much coherence at any distance
 CLOSEST = 0.002  # metres between two microphones
 
 
@@ -87,6 +89,20 @@ def diffuse_distances(coherence: Complexes, frequencies: Floats, leads: Floats |
     return distances + distances.T, float(level @ weight / weight.sum())
 
 
+def sketch(cells: Cells) -> Floats:
+    """(mics, 3): rough positions from the size of the coherence in each second, which no delay or drift changes."""
+    seconds = np.array_split(np.arange(len(cells.tail)), len(cells.tail) // 8 + 1)
+    size = np.mean([abs(coherence_of(cells.spectra[each], cells.tail[each])) for each in seconds], axis=0)
+    first, second = np.triu_indices(size.shape[1], 1)
+    curves = np.maximum(np.sinc(np.outer(DISTANCES, wavenumbers(cells.frequencies)) / np.pi), CHANCE)
+    # Sources keep the highest bins coherent, so only the first fall counts.
+    heard = np.maximum(np.minimum.accumulate(uniform_filter1d(size[:, first, second], 5, axis=0)), CHANCE)
+    distances = np.zeros(size.shape[1:])
+    distances[first, second] = DISTANCES[np.argmin((curves**2).sum(axis=1)[:, None] - 2 * curves @ heard, axis=0)]
+    points = _scaling(distances + distances.T, min(len(distances) - 1, 3))
+    return _possible(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))))
+
+
 def dry_distances(sources: Waves) -> Floats:
     """(mics, mics): a guess for sound without echo. It takes the sources to be level, and spread evenly around."""
     slowness, size, coordinates = np.linalg.svd(sources.leads, full_matrices=False)
@@ -117,6 +133,12 @@ def conventional(coordinates: Floats, sources: Waves) -> Floats:
         plan = plan.conj()
     upward = sources.strength @ sources.leads @ np.linalg.pinv(points)[2]
     points = np.column_stack([plan.real, plan.imag, points[:, 2] * (-1 if upward < 0 else 1)])
+    return _possible(points)
+
+
+def _possible(points: Floats) -> Floats:
+    """Return (mics, 3) within the limits of an Array."""
+    points = points * min(0.9 * MAX_WIDTH / max(pair_distances(points).max(), CLOSEST), 1)
     for mic in range(1, len(points)):  # one source alone cannot part two microphones that it reaches together
         while np.linalg.norm(points[:mic] - points[mic], axis=1).min() < CLOSEST:
             points[mic, 0] -= CLOSEST / 2

@@ -26,10 +26,11 @@ BLOCK = 8  # segments: about a second
 DRIFT_BLOCKS = 4  # through fewer, any line would pass
 DELAYS = np.arange(-1.6, 1.6, 0.01)  # metres; a frame of the STFT can span these, and longer ones are found first
 DIRECT_SHARE = 0.3  # of the onsets' coherence that lingers in the tails, and is taken out
-LEAST_MATCH = 0.6  # of a channel's coherence with that of a diffuse field, once it is in step
+LEAST_MATCH = 0.45  # of a channel's coherence with that of a diffuse field, once it is in step
+GOOD_MATCH = 0.85  # below this, a delay may lie beyond DELAYS
 EVIDENCE = 4.5  # standard deviations
 LEAST_SAMPLES, LEAST_M = 0.6, 0.005  # a smaller delay is the microphone's own phase
-LEFT_OVER = 0.8  # of the unexplained coherence, at most, once the channels are in step
+HARM = 1.1  # the factor by which a cure may raise the unexplained coherence, which one sample hardly moves
 STRANGER = 2.0  # a channel that multiplies it by more than this is no microphone
 TURNS = 0.07  # as talkers take turns, the echo's tilt wanders by this share of the array's extent
 
@@ -86,12 +87,15 @@ class _Lags:
     """(mics,): 1 for a channel whose coherence, once in step, is that of a diffuse field."""
 
 
-def find_timing(array: Array, samples: Floats, sample_rate: int, start: int = 0) -> Timing:
-    """samples: (samples, mics), some seconds of them. start: the number of the first, within the recording."""
+def find_timing(array: Array, samples: Floats, sample_rate: int, start: int = 0, *, confirm: bool = True) -> Timing:
+    """samples: (samples, mics), some seconds of them. start: the number of the first, within the recording.
+
+    confirm: demand that the sound then fits the array, which it cannot if that is a mere sketch.
+    """
     timing = in_step = Timing.none(len(array))
     if (lags := _measure(array, samples, sample_rate, start)) is None:
         return in_step
-    if lags.match.min() < LEAST_MATCH:
+    if lags.match.min() < GOOD_MATCH:
         timing = Timing(_gross_delays(samples, sample_rate), in_step.drift_ppm)
     if not timing:
         timing = _simplest(array, lags, in_step, sample_rate)
@@ -106,6 +110,8 @@ def find_timing(array: Array, samples: Floats, sample_rate: int, start: int = 0)
     is_possible = abs(timing.drift_ppm).max() < MAX_DRIFT_PPM and timing.delay_s.max() < MAX_DELAY_S
     if not timing or not is_possible or lags.match[moved].min() < LEAST_MATCH:
         return in_step
+    if not confirm:
+        return timing
     return timing if _is_cure(array, moved, samples, timing.undo(samples, sample_rate, start), sample_rate) else in_step
 
 
@@ -122,7 +128,7 @@ def _is_cure(array: Array, moved: Bools, before: Floats, after: Floats, sample_r
         without = 1 - explained_share(Array(array.positions[others]), sound.of(others))
         if (left - STRANGER * without) * len(array) > 0.01:
             return False
-    return left < LEFT_OVER * (1 - explained_share(array, faulty))
+    return left < HARM * (1 - explained_share(array, faulty))
 
 
 def follow_drift(array: Array, timing: Timing, samples: Floats, sample_rate: int, start: int) -> Timing:
@@ -196,17 +202,15 @@ def _simplest(array: Array, lags: _Lags, undone: Timing, sample_rate: int) -> Ti
     drift_ppm -= max(drift_ppm, key=drift_ppm.tolist().count)  # the clock of most channels is the right one
     first = lags.middle + undone.delay_s * SPEED_OF_SOUND + (undone.drift_ppm - drift_ppm) * per_ppm * lags.at_s
     error = np.hypot(lags.middle_error, np.multiply(lags.change_error, drift_ppm.any() * lags.at_s / lags.span_s))
-    late = _grouped(array, first, (error[0], error[1]), least) / sample_m
-    late -= late.min()
-    # A digital fault is a whole number of samples.
-    late = np.where(abs(late - late.round()) < 0.25, late.round(), late.round(2))
-    return Timing(late / sample_rate, drift_ppm.round(2))
+    late = _grouped(array, first, (error[0], error[1]), least, sample_m) / sample_m
+    return Timing((late - late.min()).round(2) / sample_rate, drift_ppm.round(2))
 
 
-def _grouped(array: Array, lags: Floats, error: tuple[float, float], least: float) -> Floats:
+def _grouped(array: Array, lags: Floats, error: tuple[float, float], least: float, unit: float = 0.0) -> Floats:
     """Explain the lags by as few groups of channels as will do: generalised least squares with forward selection.
 
     A tilt across the array is what a talker would cause, so it counts for far less than any other pattern.
+    least: the smallest lag of a group. unit: a lag that may well be a multiple of this is taken to be one.
     """
     mics = len(array)
     covariance = error[0] ** 2 * np.eye(mics) + error[1] ** 2 * array.centred @ array.centred.T
@@ -221,12 +225,18 @@ def _grouped(array: Array, lags: Floats, error: tuple[float, float], least: floa
         rest = whiten - basis @ basis.T @ whiten
         novel = rest @ candidates
         size = np.maximum(np.linalg.norm(novel, axis=0), 1e-3)
-        deviations = abs(rest @ lags @ novel) / size
-        best = np.argmax(deviations)
+        signed = rest @ lags @ novel / size
+        late, deviations = np.where(signed > 0, candidates, 1 - candidates).sum(axis=0), abs(signed)
+        best = np.argmax(deviations**2 - np.minimum(late, 3))  # in doubt, the fewer channels are at fault
         if deviations[best] < EVIDENCE or deviations[best] / size[best] < least:
             break
         chosen = np.column_stack([chosen, candidates[:, best]])
-    return (chosen[:, 1:] @ np.linalg.lstsq(whiten @ chosen, whiten @ lags)[0][1:]).round(9)
+    solver = np.linalg.pinv(whiten @ chosen)[1:]
+    amounts = solver @ whiten @ lags
+    if unit:
+        whole = unit * (amounts / unit).round()
+        amounts = np.where(abs(amounts - whole) < 3 * np.linalg.norm(solver, axis=1), whole, amounts)
+    return (chosen[:, 1:] @ amounts).round(9)
 
 
 def _gross_delays(samples: Floats, sample_rate: int) -> Floats:

@@ -32,6 +32,7 @@ def similar_preset(array: Array) -> str | None:
             known = distances[order][:, order]
             size = (array.distances * known).sum() / (known**2).sum()
             error = np.linalg.norm(array.distances / size - known) / np.linalg.norm(known)
-            if SIZES[0] < size < SIZES[1] and error < SHAPE_ERROR:
+            # The same choice among a device's channels is evidence too.
+            if SIZES[0] < size < SIZES[1] and error < SHAPE_ERROR * (2 if min(channels_of(array)) else 1):
                 errors[name] = error + abs(np.log(size)) / 2
     return min(errors, key=errors.__getitem__, default=None)
