@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -29,10 +30,13 @@ class Excerpts:
     channel_count: int
 
     def liveliest(self, timing: Timing | None = None, channels: list[int] | None = None) -> Floats:
-        """Return half a minute, (samples, channels): the liveliest piece of each part of the first minutes.
+        """Return half a minute, (samples, channels). timing: undo that of `channels`."""
+        pieces = [(start, piece if channels is None else piece[:, channels]) for start, piece in self._chosen]
+        return np.vstack([timing.undo(piece, self.sample_rate, start) if timing else piece for start, piece in pieces])
 
-        Where those minutes hold nothing lively, it reads on until something does. timing: undo that of `channels`.
-        """
+    @cached_property
+    def _chosen(self) -> list[tuple[int, Floats]]:
+        """The liveliest piece of each part of the first minutes, with its start. If few are lively, it reads on."""
         size = PIECE_S * self.sample_rate
         count = int(np.clip(KEPT // (size * self.channel_count), 2, PIECES))
         searched = min(max(SEARCHED // (size * self.channel_count), count), -(-self.length // size))
@@ -42,15 +46,14 @@ class Excerpts:
                 break
             part = number * count // searched if number < searched else min(best, key=lambda part: best[part][0])
             if (spread := _spread_db(piece)) >= best.get(part, (0.0,))[0]:
-                best[part] = spread, number * size, piece if channels is None else piece[:, channels]
-        pieces = sorted(best.values(), key=lambda kept: kept[1])
-        return np.vstack([timing.undo(piece, self.sample_rate, at) if timing else piece for _, at, piece in pieces])
+                best[part] = spread, number * size, piece
+        return sorted((kept[1:] for kept in best.values()), key=lambda kept: kept[0])
 
     def timing(self, array: Array, *, confirm: bool = True) -> Timing:
-        """Find how the microphones' channels are out of step. A drift is followed to the end of the recording."""
+        """Find how the microphones' channels are out of step. A confirmed drift is followed to the end."""
         start, samples = self._stretch(array, 0)
         timing = find_timing(array, samples, self.sample_rate, start, confirm=confirm)
-        last = self.length - len(samples)
+        last = (self.length if confirm else self._chosen[-1][0]) - len(samples)
         while timing.drift_ppm.any() and start + len(samples) // 2 < last:
             # Each leap is short enough for the error so far to stay within the search.
             start, samples = self._stretch(array, min(5 * (start + len(samples)), last))
