@@ -1,6 +1,6 @@
 """Who spoke from where, and one clean WAV per talker, from a microphone array.
 
-The public surface is `__all__` and `audioloc.narrowband`; every other module may change.
+The public surface is `__all__`, `audioloc.extend` and `audioloc.narrowband`; every other module may change.
 """
 
 from importlib import import_module
@@ -52,10 +52,10 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"audioloc.{_HOMES[name]}"), name)
-    if name == "narrowband":
-        return import_module("audioloc.narrowband")
+    if name in ("extend", "narrowband"):
+        return import_module(f"audioloc.{name}")
     raise AttributeError(f"module 'audioloc' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "narrowband"]
+    return [*__all__, "extend", "narrowband"]

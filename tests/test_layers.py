@@ -9,7 +9,18 @@ import audioloc
 
 LAYERS = [
     *("errors", "version", "support", "geometry", "audio", "narrowband", "calibration", "detection", "tracking"),
-    *("identity", "separation", "published", "scoring", "result", "output", "pipeline", "methods", "simulation"),
+    *(
+        "identity",
+        "separation",
+        "published",
+        "extend",
+        "scoring",
+        "result",
+        "output",
+        "pipeline",
+        "methods",
+        "simulation",
+    ),
     *("transcription", "live", "papers", "runs", "cli", "__init__", "__main__"),
 ]
 # A Result's methods are the one step back, so that users need no second name to write or show one.

@@ -1,9 +1,12 @@
 """The methods by name: how each tracks, and how it separates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from audioloc.errors import InputError, suggest
+from audioloc.extend import registry
+from audioloc.extend.adapters import CheckedSeparator, checked_tracker
 from audioloc.geometry.array import Array
 from audioloc.identity.online import DefaultTracker
 from audioloc.published.amend import amend_tracker
@@ -34,6 +37,14 @@ METHODS = {
 
 def find_method(name: str) -> Method:
     """Return the method of that name, in any case."""
-    if (method := METHODS.get(str(name).lower())) is None:
-        raise InputError(f"There is no method {name!r}. {suggest(str(name), METHODS)}")
-    return method
+    if (method := METHODS.get(str(name).lower())) is not None:
+        return method
+    if (outside := registry.find(str(name))) is None:
+        raise InputError(f"There is no method {name!r}. {suggest(str(name), method_names())}")
+    method = METHODS["auto"] if outside.tracker is None else Method(checked_tracker(outside.tracker))
+    return replace(method, separator=partial(CheckedSeparator, outside.separator)) if outside.separator else method
+
+
+def method_names() -> list[str]:
+    """Return audioloc's own, and then those from outside."""
+    return [*METHODS, *registry.names()]

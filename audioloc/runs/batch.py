@@ -13,6 +13,7 @@ from audioloc import pipeline
 from audioloc.audio.files import AudioFile
 from audioloc.audio.pcm import Pcm
 from audioloc.errors import InputError
+from audioloc.extend.registry import check_origin, origin
 from audioloc.geometry.array import Array
 from audioloc.geometry.files import array_toml
 from audioloc.output.folder import RESULT_FILES
@@ -46,6 +47,8 @@ class Job:
     separate: bool
     method: str
     raw: Pcm | None
+    origin: str
+    """The package that the method comes from on the driver."""
 
 
 def run_batch(
@@ -70,7 +73,7 @@ def run_batch(
         method,
         array_toml(array) if isinstance(array, Array) else array,
         __version__,
-        *([str(raw)] if raw else []),
+        *filter(None, [raw and str(raw), origin(method)]),
     )
     earlier = {name: journal.entries[name] for name in names if name in journal.entries}
     if not force and any("talkers" in old and old["how"] != how for old in earlier.values()):
@@ -90,7 +93,8 @@ def run_batch(
 
     left = [name for name in names if name not in done]
     tasks = (
-        Job(name, folder.resolve() / name, out.resolve() / results[name], array, separate, method, raw) for name in left
+        Job(name, folder.resolve() / name, out.resolve() / results[name], array, separate, method, raw, origin(method))
+        for name in left
     )
     with open_workers(jobs, scheduler) as workers:
         journal.add(*map(entry, left))  # claims their folders, which a crash might leave written but not recorded
@@ -173,6 +177,7 @@ def _process(job: Job) -> Entry:
         raise InputError(f"the worker cannot see {printable(job.recording.parent)}. {SHARED_DISK}")
     if job.recording.is_fifo():  # nobody may ever write to it
         raise InputError(f"{printable(job.recording)} is a pipe. Save its sound to a file.")
+    check_origin(job.method, job.origin)
     run = pipeline.separate if job.separate else pipeline.track
     result = run(AudioFile(job.recording, job.raw), job.array, method=job.method)
     result.save(job.result, force=True)

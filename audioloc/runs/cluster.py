@@ -1,5 +1,6 @@
 """The workers of a Dask scheduler, checked so that they all give the same figures."""
 
+import asyncio
 import logging
 import pickle
 import re
@@ -39,8 +40,12 @@ class Cluster:
         self._install = f'Install Dask {self._dask} there: pip install "dask[distributed]=={self._dask}"'
         self._checked: set[str] = set()
         try:
+            # Before there is a Client: one that fails on another version's scheduler cannot be closed.
+            self._check_dask("the scheduler", asyncio.run(_scheduler_versions(self._address)))
             self._client = distributed.Client(self._address, timeout=CONNECT_S, set_as_default=False)
-        except Exception:  # another version's scheduler fails in any way
+        except InputError:
+            raise
+        except Exception:  # whatever else may answer there fails in any way
             if _listens(match[3].strip("[]"), int(match[4])):
                 raise InputError(
                     f"something answers at {address}, but not as a scheduler of Dask {self._dask} does. "
@@ -52,7 +57,6 @@ class Cluster:
             ) from None
         self._manned_at = time.monotonic()
         try:
-            self._check_dask("the scheduler", self._versions()["scheduler"])
             with suppress(TimeoutError):
                 self._client.wait_for_workers(1, timeout=WORKERS_S)
             if not self._threads():
@@ -62,11 +66,6 @@ class Cluster:
             raise
         self._executor = self._client.get_executor(pure=False)
 
-    def _versions(self) -> dict[str, Any]:
-        """Ask the scheduler, which answers for its workers too, even if they could not run our code."""
-        ask, everyone = self._client.scheduler, {"msg": {"op": "versions"}, "on_error": "ignore"}
-        return {"scheduler": self._client.sync(ask.versions), "workers": self._client.sync(ask.broadcast, **everyone)}
-
     def _check_dask(self, who: str, versions: dict[str, Any]) -> None:
         if (found := versions["packages"].get("distributed")) != self._dask:
             raise InputError(f"{who} has Dask {printable(found)}. {self._install}")
@@ -75,7 +74,9 @@ class Cluster:
         """Return how many tasks the cluster runs at once, after checking any worker that is new."""
         threads = self._client.nthreads()
         if new := threads.keys() - self._checked:
-            for worker, versions in self._versions()["workers"].items():
+            # Dask's own question, which a worker can answer even if it could run nothing of ours.
+            answers = self._client.sync(self._client.scheduler.broadcast, msg={"op": "versions"}, on_error="ignore")
+            for worker, versions in answers.items():
                 self._check_dask(f"the worker at {printable(worker)}", versions)
             for worker, version in self._client.run(_own_version, workers=[*new], on_error="return").items():
                 if version != __version__ and not isinstance(version, OSError):  # one that just left does no harm
@@ -135,6 +136,13 @@ def _call_if_same(version: str, call: bytes) -> Any:
         raise RuntimeError(f"its worker has audioloc {__version__}, not {version}")
     function, arguments = pickle.loads(call)
     return function(*arguments)
+
+
+async def _scheduler_versions(address: str) -> dict[str, Any]:
+    from distributed import Security, rpc
+
+    async with rpc(address, timeout=CONNECT_S, connection_args=Security().get_connection_args("client")) as scheduler:
+        return await asyncio.wait_for(scheduler.versions(), 2 * CONNECT_S)
 
 
 def _listens(host: str, port: int) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from audioloc.errors import InputError
+from audioloc.extend.registry import origin
 from audioloc.geometry.files import array_toml
 from audioloc.runs.journal import Journal, fingerprint
 from audioloc.runs.sweep import Scene, Sweep
@@ -60,7 +61,7 @@ def run_sweep(
     staging.check_folder(folder, REPORT_FILES, force=force or resumed, inputs=sweep.inputs)
     if journal.entries.keys() - {run.key for run in runs}:
         raise InputError(
-            f"{printable(folder)} holds figures from before the sweep, its room, its audio or audioloc changed. "
+            f"{printable(folder)} holds figures from before the sweep, its room, its audio or a method changed. "
             "Add --force to start again, or name another folder with --out."
         )
     done = {key for key, entry in journal.entries.items() if "figures" in entry or entry.get("refused")}
@@ -77,7 +78,8 @@ def run_sweep(
         for scene, own in zip(sweep.scenes(), by_scene, strict=True):
             if methods := {run.key: run.method for run in own if run.key not in done}:
                 try:
-                    yield Trial(scene.room, dry_signals(scene.room), methods, sweep.table.separate, sweep.table.causal)
+                    origins, table = {method: origin(method) for method in methods.values()}, sweep.table
+                    yield Trial(scene.room, dry_signals(scene.room), methods, table.separate, table.causal, origins)
                 except InputError as error:
                     for key in methods:
                         save(key, failure(error))
@@ -109,9 +111,10 @@ def _plan(sweep: Sweep) -> list[Run]:
         sounds = [digest(emitter.part.audio) for emitter in (*room.talkers, *room.noises)]
         return fingerprint(keys, sounds, array_toml(room.mount.array), scene.trial, repr(scene.settings))
 
+    origins = {method: origin(method) for method in sweep.methods}
     how = (sweep.table.separate, sweep.table.causal, __version__)
     return [
-        Run(scene.settings, method, scene.trial, fingerprint(key, method, how))
+        Run(scene.settings, method, scene.trial, fingerprint(key, method, how, *filter(None, [origins[method]])))
         for scene in sweep.scenes()
         for key in [scene_key(scene)]
         for method in sweep.methods

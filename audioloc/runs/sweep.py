@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import Field
 
 from audioloc.errors import InputError, suggest
-from audioloc.pipeline.methods import METHODS
+from audioloc.pipeline.methods import find_method, method_names
 from audioloc.runs.draws import Keys, draw_paths, draw_places, draw_voices
 from audioloc.simulation.room import Room, build_room, find_audio, find_file
 from audioloc.simulation.schema import MAX_SEED, RoomTable, Table, blaming, checked, inner_table
@@ -145,11 +145,13 @@ def describe(settings: Mapping[str, Any]) -> str:
 
 
 def _methods(table: SweepTable) -> list[str]:
-    known = {name.lower(): name for name in (*METHODS, *BASELINES)}
+    known = {name.lower(): name for name in (*method_names(), *BASELINES)}
     for name in table.methods:
         if name.lower() not in known:
             raise InputError(f"methods: {brief(name)} is unknown. Choose from: {', '.join(known.values())}.")
     methods = list(dict.fromkeys(known[name.lower()] for name in table.methods))
+    for name in set(methods) - set(BASELINES):
+        find_method(name)  # a package's method that does not load is refused before any work
     if "AuxIVA" in methods and not table.separate:
         raise InputError("methods: AuxIVA gives voices and no directions. Add separate = true, or leave it out.")
     return methods

@@ -1,12 +1,13 @@
 """One scene, heard by every method: the task that a sweep hands to a worker."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from audioloc import pipeline
+from audioloc.extend.registry import check_origin
 from audioloc.runs.sweep import BASELINES
 from audioloc.runs.workers import Failure, failure
 from audioloc.scoring import score
@@ -31,6 +32,8 @@ class Trial:
     """Each method, by the key under which its figures are saved."""
     separate: bool
     causal: bool
+    origins: dict[str, str] = field(default_factory=dict)
+    """The package that each method comes from on the driver."""
 
 
 def run_trial(trial: Trial) -> dict[str, dict[str, float] | Failure]:
@@ -39,6 +42,7 @@ def run_trial(trial: Trial) -> dict[str, dict[str, float] | Failure]:
     outcomes: dict[str, dict[str, float] | Failure] = {}
     for key, method in trial.methods.items():
         try:
+            check_origin(method, trial.origins.get(method, ""))
             _warm_up(method, case, trial)
             start = time.thread_time()
             answer = _answer(method, case, trial)

@@ -15,6 +15,7 @@ from audioloc.transcription.phrases import RATE
 NO_SPEECH = 0.6
 LOG_PROBABILITY = -1.0
 COMPRESSION = 2.4
+STOCK_TOKENS = 5  # for a hum it writes "you" or "Thanks for watching!", and is sure of it
 TOKENS_PER_S = 12  # more than anyone says; it ends a decoder that loops
 
 _REMARK = re.compile(r"\[[^]]*\]|\([^)]*\)|\*[^*]*\*|[♪♫]")  # Whisper describes other sounds as subtitles do
@@ -53,32 +54,29 @@ class Whisper:
         return str(self._processor.tokenizer.convert_ids_to_tokens(int(token[0]))[2:-2])
 
     def words(self, sound: Floats, language: str) -> str:
-        """Decode greedily. Text that the model doubts, from sound that it takes for no speech, is dropped."""
-        config, tokenizer = self._model.generation_config, self._processor.tokenizer
-        task = [f"<|{language}|>", "<|transcribe|>"] if self._languages else []
-        prompt = tokenizer.convert_tokens_to_ids(["<|startoftranscript|>", *task, "<|notimestamps|>"])
+        """Decode greedily. From sound that the model takes for no speech, only a sure and long text is kept."""
+        task = {"language": language, "task": "transcribe"} if self._languages else {}
         with self._torch.no_grad():
             heard = self._model.get_encoder()(self._features(sound))
-            tokens: list[int] = []
-            scores, cache, no_speech = [], None, 0.0
-            for _ in range(10 + round(TOKENS_PER_S * len(sound) / RATE)):
-                given = self._torch.tensor([tokens[-1:] or prompt], device=self._device)
-                step = self._model(
-                    encoder_outputs=heard, decoder_input_ids=given, past_key_values=cache, use_cache=True
-                )
-                cache, logits = step.past_key_values, step.logits[0, -1]
-                if not tokens:
-                    no_speech = float(step.logits[0, 0].softmax(-1)[config.no_timestamps_token_id - 1])
-                logits[config.suppress_tokens or []] = logits[tokenizer.eos_token_id + 1 :] = -np.inf
-                tokens.append(int(logits.argmax()))
-                scores.append(float(logits.log_softmax(-1)[tokens[-1]]))
-                if tokens[-1] == tokenizer.eos_token_id:
-                    break
-        text = _REMARK.sub("", tokenizer.decode(tokens, skip_special_tokens=True))
+            limit = 10 + round(TOKENS_PER_S * len(sound) / RATE)
+            tokens = self._model.generate(encoder_outputs=heard, max_new_tokens=limit, num_beams=1, **task)[0].tolist()
+            tokens = [token for token in tokens if token < self._processor.tokenizer.eos_token_id]
+            no_speech, log_probability = self._judge(heard, tokens, language)
+        text = _REMARK.sub("", self._processor.tokenizer.decode(tokens))
         if len(text.encode()) > COMPRESSION * len(zlib.compress(text.encode())):
             text = re.sub(r"(.{2,80}?)\1{2,}", r"\1", text)
-        doubtful = no_speech > NO_SPEECH and np.mean(scores) < LOG_PROBABILITY
+        doubtful = no_speech > NO_SPEECH and (log_probability < LOG_PROBABILITY or len(tokens) <= STOCK_TOKENS)
         return "" if doubtful or not re.search(r"\w", text) else text
+
+    def _judge(self, heard: object, tokens: list[int], language: str) -> tuple[float, float]:
+        """Return the probability that there is no speech, and the tokens' mean log-probability."""
+        task = [f"<|{language}|>", "<|transcribe|>"] if self._languages else []
+        prompt = self._processor.tokenizer.convert_tokens_to_ids(["<|startoftranscript|>", *task, "<|notimestamps|>"])
+        given = self._torch.tensor([prompt + tokens], device=self._device)
+        scores = self._model(encoder_outputs=heard, decoder_input_ids=given).logits[0].log_softmax(-1).cpu().numpy()
+        own = scores[len(prompt) - 1 + np.arange(len(tokens)), tokens]
+        # The token before <|notimestamps|> means no speech, under either of its names.
+        return float(np.exp(scores[0, prompt[-1] - 1])), float(own.sum()) / max(len(tokens), 1)
 
     def _features(self, sound: Floats) -> object:
         level = 0.5 * sound / max(float(np.abs(sound).max(initial=0)), 1e-12)

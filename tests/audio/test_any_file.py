@@ -172,10 +172,11 @@ def test_a_long_pipe_waits_on_disk_and_is_cleared_away(tmp_path, monkeypatch):
     assert list(tmp_path.glob(".*")) == []
 
 
-@pytest.mark.parametrize("rate", ["-q:a 2", "-b:a 64k", f"-q:a 2 -metadata title={'a' * 70_000}"], ids=lambda v: v[:9])
+@pytest.mark.parametrize("rate", ["-q:a 2", "-b:a 64k"])
 def test_an_mp3_without_a_length_is_read_to_its_end(sound, rate):
     sf.write("a.wav", np.r_[sound[:, :2], np.zeros((8 * RATE, 2)), sound[:, :2]], RATE)
     ffmpeg(f"-i a.wav {rate} -f mp3 - > a.mp3")
+    Path("a.mp3").write_bytes(b"ID3\4\0\0\0\5\0\1" + bytes(5 * 128**2 + 1) + Path("a.mp3").read_bytes())  # a large tag
     heard, (warning,) = read("a.mp3")
     assert 0 <= len(heard) - 12 * RATE < 0.1 * RATE
     assert "lossy" in warning

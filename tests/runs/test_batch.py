@@ -24,17 +24,17 @@ def test_a_batch_goes_on_past_a_bad_file_and_redoes_only_what_changed(tmp_path, 
 
     done = audioloc("batch", "archive", "--jobs", 1, cwd=tmp_path)
     assert done.returncode == 0
-    assert "3 of 5 recordings have results" in done.stdout
+    assert "4 of 5 recordings have results" in done.stdout
     with (out / "index.csv").open(encoding="utf-8") as file:
         index = {row["recording"]: row for row in csv.DictReader(file)}
     assert {name: (row["result"], row["talkers"]) for name, row in index.items()} == {
-        "'=lost.wav": ("", ""),
+        "'=lost.wav": ("'=lost", "1"),
         f"day 1/{ODD}.wav": (f"day 1/{ODD}", "1"),
         "day 1/broken.wav": ("", ""),
         "day 1/mix.flac": ("day 1/mix", "1"),
         "day 1/mix.wav": ("day 1/mix-wav", "1"),
     }
-    assert "array.toml" in index["'=lost.wav"]["failure"]
+    assert json.loads((out / "=lost" / "summary.json").read_text())["array"]["estimated"]
     assert "broken.wav" in index["day 1/broken.wav"]["failure"]
     page = (out / "index.html").read_text(encoding="utf-8")
     assert 'href="./day%201/%3Da%20%3Cb%3E%20%231%20%22x%22/report.html"' in page
@@ -49,10 +49,10 @@ def test_a_batch_goes_on_past_a_bad_file_and_redoes_only_what_changed(tmp_path, 
     (archive / "day 1" / f"{ODD}.wav").unlink()
     monkeypatch.setattr("audioloc.runs.batch.open_workers", InProcess)
     entries, reused = run_batch(archive, out)
-    assert (len(entries), reused) == (4, 1)
+    assert (len(entries), reused) == (4, 2)
     assert azimuth() == pytest.approx(37, abs=3)
     assert (out / "day 1/mix-wav/tracks.csv").stat().st_mtime_ns == untouched
-    with pytest.raises(InputError, match="another --array, --method or --separate"):
+    with pytest.raises(InputError, match="another --array, --method, --raw or --separate"):
         run_batch(archive, out, separate=True)
 
 
@@ -73,8 +73,6 @@ def test_what_is_refused_before_any_work(tmp_path):
     with pytest.raises(InputError, match="no recording below"):
         run_batch(tmp_path, out)
     (tmp_path / "talk.wav").touch()
-    with pytest.raises(InputError, match="Name one with --array"):
-        run_batch(tmp_path, out)
     (out / "talk").mkdir(parents=True)
     (out / "talk" / "tracks.csv").write_text("from another run")
     with pytest.raises(InputError, match="already holds results"):

@@ -1,6 +1,7 @@
 """A real Dask cluster on loopback, parts of which have other software than the driver."""
 
 import json
+import socket
 import subprocess
 import sys
 
@@ -65,14 +66,13 @@ def test_the_scheduler_needs_no_audioloc_and_a_worker_of_another_kind_adds_nothi
             open_workers(scheduler=address).__enter__()
 
 
-def test_a_scheduler_of_another_dask_is_not_called_absent(start, tmp_path, monkeypatch):
+def test_a_scheduler_of_another_dask_is_not_called_absent(start, tmp_path):
     address = scheduler(start, OTHER_DASK, tmp_path / "note")
     with pytest.raises(InputError, match=r"scheduler has Dask 2024\.1\.0"):
         open_workers(scheduler=address).__enter__()
 
-    def too_old(*arguments, **options):
-        raise TypeError("identity() got an unexpected keyword argument 'n_workers'")
 
-    monkeypatch.setattr("distributed.Client", too_old)
-    with pytest.raises(InputError, match=r"something answers .* pip install"):
-        open_workers(scheduler=address).__enter__()
+def test_a_port_that_is_not_a_schedulers(monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_S", 0.3)
+    with socket.create_server(("127.0.0.1", 0)) as other, pytest.raises(InputError, match="something answers"):
+        open_workers(scheduler="{}:{}".format(*other.getsockname())).__enter__()
