@@ -1,11 +1,14 @@
 """The manual's examples run, and its links lead somewhere.
 
 A page's `python` blocks, and the `audioloc` lines of its `sh` blocks, run in order in a folder that holds meeting.wav.
+`bash` blocks, which hold pipes, run whole in a shell there.
 `console` blocks need hardware, time or files of the user's own, so their commands are only parsed.
 """
 
 import re
 import shlex
+import socket
+import subprocess
 import sys
 from pathlib import Path
 
@@ -26,7 +29,7 @@ PAGES = [
 
 
 def blocks(page):
-    return re.findall(r"(?ms)^```(python|sh|console)\n(.*?)^```", page.read_text(encoding="utf-8"))
+    return re.findall(r"(?ms)^```(python|sh|bash|console)\n(.*?)^```", page.read_text(encoding="utf-8"))
 
 
 def commands(block):
@@ -48,13 +51,20 @@ def methods_restored():
 
 @pytest.mark.usefixtures("methods_restored")
 @pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: str(page.relative_to(ROOT)))
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, request):
+    monkeypatch.setattr("audioloc.extend.registry._registered", {})
     monkeypatch.chdir(tmp_path)
     write_meeting("meeting.wav")
     names = {}
     for language, block in blocks(page):
         if language == "python":
             exec(block, names)
+        if language == "bash":
+            request.getfixturevalue("ffmpeg")
+            with socket.create_server(("127.0.0.1", 0)) as listener:  # in the place of the user's own
+                script = block.replace("127.0.0.1:9000", "{}:{}".format(*listener.getsockname()))
+                program = f'audioloc() {{ {shlex.quote(sys.executable)} -m audioloc "$@"; }}'
+                subprocess.run(["bash", "-e", "-o", "pipefail", "-c", f"{program}\n{script}"], check=True, timeout=600)
         for words in commands(block) if language == "console" else []:
             typer.main.get_command(app).commands[words[1]].make_context(words[1], words[2:])
         for words in commands(block) if language == "sh" else []:
