@@ -8,7 +8,6 @@ import re
 import shlex
 from pathlib import Path
 
-import pytest
 import typer
 from made_results import write_meeting
 from scenes import in_process, room
@@ -60,5 +59,5 @@ def test_advised_commands_run(tmp_path, monkeypatch):
         assert {word for word in rest if word.startswith("--")} <= flags
         if any(not word.startswith("--") for word in rest):  # otherwise it only names a command
             status, said = in_process(name, *rest, "--force")
-            if status:
-                pytest.fail(f"audioloc {name} {shlex.join(rest)}: {said}")
+            assert status == 0, (name, rest, said)
+            Path("array.toml").unlink(missing_ok=True)
