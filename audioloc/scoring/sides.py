@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import soundfile as sf
 
+from audioloc.audio.decoders import UNKNOWN_LENGTH
+from audioloc.audio.files import AudioFile
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, channels_of
 from audioloc.scoring.truth import HEADER, Bearings, read_tracks, read_truth
@@ -118,29 +119,24 @@ def _numbered(folder: Path, stem: str) -> list[Path]:
     return list({path.stem: path for path in fitting}.values())
 
 
-def _open(path: Path) -> sf.SoundFile:
+def _open(path: Path) -> AudioFile:
     try:
-        return sf.SoundFile(os.fsencode(path) if os.name == "posix" else path)
-    except sf.SoundFileError:
+        return AudioFile(path)
+    except InputError:
         raise _damaged(path) from None
 
 
 def _rates(paths: list[Path]) -> set[int]:
-    rates = set()
-    for path in paths:
-        with _open(path) as file:
-            rates.add(file.samplerate)
-    return rates
+    return {_open(path).sample_rate for path in paths}
 
 
 def _read(path: Path, channel: int = 0) -> Floats:
-    with _open(path) as file:
-        try:
-            blocks = [block[:, channel].copy() for block in file.blocks(1 << 16, dtype="float32", always_2d=True)]
-        except (sf.SoundFileError, IndexError):
-            raise _damaged(path) from None
-    samples = np.concatenate([np.zeros(0, np.float32), *blocks])
-    if not np.isfinite(samples).all():
+    file = _open(path)
+    if channel >= file.channels:
+        raise _damaged(path)
+    promised = file.length
+    samples = np.concatenate([np.zeros(0, np.float32), *(block[:, channel].copy() for block in file.blocks())])
+    if promised not in (len(samples), UNKNOWN_LENGTH) or not np.isfinite(samples).all():
         raise _damaged(path)
     return samples
 
