@@ -42,7 +42,7 @@ def plot_array(array: Array, talkers: Mapping[int, Floats] | None = None, *, tit
         _arrow(axes, 0, 1, "+z")
         _microphones(axes, points[:, [across, 2]], channels)
     if array.estimated:
-        title = title or "Estimated from the sound\nIts turn and mirror image are a convention"
+        title = title or "Estimated, up to a turn or a mirror image"
     if title:
         figure.suptitle(literal(title), color=INK)
     return figure
