@@ -15,6 +15,7 @@ from audioloc.transcription.phrases import RATE
 NO_SPEECH = 0.6
 LOG_PROBABILITY = -1.0
 COMPRESSION = 2.4
+GUESSWORK = -1.5  # a mean log-probability below this is of words made up for a bark or for rain
 STOCK_TOKENS = 5  # for a hum it writes "you" or "Thanks for watching!", and is sure of it
 TOKENS_PER_S = 12  # more than anyone says; it ends a decoder that loops
 
@@ -54,7 +55,7 @@ class Whisper:
         return str(self._processor.tokenizer.convert_ids_to_tokens(int(token[0]))[2:-2])
 
     def words(self, sound: Floats, language: str) -> str:
-        """Decode greedily. From sound that the model takes for no speech, only a sure and long text is kept."""
+        """Decode greedily. Guesswork is dropped, and where the model suspects no speech, all but a long, sure text."""
         task = {"language": language, "task": "transcribe"} if self._languages else {}
         with self._torch.no_grad():
             heard = self._model.get_encoder()(self._features(sound))
@@ -66,7 +67,7 @@ class Whisper:
         if len(text.encode()) > COMPRESSION * len(zlib.compress(text.encode())):
             text = re.sub(r"(.{2,80}?)\1{2,}", r"\1", text)
         doubtful = no_speech > NO_SPEECH and (log_probability < LOG_PROBABILITY or len(tokens) <= STOCK_TOKENS)
-        return "" if doubtful or not re.search(r"\w", text) else text
+        return "" if doubtful or log_probability < GUESSWORK or not re.search(r"\w", text) else text
 
     def _judge(self, heard: object, tokens: list[int], language: str) -> tuple[float, float]:
         """Return the probability that there is no speech, and the tokens' mean log-probability."""
