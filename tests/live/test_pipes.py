@@ -150,7 +150,8 @@ def test_a_pipe_waits_for_slow_processing(sound):
     long.tofile("long.raw")
     with Path("long.raw").open("rb") as file:
         with Capture(Pipe(Pcm("s16le", RATE, 6), file.fileno()), audioloc.Array.load(PRESET)) as capture:
-            wait_until(lambda: file.tell() > long.nbytes / 2, "the reading ahead")
+            wait_until(lambda: capture.seconds > 1, "the capture")
+            capture._thread.join(1)  # time to run ahead, if it would
             assert capture.seconds < BACKLOG_S
             heard = np.concatenate(list(capture))
         np.testing.assert_array_equal(heard, long / 2**15)
