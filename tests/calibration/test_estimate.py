@@ -15,8 +15,9 @@ from typer.testing import CliRunner
 
 import audioloc
 from audioloc import Array, InputError
+from audioloc.calibration.clues import Waves
 from audioloc.calibration.excerpts import Excerpts
-from audioloc.calibration.shape import diffuse_distances
+from audioloc.calibration.shape import conventional, diffuse_distances
 from audioloc.cli.app import app
 from audioloc.geometry.steering import diffuse_coherence, steering_vectors
 from audioloc.output.estimated import estimate_line
@@ -174,3 +175,11 @@ def test_little_of_a_long_recording_is_read_but_silence_is_passed_over(silent_pi
     assert len(read) < silent_pieces + 150
     assert len(excerpt) == 30 * RATE
     assert excerpt.any(axis=1).sum() > 10 * RATE
+
+
+def test_any_ring_is_mirrored_to_run_counter_clockwise():
+    rng, no_sources = np.random.default_rng(0), Waves(np.zeros((0, 6)), np.zeros(0), np.zeros(0))
+    for _ in range(20):
+        turns = rng.uniform(0, 6) + rng.choice([-1, 1]) * np.arange(6) * np.pi / 3
+        x, y, _ = conventional(np.c_[np.cos(turns), np.sin(turns)] * rng.uniform(0.03, 0.06, 2), no_sources).T
+        assert (np.diff(np.arctan2(y, x) % (2 * np.pi)) > 0).all()
