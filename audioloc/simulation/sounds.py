@@ -5,6 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
+import soxr
 
 from audioloc.audio.files import AudioFile, NotAudio
 from audioloc.errors import InputError
@@ -136,9 +137,11 @@ def _read(path: Path, offset_s: float, seconds: float, sample_rate: int) -> Floa
         raise _unreadable(path)
     if file.sample_rate == sample_rate:
         return sound
-    import librosa  # it takes seconds to load
-
-    return librosa.resample(sound, orig_sr=file.sample_rate, target_sr=sample_rate)
+    try:
+        from librosa import resample  # it takes seconds to load
+    except RuntimeError:  # it insists on numba's cache, which a read-only container lacks; this is what it would call
+        return soxr.resample(sound, file.sample_rate, sample_rate)
+    return resample(sound, orig_sr=file.sample_rate, target_sr=sample_rate)
 
 
 def _unreadable(path: Path) -> InputError:
