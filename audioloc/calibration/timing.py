@@ -112,7 +112,9 @@ def find_timing(array: Array, samples: Floats, sample_rate: int, start: int = 0,
         return in_step
     if not confirm:
         return timing
-    return timing if _is_cure(array, moved, samples, timing.undo(samples, sample_rate, start), sample_rate) else in_step
+    shared = max(len(samples) - round(timing.delay_s.max() * sample_rate), 0)  # then the late channels have run out
+    mended = timing.undo(samples, sample_rate, start)[:shared]
+    return timing if _is_cure(array, moved, samples, mended, sample_rate) else in_step
 
 
 def _is_cure(array: Array, moved: Bools, before: Floats, after: Floats, sample_rate: int) -> bool:
