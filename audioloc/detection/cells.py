@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from audioloc.detection.images import BandEdge
+from audioloc.detection.likelihood import diffuse_model
+from audioloc.detection.noise import NoiseEstimator, SteadyNoise, power_beside
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array
 from audioloc.geometry.steering import SPEED_OF_SOUND
@@ -19,6 +22,16 @@ LEAST_BINS = 3  # of a band that the user gives: the width of one tone
 ALIASING = 2.0  # bins end at this multiple of the frequency at which the closest pair starts to alias
 FLOOR_RISE = 1.01  # per frame, 3.5 dB a second: slower than speech, faster than a room's noise changes
 REPEAT = 0.5  # a bin whose power differs by less than this share from an interval ago counts for little
+SMOOTH_RATE = 0.25  # per frame, of the power whose minimum is the floor: a mean over 50 ms
+NOISE_MARGIN, NOISE_MEAN = (
+    2.0,
+    10.0,
+)  # times the floor: no weight below the first, and little say in gains below the second
+RECENT_RATE, DECAY = (
+    0.4,
+    0.8,
+)  # per frame: the power of the last 30 ms, and the share of it that may be reverberation now
+GAIN_MEMORY, EVEN_CELLS = 0.995, 30.0  # gains are learnt over 20 s, from a start that is worth this many cells
 
 
 @dataclass(frozen=True)
@@ -31,6 +44,13 @@ class Cells:
     """(frames, bins), from 0 to 1: the share of a cell's power that is neither noise nor the past's reverberation."""
     contrast: Floats
     """(frames, bins): power over the noise floor."""
+    noise: SteadyNoise
+
+
+def speech_band(array: Array, sample_rate: int) -> tuple[float, float]:
+    """Return the lowest and the highest frequency in which directions are sought by default."""
+    aliasing = SPEED_OF_SOUND / (2 * np.sort(array.distances)[:, 1].min())
+    return LOWEST_HZ, min(HIGHEST_HZ, 0.45 * sample_rate, max(ALIASING * aliasing, 3 * LOWEST_HZ))
 
 
 class CellPicker:
@@ -39,10 +59,8 @@ class CellPicker:
     def __init__(self, array: Array, sample_rate: int, band_hz: tuple[float, float] | None = None) -> None:
         self._size = fft.next_fast_len(round(WINDOW_S * sample_rate), real=True)
         self._window = np.hanning(self._size + 2)[1:-1].astype(np.float32)
-        spacing = np.sort(array.distances)[:, 1].min()
-        highest = min(HIGHEST_HZ, 0.45 * sample_rate, max(ALIASING * SPEED_OF_SOUND / (2 * spacing), 3 * LOWEST_HZ))
         step = sample_rate / self._size
-        low, high = band_hz or (LOWEST_HZ, highest)
+        low, high = band_hz or speech_band(array, sample_rate)
         self._band = slice(max(int(np.ceil(low / step)), 1), min(int(high / step) + 1, self._size // 2))
         if self._band.stop - self._band.start < LEAST_BINS:
             raise InputError(
@@ -52,6 +70,7 @@ class CellPicker:
         self.frequencies: Floats = np.arange(self._band.start, self._band.stop) * step
         """(bins,), hertz, evenly spaced."""
         self._tail: Floats | None = None
+        self._noise, self._edge = NoiseEstimator(*diffuse_model(array, self.frequencies)), BandEdge(self.frequencies)
         self._loudness = np.zeros(len(array))
         self._history = np.zeros((3 + FRAMES, len(self.frequencies)))
 
@@ -63,7 +82,12 @@ class CellPicker:
         signal = np.concatenate([self._tail, samples.T], axis=1, dtype=np.float32)
         self._tail = signal[:, -self._size :]
         spectra = fft.rfft(_frames(signal, self._window), overwrite_x=True)
-        return Cells(*_weigh(spectra, self._band.start, self._loudness, self._history))
+        spectra = _level(spectra, self._band.start, self._loudness, self._history[2], self._noise.noise.excess)
+        noise = self._noise.step(spectra)
+        weights, contrast = _weigh(power_beside(spectra, noise.responses, noise.excess), self._history)
+        self._edge.step(spectra, weights)
+        weights[:, self._edge.bins :] = 0
+        return Cells(spectra, weights, contrast, noise)
 
 
 @kernel
@@ -80,26 +104,38 @@ def _frames(signal: Floats, window: Floats) -> Floats:
     return frames
 
 
-@compiled(nogil=True)
-def _weigh(full: Complexes, first: int, loudness: Floats, history: Floats) -> tuple[Complexes, Floats, Floats]:
-    """Return the fields of Cells for `full`, (frames, mics, all bins), and update the running estimates in place."""
-    frames, mics, bins = full.shape[0], full.shape[1], history.shape[1]
-    recent, smooth, floor, earlier = history[0], history[1], history[2], history[3:]
-    power = np.zeros((frames, bins))
-    heard = np.zeros(mics)
+@kernel
+def _level(full: Complexes, first: int, loudness: Floats, floor: Floats, excess: Floats) -> Complexes:
+    """Return the band of (frames, mics, all bins) as (frames, bins, mics), with the microphones at one level.
+
+    A compact array's microphones hear the same level, except from noise beside it. `loudness` changes in place.
+    """
+    frames, mics, bins = full.shape[0], full.shape[1], len(floor)
+    power = np.empty((mics, bins))
+    loudness *= GAIN_MEMORY
     for t in range(frames):
+        total = NOISE_MEAN * floor + 1e-300
         for m in range(mics):
             for f in range(bins):
-                x = full[t, m, first + f]
-                power[t, f] += np.float64(x.real) ** 2 + np.float64(x.imag) ** 2
+                power[m, f] = np.float64(full[t, m, first + f].real) ** 2 + np.float64(full[t, m, first + f].imag) ** 2
+                total[f] += power[m, f]
         for m in range(mics):
             for f in range(bins):
-                x = full[t, m, first + f]
-                heard[m] += (np.float64(x.real) ** 2 + np.float64(x.imag) ** 2) / (power[t, f] + floor[f] * 10 + 1e-300)
-    for m in range(mics):
-        loudness[m] = 0.995 * loudness[m] + heard[m]
-    gains = np.sqrt((loudness.mean() + 30) / (loudness + 30))  # a compact array's microphones hear one level
+                loudness[m] += power[m, f] / (total[f] * (1 + excess[f]))
     spectra = np.empty((frames, bins, mics), np.complex64)
+    for m in range(mics):
+        gain = np.sqrt((loudness.mean() + EVEN_CELLS) / (loudness[m] + EVEN_CELLS))
+        for t in range(frames):
+            for f in range(bins):
+                spectra[t, f, m] = full[t, m, first + f] * gain
+    return spectra
+
+
+@compiled(nogil=True)
+def _weigh(power: Floats, history: Floats) -> tuple[Floats, Floats]:
+    """Return the weights and the contrast of (frames, bins), and update the running estimates in place."""
+    frames, bins = power.shape
+    recent, smooth, floor, earlier = history[0], history[1], history[2], history[3:]
     weights, contrast = np.zeros((frames, bins), np.float32), np.zeros((frames, bins), np.float32)
     for f in range(bins):
         # An interval is a whole number of mains cycles, at 50 and at 60 Hz: so hum's buzz repeats, and speech does not.
@@ -113,11 +149,9 @@ def _weigh(full: Complexes, first: int, loudness: Floats, history: Floats) -> tu
             recent[f] = smooth[f] = floor[f] = total / frames
         for t in range(frames):
             p = power[t, f] + 1e-300
-            weights[t, f] = novelty * max(1 - 2 * floor[f] / p, 0) * max(1 - 0.8 * recent[f] / p, 0)
+            weights[t, f] = novelty * max(1 - NOISE_MARGIN * floor[f] / p, 0) * max(1 - DECAY * recent[f] / p, 0)
             contrast[t, f] = min(p / (floor[f] + 1e-300), 1e12)
-            recent[f] += 0.4 * (p - recent[f])
-            smooth[f] += 0.25 * (p - smooth[f])
+            recent[f] += RECENT_RATE * (p - recent[f])
+            smooth[f] += SMOOTH_RATE * (p - smooth[f])
             floor[f] = min(floor[f] * FLOOR_RISE, smooth[f]) if power[t, f] > 0 else floor[f]
-            for m in range(mics):
-                spectra[t, f, m] = full[t, m, first + f] * gains[m]
-    return spectra, weights, contrast
+    return weights, contrast

@@ -1,20 +1,31 @@
 """Finds the directions from which direct sound arrives in one interval."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from audioloc.detection import likelihood
-from audioloc.detection.cells import Cells
+from audioloc.detection.cells import LEAST_BINS, Cells
+from audioloc.detection.noise import SteadyNoise
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import to_slowness
-from audioloc.geometry.steering import SPEED_OF_SOUND, diffuse_coherence, steering_vectors
-from audioloc.support.aliases import Complexes, Floats
+from audioloc.geometry.steering import SPEED_OF_SOUND, steering_vectors
+from audioloc.support.aliases import Bools, Complexes, Floats, Ints
 
 KEPT_CELLS = 300
-MISMATCH = 0.03  # white noise added to the diffuse field, so that whitening does not magnify the array's own errors
-TRIAL_SHARE = 0.1
-LEAST_GAIN = 3.0
+LEAST_WEIGHT = 0.02  # of a cell that is worth a look
+TRIAL_SHARE = 0.1  # of the mixture, at which each direction is first tried
+LEAST_GAIN = 3.0  # nats, for a wave to join the mixture
+SAME_PEAK = 0.1  # slowness around a wave in which no other is sought
+NARROW = 1.5  # cells whose middle half spans less than this ratio of frequencies may have grating lobes
+MOST_LOBES, RIVAL, LOBES_APART = 4, 0.4, 0.5  # how many are then refined; their least share of the best gain; their gap
+LEVEL = (
+    0.3  # the share of its gain that a lobe in the array's plane is given over one on its axis, where few sources are
+)
+STEADY_SHARE = 0.1  # a wave with fewer loud cells, where the steady noise comes from, is that noise
+STEADY_GAIN = 8.0  # nats that a steady source must gain: one clean tone gives more
+BIAS, SCATTER = 0.012, 0.05  # a wave is off by this slowness at best, plus this variance for one nat of gain
 MOST_AT_ONCE = 6
 STEADY_CONTRAST = 30.0  # stationary noise all but never stands this far above its own floor
 
@@ -31,6 +42,8 @@ class Detection:
     """What the wave adds to the log-likelihood of the interval, in nats."""
     contrast: float
     """The share of its cells that stand out from stationary noise."""
+    steady: bool = False
+    """It is the source of the steady noise, as heard over the last seconds."""
 
 
 class Detector:
@@ -40,56 +53,100 @@ class Detector:
         self._rank = array.rank
         positions = to_slowness(array, array.centred)
         wavenumbers = 2 * np.pi * frequencies / SPEED_OF_SOUND
-        coherence = diffuse_coherence(array.distances, frequencies)
-        inverse = np.linalg.inv(coherence + MISMATCH * np.eye(len(array)))
+        coherence, inverse = likelihood.diffuse_model(array, frequencies)
         self._grid = search_grid(array.rank, wavenumbers[-1] * positions[:, 0].std())
         # The last column, of zero slowness, is a signal common to all channels.
         a = steering_vectors(positions, np.vstack([self._grid, np.zeros(3)]), frequencies, single=True)
         a /= np.sqrt((a.conj() @ inverse.astype(np.complex64) * a).real.sum(axis=2, keepdims=True))
         self._table = np.ascontiguousarray(np.stack([a.real, a.imag]).transpose(1, 3, 0, 2))
-        self._inverse = np.ascontiguousarray(inverse.transpose(1, 2, 0), np.float32)
         some = np.unique(np.geomspace(1, len(frequencies), 24).round()).astype(int) - 1  # it changes slowly
         scale = _fair_scale(coherence[some], inverse[some], a[some, :: max(len(self._grid) // 12, 1)])
         self._scale = np.interp(frequencies, frequencies[some], scale).astype(np.float32)
-        self._model = (self._inverse, wavenumbers, positions, self._scale)
+        self._steering, self._inverse, self._geometry = a, inverse.astype(np.complex64), (wavenumbers, positions)
+        fits = np.full(a.shape[:2], likelihood.FIT, np.float32)
+        self._field = self._diffuse = _Field(likelihood.packed(inverse), fits)
+        self._noise: SteadyNoise | None = None
+        self._steady: list[Detection] = []
 
     def step(self, cells: Cells) -> list[Detection]:
-        """Return the interval's plane waves, in the order in which they joined the mixture."""
+        """Return the interval's plane waves, in the order in which they joined the mixture; the steady come last."""
+        if cells.noise is not self._noise:
+            self._noise = cells.noise
+            self._field, self._steady = self._whitening(cells.noise), self._steady_sources(cells.noise)
         by_bin = cells.weights.T.ravel()
-        chosen = np.flatnonzero(by_bin > 0.02)
+        chosen = np.flatnonzero(by_bin > LEAST_WEIGHT)
         if len(chosen) > KEPT_CELLS:
             chosen = chosen[by_bin[chosen] > np.partition(by_bin[chosen], -KEPT_CELLS)[-KEPT_CELLS]]
-        if len(chosen) < 5:
-            return []
         bins, frames = np.divmod(chosen, len(cells.weights))
-        weights, loud = by_bin[chosen], cells.contrast[frames, bins] > STEADY_CONTRAST
-        whitened = likelihood.whiten(cells.spectra[frames, bins], bins, self._inverse)
-        ratios = likelihood.grid_ratios(whitened, bins, weights, self._table, self._scale)
-        mixture = np.ones(len(chosen), np.float32)
-        if self._rank > 1:
-            # Steady hiss on all channels is electrical. A line cannot tell it from sound at broadside.
-            common = np.where(loud, mixture, ratios[:, -1])
+        loud = cells.contrast[frames, bins] > STEADY_CONTRAST
+        # Steady hiss on all channels is electrical. A line cannot tell it from sound at broadside.
+        electrical = ~loud & (self._rank > 1)
+        waves = self._waves(self._field, cells.spectra[frames, bins], bins, by_bin[chosen], loud, electrical)
+        for steady in self._steady:
+            waves = [
+                w for w in waves if w.contrast > STEADY_SHARE or math.dist(w.slowness, steady.slowness) > SAME_PEAK
+            ]
+        return waves + self._steady
+
+    def _whitening(self, noise: SteadyNoise) -> "_Field":
+        """Add the steady noise to the diffuse field, by the Sherman-Morrison formula."""
+        if not noise.excess.any():
+            return self._diffuse
+        depth = np.sqrt(noise.excess / (1 + noise.excess), dtype=np.float32)[:, None, None]
+        null = self._inverse @ noise.responses[..., None] * depth
+        norms = np.maximum(1 - abs(self._steering @ null.conj())[..., 0] ** 2, 1e-4)
+        return _Field(likelihood.packed(self._inverse - null * null.conj().mT), likelihood.FIT / norms)
+
+    def _steady_sources(self, noise: SteadyNoise) -> list[Detection]:
+        """Locate the steady noise, which whitening hides: its response in each bin serves as one cell."""
+        bins = np.flatnonzero(noise.excess)
+        weights = (1 - 1 / (1 + noise.excess[bins])).astype(np.float32)
+        waves = self._waves(
+            self._diffuse, noise.responses[bins], bins, weights, *np.full((2, len(bins)), [[False], [True]])
+        )
+        return [replace(wave, steady=True) for wave in waves[:1] if wave.gain > STEADY_GAIN]
+
+    def _waves(
+        self, field: "_Field", spectra: Complexes, bins: Ints, weights: Floats, loud: Bools, electrical: Bools
+    ) -> list[Detection]:
+        """Fit the mixture to (cells, mics). electrical: the cells that may be a signal common to all channels."""
+        if len(bins) < LEAST_BINS:
+            return []
+        whitened = likelihood.whiten(spectra, bins, field.inverse)
+        ratios = likelihood.grid_ratios(whitened, bins, weights, self._table, field.fits, self._scale)
+        mixture = np.ones(len(bins), np.float32)
+        if electrical.any():
+            common = np.where(electrical, ratios[:, -1], mixture)
             share, _ = likelihood.fit_share(common, mixture)
             mixture = (1 - share) * mixture + share * common
 
         def climb(slowness: Floats, others: Floats, share: float) -> tuple[Floats, float, Floats]:
-            return likelihood.climb(whitened, bins, weights, *self._model, slowness, others, share)
+            model = field.inverse, *self._geometry, self._scale
+            return likelihood.climb(whitened, bins, weights, *model, slowness, others, share)
 
+        def fit(start: Floats) -> tuple[float, Floats, float, Floats, float, Floats]:
+            share, _ = likelihood.fit_share(ratios[:, self._nearest(start)].copy(), mixture)
+            slowness, curvature, ratio = climb(start, mixture, max(share, LEAST_WEIGHT))
+            share, gain = likelihood.fit_share(ratio, mixture)
+            return gain, start, share, slowness, curvature, ratio
+
+        # Beside a null the likelihood has a peak that is too sharp for the grid.
+        hints = [steady.slowness for steady in self._steady if field is self._field]
         waves: list[tuple[Floats, float, float]] = []
         parts: list[Floats] = []
         untried = np.ones(len(self._grid))
         for _ in range(MOST_AT_ONCE):
             gains = likelihood.grid_gains(ratios, mixture, TRIAL_SHARE)[:-1] * untried
-            best = gains.argmax()
-            if gains[best] < LEAST_GAIN:
+            if gains.max() < LEAST_GAIN:
                 break
-            share, _ = likelihood.fit_share(ratios[:, best].copy(), mixture)
-            slowness, curvature, ratio = climb(self._grid[best], mixture, share)
-            share, gain = likelihood.fit_share(ratio, mixture)
+            fits = [fit(start) for start in [*self._grid[self._peaks(gains, bins)], *(hints if not waves else [])]]
+            gain, start, share, slowness, curvature, ratio = max(
+                fits, key=lambda each: each[0] * (1 + LEVEL * np.linalg.norm(each[3]))
+            )
             parts = [(1 - share) * part for part in parts] + [share * ratio]
             mixture = (1 - share) * mixture + share * ratio
-            untried *= ((self._grid - slowness) ** 2).sum(axis=1) > 0.1**2
-            untried[best] = 0
+            untried *= ((self._grid - slowness) ** 2).sum(axis=1) > SAME_PEAK**2
+            untried[self._nearest(start)] = 0
             waves.append((slowness, curvature, gain))
 
         detections = []
@@ -107,9 +164,30 @@ class Detector:
                 )
         return detections
 
+    def _nearest(self, slowness: Floats) -> int:
+        return int(((self._grid - slowness) ** 2).sum(axis=1).argmin())
+
+    def _peaks(self, gains: Floats, bins: Ints) -> list[int]:
+        """Return the best grid point, and far ones that are nearly as good: a narrow band has grating lobes."""
+        low, high = self._geometry[0][bins[[len(bins) // 4, -1 - len(bins) // 4]]]
+        peaks: list[int] = []
+        least = RIVAL * gains.max()
+        while len(peaks) < (MOST_LOBES if high < NARROW * low else 1) and gains.max() > least:
+            peaks.append(int(gains.argmax()))
+            gains = gains * (((self._grid - self._grid[peaks[-1]]) ** 2).sum(axis=1) > LOBES_APART**2)
+        return peaks
+
     def _variance(self, curvature: float, gain: float) -> float:
         """The curvature alone is too hopeful, since cells share their reflections; on a line, whole cones of them."""
-        return 0.012**2 + 0.05 / gain + (25 if self._rank == 1 else 6) / curvature
+        return BIAS**2 + SCATTER / gain + (25 if self._rank == 1 else 6) / curvature
+
+
+@dataclass(frozen=True)
+class _Field:
+    """All that is no plane wave, of covariance G, as the kernels take it."""
+
+    inverse: Floats
+    fits: Floats
 
 
 def search_grid(rank: int, phase_spread: float) -> Floats:
@@ -132,7 +210,9 @@ def _fair_scale(coherence: Floats, inverse: Floats, steering: Complexes) -> Floa
     """Return, per bin, the factor that gives the likelihood ratio a mean of 1 over a fixed sample of diffuse sound."""
     mics = coherence.shape[1]
     white = np.random.default_rng(0).standard_normal((300, 2 * mics)).view(complex)
-    x = (white @ np.linalg.cholesky(coherence + 0.1 * MISMATCH * np.eye(mics)).swapaxes(1, 2)).astype(np.complex64)
+    x = (white @ np.linalg.cholesky(coherence + 0.1 * likelihood.MISMATCH * np.eye(mics)).swapaxes(1, 2)).astype(
+        np.complex64
+    )
     y = x @ inverse.astype(np.complex64)
     cosines = np.abs(y @ steering.conj().swapaxes(1, 2)) ** 2 / (y * x.conj()).real.sum(axis=2, keepdims=True)
     misses = 1 - likelihood.FIT * cosines

@@ -1,43 +1,59 @@
 """Compiled kernels for the likelihood of plane waves against diffuse sound.
 
-A cell x is whitened by the diffuse-field coherence G. With c the squared cosine between it and a whitened steering
-vector a, c = |a' G^-1 x|^2 / (a' G^-1 a  x' G^-1 x), the likelihood ratio is scale / (1 - FIT c)^3, and a cell of
-weight w counts as 1 + w (ratio - 1). Directions are slowness vectors in the array's own frame.
+A cell x is whitened by G, the coherence of diffuse sound and steady noise. With c the squared cosine between it and a
+whitened steering vector a, c = |a' G^-1 x|^2 / (a' G^-1 a  x' G^-1 x), the likelihood ratio is scale / (1 - FIT c)^3,
+and a cell of weight w counts as 1 + w (ratio - 1). Directions are slowness vectors in the array's own frame.
 """
 
 import numpy as np
 
+from audioloc.geometry.array import Array
+from audioloc.geometry.steering import diffuse_coherence
 from audioloc.support.aliases import Complexes, Floats, Ints
 from audioloc.support.kernels import kernel
 
 FIT = 0.92  # under 1, so that a wave that is a little off its steering vector still fits
 STEPS = 2
 ONE = np.float32(1)
+MISMATCH = 0.03  # white noise added to the diffuse field, so that whitening does not magnify the array's own errors
+
+
+def diffuse_model(array: Array, frequencies: Floats) -> tuple[Floats, Floats]:
+    """Return the diffuse field's coherence, and G^-1 for that field alone: both (bins, mics, mics)."""
+    coherence = diffuse_coherence(array.distances, frequencies)
+    return coherence, np.linalg.inv(coherence + MISMATCH * np.eye(len(array)))
+
+
+def packed(inverse: Complexes | Floats) -> Floats:
+    """Turn (bins, mics, mics) into the kernels' (mics, mics, re and im, bins)."""
+    return np.ascontiguousarray(np.stack([inverse.real, inverse.imag]).transpose(2, 3, 0, 1), np.float32)
 
 
 @kernel
 def whiten(cells: Complexes, bins: Ints, inverse: Floats) -> Complexes:
-    """Return G^-1 x / sqrt(x' G^-1 x), (cells, mics). inverse: G^-1, (mics, mics, bins)."""
+    """Return G^-1 x / sqrt(x' G^-1 x), (cells, mics). inverse: G^-1, packed."""
     count, mics = cells.shape
     out = np.empty((count, mics), np.complex64)
     y = np.empty(mics, np.complex128)
     for n in range(count):
         norm = 1e-300
         for i in range(mics):
-            re = im = 0.0
+            total = 0j
             for j in range(mics):
-                re += np.float64(inverse[i, j, bins[n]]) * cells[n, j].real
-                im += np.float64(inverse[i, j, bins[n]]) * cells[n, j].imag
-            y[i] = complex(re, im)
-            norm += re * cells[n, i].real + im * cells[n, i].imag
+                total += complex(np.float64(inverse[i, j, 0, bins[n]]), inverse[i, j, 1, bins[n]]) * cells[n, j]
+            y[i] = total
+            norm += total.real * cells[n, i].real + total.imag * cells[n, i].imag
         for i in range(mics):
             out[n, i] = y[i] * (1 / np.sqrt(norm))
     return out
 
 
 @kernel
-def grid_ratios(cells: Complexes, bins: Ints, weights: Floats, table: Floats, scale: Floats) -> Floats:
-    """Return the weighted ratios, (cells, grid). table: a / sqrt(a' G^-1 a) as (bins, mics, re and im, grid)."""
+def grid_ratios(cells: Complexes, bins: Ints, weights: Floats, table: Floats, fits: Floats, scale: Floats) -> Floats:
+    """Return the weighted ratios, (cells, grid).
+
+    table: a, as (bins, mics, re and im, grid). fits: FIT / (a' G^-1 a), (bins, grid).
+    """
     count, mics = cells.shape
     size = table.shape[3]
     ratios = np.empty((count, size), np.float32)
@@ -51,9 +67,9 @@ def grid_ratios(cells: Complexes, bins: Ints, weights: Floats, table: Floats, sc
             for d in range(size):
                 re[d] += cos[d] * x + sin[d] * y
                 im[d] += cos[d] * y - sin[d] * x
-        base, top, row, b = ONE - weights[n], weights[n] * scale[f], ratios[n], np.float32(FIT)
+        base, top, row, b = ONE - weights[n], weights[n] * scale[f], ratios[n], fits[f]
         for d in range(size):
-            miss = ONE - b * (re[d] * re[d] + im[d] * im[d])
+            miss = max(ONE - b[d] * (re[d] * re[d] + im[d] * im[d]), np.float32(1 - FIT))
             row[d] = base + top / (miss * miss * miss)
     return ratios
 
@@ -108,15 +124,18 @@ def local_fit(
     norm = np.zeros(size, np.float32)
     first, second = np.zeros((3, 2, size), np.float32), np.zeros((3, 3, size), np.float32)
     re, im = np.empty(size, np.float32), np.empty(size, np.float32)
+    cos, sin = np.empty(size, np.float32), np.empty(size, np.float32)
     sums = np.empty((5, size), np.float32)
     for m in range(mics):
         sums[:] = 0
         for k in range(mics):
             x, y, z = np.float32(positions[k, 0]), np.float32(positions[k, 1]), np.float32(positions[k, 2])
             for f in range(size):
-                re[f] = inverse[m, k, f] * (a[m, 0, f] * a[k, 0, f] + a[m, 1, f] * a[k, 1, f])
+                cos[f] = a[m, 0, f] * a[k, 0, f] + a[m, 1, f] * a[k, 1, f]
+                sin[f] = a[m, 0, f] * a[k, 1, f] - a[m, 1, f] * a[k, 0, f]
             for f in range(size):
-                im[f] = inverse[m, k, f] * (a[m, 0, f] * a[k, 1, f] - a[m, 1, f] * a[k, 0, f])
+                re[f] = inverse[m, k, 0, f] * cos[f] - inverse[m, k, 1, f] * sin[f]
+                im[f] = inverse[m, k, 0, f] * sin[f] + inverse[m, k, 1, f] * cos[f]
             for f in range(size):
                 sums[0, f] += x * re[f]
                 sums[1, f] += y * re[f]

@@ -1,43 +1,53 @@
-"""Tells talkers from echoes. The causal tracker and hindsight use the same rule.
+"""Tells sources from echoes, for files and streams alike.
 
-An echo sounds only while its source does, and seldom stands first. So a source must earn more credit than the talkers
-who sounded at the same time could give an echo in its place. For one who speaks alone, however briefly, that is nil.
+It is a test against a null hypothesis. An echo sounds only while its source does, and gains a bounded share of what
+the source gains. So a group is a source if its credit exceeds that bound, which is nil for whoever sounds alone.
 """
-
-from typing import TypeVar
 
 import numpy as np
 
+from audioloc.identity.rows import Rows, nearest
+from audioloc.identity.score import Group
 from audioloc.support.aliases import Floats
 from audioloc.support.kernels import compiled
 from audioloc.tracking.motion import RESOLUTION, miss_squared
 
-Gain = TypeVar("Gain", float, Floats)
-
-CHANCE_GAIN = 6.0  # nats that diffuse sound earns by chance
-LEAST_CREDIT = 40.0  # what noise never adds up to in one place
+LEAST_CREDIT = 40.0  # nats that noise never adds up to in one place
+REACH = 5  # intervals by which an echo may be apart from its source's detections
 LIKELY_ECHO = 0.25  # the share of its source's credit that an echo can earn where echoes gather
 STRAY_ECHO = 0.02  # and anywhere else
+BLEND = 0.27, 0.55  # slowness from a source within which blends lie: on any side, and towards zero slowness
+VAGUEST = 3.0  # times the share, for a blend that is this much vaguer than its source
+BACKGROUND = 10 ** (-25 / 10)  # steady noise this far under the loudest source is the room's own
 
 
-def credit(gain: Floats | float, standing: Floats | float) -> float:
-    """Return the gain beyond chance, weighted by its standing, and summed."""
-    return float(np.dot(np.maximum(gain - CHANCE_GAIN, 0), standing))
+def is_background(group: Group, loudest: float) -> bool:
+    """Whether it is steady noise that nobody would call a source. loudest: the power of the loudest source."""
+    return group.power < BACKGROUND * loudest and bool(group.rows["steady"].any())
 
 
-def confidence(gain: Gain) -> Gain:
-    """Map a gain in log-likelihood onto 0 to 1; what chance can earn gives a half."""
-    return gain / (gain + CHANCE_GAIN)
+def echo_bound(rows: Rows, source: Rows, rank: int) -> float:
+    """Return the credit that an echo of `source` could have earned at the places and times of `rows`."""
+    times, others = rows["interval"], source["interval"]
+    beside = nearest(times, others)
+    during = abs(times[beside] - others) <= REACH
+    if not during.any():
+        return 0.0
+    places, source = rows["slowness"][beside[during]], source[during]
+    # Blends live in the low frequencies, where nothing is resolved: the vaguer a group, the likelier it is one.
+    vagueness = float(np.clip(_blur(rows) / _blur(source), 1, VAGUEST))
+    if source["steady"].all():  # the detector cancels steady noise, and with it its echoes
+        return 0.0
+    return float(echo_shares(places, np.ascontiguousarray(source["slowness"]), vagueness, rank) @ source["credit"])
+
+
+def _blur(rows: Rows) -> float:
+    """Return the standard deviation of a typical row's slowness."""
+    return float(rows["gain"] @ (1 / rows["variance"]) / rows["gain"].sum()) ** -0.5
 
 
 @compiled()
-def share_azimuth(a: Floats, b: Floats) -> bool:
-    """Whether one of a solid array's slowness vectors lies right above the other."""
-    return bool(abs(np.arctan2(a[0] * b[1] - a[1] * b[0], a[0] * b[0] + a[1] * b[1])) < RESOLUTION)
-
-
-@compiled()
-def echo_shares(places: Floats, sources: Floats, rank: int) -> Floats:
+def echo_shares(places: Floats, sources: Floats, vagueness: float, rank: int) -> Floats:
     """Return the share of a source's credit that its echo could earn at a place, for slowness vectors (count, 3).
 
     A reflection that the array cannot resolve blends with the direct wave, and the blend's slowness is shorter than
@@ -46,15 +56,13 @@ def echo_shares(places: Floats, sources: Floats, rank: int) -> Floats:
     """
     shares = np.empty(len(places))
     for n in range(len(places)):
-        place, source = places[n], sources[n]
-        gap = np.sqrt(max(miss_squared(source, place, rank), 0))
-        length = np.sqrt(place[0] ** 2 + place[1] ** 2)
-        shorter = np.sqrt(source[0] ** 2 + source[1] ** 2) - length
-        if rank == 1:
-            likely = gap < 0.2 or (shorter > 0 and gap < 0.5)
-        elif rank == 2:
-            likely = gap < 0.27 or (shorter > 0.1 and (length < 0.6 or gap < 0.55))
+        (x, y, _), (u, v, _) = places[n], sources[n]
+        gap = np.sqrt(max(miss_squared(sources[n], places[n], rank), 0))
+        length, shorter = np.hypot(x, y), np.hypot(u, v) - np.hypot(x, y)
+        if rank == 3:
+            likely = abs(np.arctan2(x * v - y * u, x * u + y * v)) < RESOLUTION
         else:
-            likely = gap < 0.3 or share_azimuth(place, source)
-        shares[n] = LIKELY_ECHO if likely else STRAY_ECHO
+            likely = shorter > (rank - 1) * RESOLUTION and (gap < BLEND[1] or (rank == 2 and length < BLEND[1]))
+        share = LIKELY_ECHO * vagueness if likely or gap < BLEND[0] else STRAY_ECHO
+        shares[n] = 1 if gap < RESOLUTION else share  # a real array bends one wave into two as far apart as this
     return shares

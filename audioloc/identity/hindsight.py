@@ -1,4 +1,4 @@
-"""Draws a file's final tracks from all the evidence: where each talker was, and when they spoke."""
+"""Draws a file's final tracks from all the evidence: who the sources are, where each was, and when they sounded."""
 
 from itertools import accumulate
 
@@ -7,81 +7,108 @@ import numpy as np
 from audioloc.detection.intervals import INTERVALS_PER_S
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_slowness
-from audioloc.identity.counting import find_talkers
-from audioloc.identity.echoes import confidence
-from audioloc.identity.talker import Talker, distances, nearest, runs
-from audioloc.support.aliases import Floats, Ints
-from audioloc.tracking.base import Track
-from audioloc.tracking.history import History, Rows
-from audioloc.tracking.motion import RESOLUTION
+from audioloc.identity.clustering import find_sources
+from audioloc.identity.rows import ROW, Observer, Rows, is_clear
+from audioloc.identity.score import Group
+from audioloc.support.aliases import Bools, Floats, Ints
+from audioloc.tracking.base import Sighting, Track, confidence
+from audioloc.tracking.history import History
+from audioloc.tracking.motion import RESOLUTION, SEAT, distances
+from audioloc.tracking.smoothing import Path, smooth
+from audioloc.tracking.tracklets import COASTING, PAUSE
 
 CENTRE = 0.4  # of an interval: the mean time of its STFT frames
 PHRASE_COST = 4.0  # nats for starting to speak
-SILENCE_COST = 0.5  # nats for each interval of speech that went unheard
-MASKED_COST = 0.3  # the same, under another voice
+SILENCE_COST = 0.63  # nats for each interval of speech that went unheard
+MASKED_COST = 0.38  # the same, under another voice
+STRAY_GAIN, STRAY_SHARE = 3.0, 0.015  # the nats that noise reaches, and the share of a usual gain that an echo does
+RECENCY = 0.25  # nats per interval of silence, against a source's claim to a loose row
 
 
-def revise(history: History, array: Array, sources: int | None = None) -> list[Track]:
-    """Return the talkers, numbered in order of first appearance. sources: their count, where it is known."""
-    rows = history.evidence()
-    if not len(rows):
-        return history.as_seen()
-    talkers = find_talkers(rows, array.rank, sources)
-    for _ in range(2):
-        talkers = _reassign(rows, talkers, array.rank)
-    loudest = np.zeros(history.intervals)
-    np.maximum.at(loudest, rows["interval"].astype(int), rows["gain"])
-    spoken = sorted(((_speaking(talker, loudest), talker) for talker in talkers), key=lambda pair: pair[0][0])
-    tracks = []
-    for number, (times, talker) in enumerate(spoken, 1):
-        directions = from_slowness(array, talker.path.at(times - CENTRE))
-        gains = np.interp(times - CENTRE, talker.times, talker.rows["gain"])
-        tracks.append(Track(number, times / INTERVALS_PER_S, directions, confidence(gains)))
-    return tracks
+class Hindsight:
+    """Takes a tracker's sightings through a whole recording, and then revises them."""
+
+    def __init__(self, array: Array, sample_rate: int) -> None:
+        self._array, self._observer, self._history = array, Observer(array, sample_rate), History()
+        self._rows = bytearray()
+
+    def add(self, samples: Floats, sightings: list[Sighting]) -> None:
+        """Take the next interval, (samples, mics), and what the tracker saw in it."""
+        self._rows += self._observer.step(samples, sightings).tobytes()
+        self._history.add([seen for seen in sightings if seen.confirmed and not seen.evidence])
+
+    def tracks(self, talkers: int | None = None) -> list[Track]:
+        """Return the sources, numbered in order of first appearance. talkers: their count, where it is known."""
+        if not self._rows:
+            return self._history.as_seen()
+        return revise(np.frombuffer(self._rows, ROW), self._observer.intervals, self._array, talkers)
 
 
-def _reassign(rows: Rows, talkers: list[Talker], rank: int) -> list[Talker]:
-    """Give each row to the path that it lies on, whatever its label was, and fit the paths again."""
-    if not talkers:
+def revise(rows: Rows, intervals: int, array: Array, talkers: int | None = None) -> list[Track]:
+    """Return the tracks in the rows of a recording that is `intervals` long."""
+    if not (sources := find_sources(rows, array.rank, talkers)):
         return []
+    members = claims = np.array([_members(rows, source) for source in sources]) & is_clear(rows)
+    for _ in range(2):
+        claims = members | _loose_claims(rows, claims, array.rank) & ~members.any(axis=0)
+    blur = RESOLUTION**2 * (claims.sum(axis=0) > 1)
+    loudest = np.zeros(intervals)
+    np.maximum.at(loudest, rows["interval"], rows["gain"] * ~rows["steady"])
+    tracks = []
+    for source, mine in zip(sources, claims, strict=True):
+        own, path = rows[mine], _path(rows[mine], array.rank, blur[mine])
+        times = _sounding(own, loudest)
+        gains = np.interp(times - CENTRE, own["interval"], own["gain"])
+        directions = from_slowness(array, path.at(times - CENTRE))
+        tracks.append((times / INTERVALS_PER_S, directions, confidence(gains), source.kind))
+    return [Track(number, *track) for number, track in enumerate(sorted(tracks, key=lambda track: track[0][0]), 1)]
+
+
+def _members(rows: Rows, source: Group) -> Bools:
+    mine, times = np.zeros(len(rows), bool), np.ascontiguousarray(rows["interval"])
+    for label, first, last in source.members:
+        span = slice(*times.searchsorted([first, last + 1]))
+        mine[span] |= rows["label"][span] == label
+    return mine
+
+
+def _path(rows: Rows, rank: int, blur: Floats | float = 0.0) -> Path:
+    return smooth(rows["interval"], rows["slowness"], rows["variance"] + blur, rank)
+
+
+def _loose_claims(rows: Rows, claims: Bools, rank: int) -> Bools:
+    """Return whose path each row lies on, (sources, rows). claims: the rows from which the paths are drawn."""
     times, slowness = rows["interval"], np.ascontiguousarray(rows["slowness"])
-    paths = np.array([talker.path.at(times) for talker in talkers])
+    paths = np.array([_path(rows[mine], rank).at(times) for mine in claims])
     misses = np.array([distances(path, slowness, rank) for path in paths])
+    heard = [np.r_[-np.inf, times[mine & (claims.sum(axis=0) == 1)], np.inf] for mine in claims]
+    since, until = (
+        np.array([abs(own[np.searchsorted(own, times) - back] - times) for own in heard]) for back in (1, 0)
+    )
     # Of two paths that pass through a row, the one that was heard lately is the likelier.
-    silences = np.array([nearest(talker.times, times) for talker in talkers])
-    owners = (misses**2 / (rows["variance"] + 0.03**2) + np.minimum(silences, 20) / 4).argmin(axis=0)
-    fits = misses < RESOLUTION + np.minimum(np.sqrt(rows["variance"]), 0.05)
-    claims = fits & (owners == np.arange(len(talkers))[:, None])
-
-    # While two talkers pass each other one detection stands for both, if both spoke just before and just after.
-    owners_path = paths[owners, np.arange(len(rows))]
-    near = np.array([distances(path, owners_path, rank) < RESOLUTION for path in paths])
-    crowded = near.sum(axis=0) > 1
-    for mine, fitting, close in zip(claims, fits, near, strict=True):
-        alone = times[mine & ~crowded]
-        blurred = np.isin(times, times[close & crowded])
-        for start, stop in runs(blurred) if len(alone) else []:
-            ends = times[[start, stop - 1]]
-            if nearest(alone, ends).max() < 10 and ends[1] - ends[0] < 50:
-                mine[start:stop] |= (fitting & close)[start:stop]
-    rows = rows.copy()
-    rows["variance"][claims.sum(axis=0) > 1] += RESOLUTION**2
-    return [Talker.of(rank, rows[mine]) for mine in claims if mine.any()]
+    costs = misses**2 / (rows["variance"] + SEAT**2) + RECENCY * np.minimum(np.minimum(since, until), COASTING)
+    fits = misses < RESOLUTION + np.minimum(np.sqrt(rows["variance"]), SEAT)
+    # While two pass each other one row stands for both, if both were heard just before and just after.
+    passing = (since + until > PAUSE) & (since + until < 2 * COASTING)
+    return fits & ((costs.argmin(axis=0) == np.arange(len(claims))[:, None]) | passing & rows["shared"])
 
 
-def _speaking(talker: Talker, loudest: Floats) -> Ints:
-    """Return the multiples of 0.1 s at which the talker speaks. loudest: each interval's greatest gain, of anyone.
+def _sounding(rows: Rows, loudest: Floats) -> Ints:
+    """Return the multiples of 0.1 s at which a source sounds. loudest: each interval's greatest gain, of anyone.
 
     Each interval votes, and the best on-off sequence wins (Viterbi).
     """
-    usual = np.quantile(talker.rows["gain"], 0.75)
-    gains = np.bincount(talker.times, talker.rows["gain"], len(loudest))
-    stray = 3 + 0.015 * usual  # the gain that noise or another's echo reaches
-    votes = np.log(np.maximum(gains / stray, 1)) - np.where(loudest > usual / 2, MASKED_COST, SILENCE_COST)
-    # The lead of the best sequence that ends in speech over the best that ends in silence.
-    leads = list(accumulate(votes.tolist(), lambda lead, vote: min(max(lead, -PHRASE_COST), 0) + vote, initial=-99))
-    speaking, on = np.zeros(len(leads), bool), False
+    usual = np.quantile(rows["gain"], 0.75)
+    gains = np.bincount(rows["interval"], rows["gain"], len(loudest))
+    votes = np.log(np.maximum(gains / (STRAY_GAIN + STRAY_SHARE * usual), 1))
+    # Silence says less of a source that often goes unheard in mid-phrase.
+    steps = np.diff(rows["interval"][is_clear(rows)])
+    heard = (np.count_nonzero(steps[steps <= COASTING / 2]) + 1) / (steps[steps <= COASTING / 2].sum() + 1)
+    votes -= heard * np.where(loudest > usual / 2, MASKED_COST, SILENCE_COST)
+    # The lead of the best sequence that ends in sound over the best that ends in silence.
+    leads = list(accumulate(votes.tolist(), lambda lead, vote: min(max(lead, -PHRASE_COST), 0) + vote, initial=-np.inf))
+    sounding, on = np.zeros(len(leads), bool), False
     for k in range(len(votes), 0, -1):
         if on := leads[k] > (-PHRASE_COST if on else 0):
-            speaking[k - 1 : k + 1] = True
-    return np.flatnonzero(speaking) if speaking.any() else np.unique(talker.times)
+            sounding[k - 1 : k + 1] = True
+    return np.flatnonzero(sounding) if sounding.any() else np.unique(rows["interval"][is_clear(rows)])

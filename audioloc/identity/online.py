@@ -1,194 +1,161 @@
-"""The default tracker: it follows detections, and decides as they come which of them are talkers."""
+"""Decides who is who as sound arrives: greedily, by the same score and the same echo test as hindsight."""
 
-import math
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from itertools import count
+from operator import add
 
-from audioloc.detection.cells import CellPicker, Cells
-from audioloc.detection.detector import Detector
+import numpy as np
+
 from audioloc.geometry.array import Array
-from audioloc.geometry.directions import from_slowness
-from audioloc.identity.echoes import CHANCE_GAIN, LEAST_CREDIT, confidence, credit, echo_shares, share_azimuth
-from audioloc.support.aliases import Floats
-from audioloc.tracking.base import Evidence, Sighting
-from audioloc.tracking.motion import RESOLUTION, Motion, miss_squared
+from audioloc.identity.echoes import LEAST_CREDIT, echo_bound, is_background
+from audioloc.identity.rows import ROW, Rows, is_clear, joined
+from audioloc.identity.score import IMPOSSIBLE, LEAST_SPEECH, Group, same_source
+from audioloc.tracking.base import Sighting
+from audioloc.tracking.motion import joint_motion_odds
+from audioloc.tracking.tracklets import COASTING, PAUSE
 
-HANGOVER = 3  # intervals for which a talker is still shown after the last word
-COASTING = 25  # intervals for which a silent talker is taken to walk on; then they are expected where last heard
-PAUSE = 10  # intervals after which a talker counts as silent
-FADING = 0.85  # per interval, of recent credit
-FORGIVING = 0.96  # per interval, of the account of one who is not yet a talker
-CAUTION = 2.0  # on an echo's share: a ghost once shown cannot be taken back
-SEAT = 2 * RESOLUTION  # how far echoes may have drawn a talker from where they will speak again
-NOISE_CONTRAST, NOISE_SHARE = 0.05, 0.1  # sound this flat may be noise, which earns up to this share of a talker's gain
-PASSING_SPEED = 0.004  # slowness per interval, about 2° a second
+HANGOVER = 3  # intervals for which a source is still shown, while it is unknown whether it has stopped
+CAUTION = 2.0  # times the echo bound for a newcomer, since a ghost cannot be taken back; over it for one who is known
+RETURN_CREDIT = 10.0  # nats that show someone who is known; a newcomer needs LEAST_CREDIT
+ON_COURSE = 1.5  # log-odds of the motion at which a faint tracklet may be someone who is known
+LOYALTY = 1.0  # nats in favour of the number that a tracklet is shown with
 MOST_REMEMBERED = 48
 
 
 @dataclass(eq=False)
-class _Candidate:
-    """A source that was heard at least once."""
-
+class _Source:
     label: int
-    motion: Motion
-    place: Floats
-    """The slowness at which it was last heard."""
-    heard: int
-    """The interval in which it was last heard."""
-    spoke: int = -PAUSE
-    """The last interval in which it seemed to speak."""
-    hits: int = 0
-    gain: float = 0.0
-    credit: float = 0.0
-    echo_bound: float = 0.0
-    """The credit that an echo in its place could have earned."""
-    recent: float = 0.0
-    """The credit of about the last half second."""
-    confirmed: bool = False
+    parts: dict[int, Group] = field(default_factory=dict)
+    """By label, the tracklets that may yet go to someone else; under 0, all that is settled."""
 
-    @property
-    def usual_gain(self) -> float:
-        return self.gain / max(self.hits, 1)
+    def group(self, without: int | None = None) -> Group | None:
+        parts = [part for label, part in self.parts.items() if label != without]
+        return reduce(add, parts) if parts else None
 
-    def finds_faint(self, evidence: Evidence) -> bool:
-        """Whether the evidence is no more than chance, or than a stray echo of this source's usual strength."""
-        return evidence.gain * evidence.standing < CHANCE_GAIN + 0.02 * self.usual_gain
+    def settle(self, label: int) -> None:
+        if part := self.parts.pop(label, None):
+            self.parts[0] = replace(self.parts[0] + part if 0 in self.parts else part, members=())
 
 
-class DefaultTracker:
-    """Plane waves from `Detector`, joined into tracks that keep their labels through crossings and pauses.
+@dataclass(eq=False)
+class _Tracklet:
+    rows: Rows = field(default_factory=lambda: np.zeros(0, ROW))
+    """The clear ones that are not yet settled."""
+    source: _Source | None = None
+    decided: bool = False
+    last: int = 0
 
-    sources: the number of talkers, where it is known.
-    """
 
-    def __init__(
-        self, array: Array, sample_rate: int, sources: int | None = None, band_hz: tuple[float, float] | None = None
-    ) -> None:
-        self._array, self._sources = array, sources
-        self.picker = CellPicker(array, sample_rate, band_hz)
-        self._detector = Detector(array, self.picker.frequencies)
-        self._candidates: list[_Candidate] = []
-        self._now = self._labels = 0
-        self._strongest = 0.0
+class Roster:
+    """Turns tracklets into sources. talkers: their count, if known. delay: intervals by which it may look ahead."""
 
-    def step(self, samples: Floats) -> list[Sighting]:
-        """Take the next interval, (samples, mics), and return the sources that sound in it."""
-        return self.follow(self.picker.step(samples))
+    def __init__(self, array: Array, talkers: int | None = None, delay: int = 0) -> None:
+        self._rank, self._talkers, self._delay = array.rank, talkers, delay
+        self._sources: list[_Source] = []
+        self._tracklets: dict[int, _Tracklet] = {}
+        self._recent: Rows = np.zeros(0, ROW)
+        self._coming: deque[list[tuple[Sighting, _Tracklet | None]]] = deque()
+        self._shown: dict[int, tuple[Sighting, int]] = {}
+        self._labels, self._now, self._loudest = count(1), 0, 0.0
 
-    def follow(self, cells: Cells) -> list[Sighting]:
-        """As `step`, for a caller that also wants the cells of `picker`."""
+    def step(self, sightings: list[Sighting], rows: Rows) -> list[list[Sighting]]:
+        """Take an interval's sightings and their rows. Return who sounds in the interval `delay` ago, if any."""
         self._now += 1
-        self._predict()
-        detections = sorted(self._detector.step(cells), key=lambda detection: -detection.gain)
-        # An echo may outlast its source, so the strongest gain fades instead of ending.
-        self._strongest = max(0.3 * self._strongest, detections[0].gain if detections else 0)
-        heard: dict[_Candidate, Evidence] = {}
-        for wave in detections:
-            evidence = Evidence(wave.slowness, wave.variance, wave.gain, wave.gain / self._strongest, wave.contrast)
-            heard[self._owner(evidence, heard)] = evidence
-        for candidate, evidence in heard.items():
-            self._update(candidate, evidence)
-        # Talkers are remembered; others last as long as they have earned.
-        self._candidates = [c for c in self._candidates if c.confirmed or self._silence(c) < min(5 + c.gain / 2, 100)]
-        return [self._sighting(c, heard.get(c)) for c in self._candidates if c in heard or self._sounds(c)]
-
-    def _predict(self) -> None:
-        for candidate in self._candidates:
-            candidate.recent *= FADING
-            if (
-                not candidate.confirmed
-            ):  # else someone who speaks where an echo has long been would inherit its echo_bound
-                candidate.echo_bound *= FORGIVING
-                candidate.credit *= FORGIVING
-                candidate.gain *= FORGIVING
-            if self._silence(candidate) < COASTING:
-                candidate.motion.predict()
-            elif self._silence(candidate) == COASTING:
-                candidate.motion = Motion(candidate.place, 0.04**2, self._array.rank)
-
-    def _owner(self, evidence: Evidence, taken: dict[_Candidate, Evidence]) -> _Candidate:
-        """Return the candidate that explains a detection best, which may be a new one."""
-        best, most = None, 0.1 if self._array.rank == 1 else 0.05  # the density of newcomers, per unit of slowness
-        for candidate in self._candidates:
-            if candidate in taken:
-                continue
-            prior = 1.0 if candidate.confirmed else 0.1 + 0.3 * min(candidate.credit / LEAST_CREDIT, 1)
-            prior *= 1.0 if self._silence(candidate) < COASTING else 0.5
-            odds = prior * candidate.motion.density(evidence.slowness, evidence.variance)
-            # A faint sound, being vague, fits anyone: it must not draw a silent talker away.
-            may_be_clutter = candidate.confirmed and candidate.finds_faint(evidence)
-            if odds > most and (not may_be_clutter or self._near(candidate, evidence.slowness)):
-                best, most = candidate, odds
-        if best is None:
-            self._labels += 1
-            motion = Motion(evidence.slowness, evidence.variance, self._array.rank)
-            self._candidates.append(best := _Candidate(self._labels, motion, evidence.slowness, self._now))
-        return best
-
-    def _update(self, candidate: _Candidate, evidence: Evidence) -> None:
-        motion, faint = candidate.motion, candidate.finds_faint(evidence)
-        talkers = [c for c in self._candidates if c.confirmed and c is not candidate and self._silence(c) < PAUSE]
-        beside = [talker for talker in talkers if self._near(talker, motion.position)]
-        passing = [
-            talker
-            for talker in beside
-            if candidate.confirmed and math.dist(talker.motion.velocity, motion.velocity) > PASSING_SPEED
+        self._recent = joined(self._recent[self._recent["interval"] >= self._now - COASTING], rows)
+        heard: list[tuple[Sighting, _Tracklet | None]] = [
+            (s, None) for s in sightings if s.confirmed and not s.evidence
         ]
-        if candidate.hits:
-            # What is heard of two who pass each other lies anywhere between them: both coast until they part.
-            motion.update(evidence.slowness, evidence.variance + ((2 * RESOLUTION) ** 2 if passing else 0))
-        for talker in passing:
-            talker.heard = talker.spoke = self._now
-        if not candidate.confirmed:
-            fresh = 1 - FADING ** self._silence(candidate) if candidate.hits else 1  # since it was last heard
-            candidate.echo_bound += CAUTION * fresh * self._echo_bound(candidate, talkers)
-        elif self._now - candidate.spoke > PAUSE:  # neither noise nor the others' echoes must wake a silent talker
-            noise = NOISE_SHARE * candidate.usual_gain if evidence.contrast < NOISE_CONTRAST else 0
-            faint |= credit(evidence.gain, evidence.standing) < noise + self._echo_bound(candidate, talkers) / 2
-        if not faint or self._now - candidate.spoke < HANGOVER:
-            candidate.spoke = self._now
-        if not (faint and candidate.confirmed):
-            candidate.place, candidate.heard = motion.position, self._now
-        earned = credit(evidence.gain, evidence.standing)
-        candidate.hits += 1
-        candidate.gain += evidence.gain
-        candidate.credit += earned
-        candidate.recent += earned
-        if not candidate.confirmed and not beside and candidate.hits >= 2:
-            talks = candidate.credit > LEAST_CREDIT + max(candidate.echo_bound, 0.3 * candidate.gain)
-            # The floor's echo can pass that bound for a moment, so whoever stands above another waits to speak alone.
-            mirrored = self._array.rank == 3 and any(share_azimuth(t.motion.position, motion.position) for t in talkers)
-            candidate.confirmed = talks and not mirrored and self._make_room(candidate)
+        for k, (seen, clear) in enumerate(zip((s for s in sightings if s.evidence), is_clear(rows), strict=True)):
+            tracklet = self._tracklets.setdefault(seen.source, _Tracklet())
+            if clear:
+                tracklet.rows = joined(tracklet.rows[1 - COASTING :], rows[k : k + 1])
+                self._assign(seen.source, tracklet)
+            if clear or rows["shared"][k] or self._now - tracklet.last < HANGOVER:
+                tracklet.last = self._now
+                heard.append((seen, tracklet))
+        for label, tracklet in list(self._tracklets.items()):
+            if self._now - tracklet.last > COASTING:
+                del self._tracklets[label]
+                if tracklet.source:
+                    tracklet.source.settle(label)
+        self._coming.append(heard)
+        return [self._release()] if len(self._coming) > self._delay else []
 
-    def _echo_bound(self, candidate: _Candidate, talkers: list[_Candidate]) -> float:
-        """Return the recent credit that an echo of the talkers could have earned in the candidate's place."""
-        place, rank = candidate.motion.position[None], self._array.rank
-        return sum(talker.recent * echo_shares(place, talker.motion.position[None], rank)[0] for talker in talkers)
+    def flush(self) -> list[list[Sighting]]:
+        """Return the intervals that were held back."""
+        return [self._release() for _ in range(len(self._coming))]
 
-    def _make_room(self, newcomer: _Candidate) -> bool:
-        """Admit a talker, who may be one come back: to their seat, or anywhere if the count is known and full."""
-        talkers = [candidate for candidate in self._candidates if candidate.confirmed]
-        full = len(talkers) >= (self._sources or MOST_REMEMBERED)
-        if not (silent := [talker for talker in talkers if self._silence(talker) >= PAUSE]):
-            return not full
-        gaps = {talker: miss_squared(talker.place, newcomer.place, self._array.rank) for talker in silent}
-        nearest = min(gaps, key=gaps.__getitem__)
-        if gaps[nearest] < SEAT**2 or (full and self._sources):
-            newcomer.label = nearest.label
-            self._candidates.remove(nearest)
-        elif full:
-            self._candidates.remove(max(silent, key=self._silence))
-        return True
+    def _assign(self, label: int, tracklet: _Tracklet) -> None:
+        group, before = Group.of(tracklet.rows), tracklet.source
+        if not tracklet.decided or is_background(group, self._loudest):
+            tracklet.source = self._choose(label, group, before)
+        if before and before is not tracklet.source:
+            before.parts.pop(label, None)
+        if source := tracklet.source:
+            source.parts[label] = group
+            self._loudest = max(self._loudest, group.power)
+            if len(tracklet.rows) == COASTING:
+                source.settle(label)
+                tracklet.rows, tracklet.decided = tracklet.rows[:0], True
+            # The source heard last comes last, so that the one who has been silent longest is forgotten first.
+            self._sources = [*(s for s in self._sources if s.parts and s is not source), source][-MOST_REMEMBERED:]
 
-    def _near(self, candidate: _Candidate, slowness: Floats) -> bool:
-        return miss_squared(candidate.motion.position, slowness, self._array.rank) < RESOLUTION**2
+    def _choose(self, label: int, group: Group, before: _Source | None) -> _Source | None:
+        """Return the likeliest source of a tracklet, which may be a new one, or None while it may be an echo."""
+        if is_background(group, self._loudest):
+            return None
+        credit, bound = group.credit, 0.0 if before else self._echo_bound(group)
+        if not before and credit < RETURN_CREDIT + bound / CAUTION:
+            return None
+        known = {source: other for source in self._sources if (other := source.group(without=label))}
+        # One row may be a fluke, except for a clap or a knock in silence.
+        is_sure = len(group.rows) > 1 or (not bound and group.speech < 0)
+        if not (is_source := before or (is_sure and credit > LEAST_CREDIT + CAUTION * bound)):
+            known = {
+                s: other
+                for s, other in known.items()
+                if joint_motion_odds(other.path, group.path, self._rank) > ON_COURSE
+            }
+        odds = {s: same_source(other, group, self._rank) + LOYALTY * (s is before) for s, other in known.items()}
+        new = before if before and before not in known else None
+        least = LOYALTY * bool(new)
+        if group.kind == "speech" and sum(other.kind == "speech" for other in known.values()) == self._talkers:
+            odds, least = (
+                {source: value for source, value in odds.items() if known[source].kind == "speech"},
+                IMPOSSIBLE,
+            )
+            is_source = False
+        if max(odds.values(), default=-np.inf) > least:
+            return max(odds, key=odds.__getitem__)
+        return (new or _Source(next(self._labels))) if is_source else None
 
-    def _silence(self, candidate: _Candidate) -> int:
-        return self._now - candidate.heard
+    def _echo_bound(self, group: Group) -> float:
+        """Return the credit that an echo of those who are shown could have earned."""
+        shown = (label for label, tracklet in self._tracklets.items() if tracklet.source)
+        return sum(echo_bound(group.rows, self._recent[self._recent["label"] == label], self._rank) for label in shown)
 
-    def _sounds(self, candidate: _Candidate) -> bool:
-        return candidate.confirmed and self._now - candidate.spoke <= HANGOVER
+    def _release(self) -> list[Sighting]:
+        now, *ahead = (self._by_source(heard) for heard in self._coming)
+        self._coming.popleft()
+        self._shown = {label: (seen, silence + 1) for label, (seen, silence) in self._shown.items() if silence < PAUSE}
+        self._shown |= {label: (seen, 0) for label, seen in now.items()}
+        return [
+            seen
+            for label, (seen, silence) in self._shown.items()
+            if silence <= max(HANGOVER - self._delay, 0) * bool(seen.evidence)
+            or any(label in later for later in ahead[: PAUSE - silence])
+        ]
 
-    def _sighting(self, candidate: _Candidate, evidence: Evidence | None) -> Sighting:
-        direction = from_slowness(self._array, candidate.motion.position)
-        trust = confidence((1 - FADING) * candidate.recent)
-        return Sighting(candidate.label, direction, trust, self._sounds(candidate), evidence)
+    def _by_source(self, heard: list[tuple[Sighting, _Tracklet | None]]) -> dict[int, Sighting]:
+        found = {}
+        for seen, tracklet in reversed(heard):
+            if tracklet is None:
+                found[seen.source] = seen
+            elif source := tracklet.source:
+                speech = sum(part.speech for part in source.parts.values())
+                found[source.label] = replace(
+                    seen, source=source.label, kind="speech" if speech > LEAST_SPEECH else "sound"
+                )
+        return found

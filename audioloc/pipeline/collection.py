@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike
 
 from audioloc.audio.recording import Recording
 from audioloc.audio.spool import Spool
+from audioloc.detection.absence import why_nothing
+from audioloc.detection.cells import speech_band
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import reported_angles, unit_vectors
 from audioloc.pipeline.settings import Settings
@@ -70,6 +72,14 @@ def assemble(
     recording: Recording, array: Array, settings: Settings, tracks: list[Track], voices: Voices, warnings: list[str]
 ) -> Result:
     """Return the result. array: the microphones that were used."""
+    if not tracks:
+        band_hz = settings.band_hz or speech_band(array, recording.sample_rate)
+        warnings = [*warnings, why_nothing(recording.blocks(recording.sample_rate), recording.sample_rate, band_hz)]
+    elif settings.sources and (found := sum(t.kind == "speech" for t in tracks) or len(tracks)) < settings.sources:
+        warnings = [
+            *warnings,
+            f"Only {found} of the {settings.sources} sources could be found. The others may be silent, or too faint.",
+        ]
     sources = []
     for track in tracks:
         spool = voices.spools[track.id] if settings.separate else None

@@ -10,7 +10,7 @@ from audioloc.calibration import Monitor
 from audioloc.calibration.estimate import open_or_estimate
 from audioloc.detection.intervals import Intervals
 from audioloc.geometry.array import Array
-from audioloc.identity.hindsight import revise
+from audioloc.identity.hindsight import Hindsight
 from audioloc.pipeline.collection import Collector, Voices, assemble
 from audioloc.pipeline.methods import find_method
 from audioloc.pipeline.settings import Settings
@@ -18,7 +18,6 @@ from audioloc.pipeline.stream import Stream
 from audioloc.result import Result
 from audioloc.separation.drivers import FileSeparator
 from audioloc.support.aliases import Floats, Progress
-from audioloc.tracking.history import History
 
 
 def track(
@@ -69,16 +68,16 @@ def _process(recording: Recording, settings: Settings, progress: Progress | None
 def _with_hindsight(recording: Recording, settings: Settings, progress: Progress) -> Result:
     method, array, rate = find_method(settings.method), recording.array, recording.sample_rate
     tracker, monitor = settings.tracker(array, rate), Monitor(array, rate)
-    intervals, history, voices = Intervals(rate), History(), Voices()
+    intervals, hindsight, voices = Intervals(rate), Hindsight(array, rate), Voices()
     # Dereverberation needs no tracks, so the separator starts on another thread at once.
     with FileSeparator(method.separator, recording) if settings.separate else nullcontext() as separator:
         for block in _watched(recording.blocks(rate), recording, "tracking", progress):
             monitor.push(block)
             for _, interval in intervals.split(block):
                 if interval is not None:
-                    history.add(tracker.step(interval))
+                    hindsight.add(interval, tracker.step(interval))
 
-        tracks = revise(history, array, settings.sources)
+        tracks = hindsight.tracks(settings.sources)
 
         if separator and tracks:
             progress("separating", 0.0)

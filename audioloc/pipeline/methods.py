@@ -8,13 +8,13 @@ from audioloc.errors import InputError, suggest
 from audioloc.extend import registry
 from audioloc.extend.adapters import CheckedSeparator, checked_tracker
 from audioloc.geometry.array import Array
-from audioloc.identity.online import DefaultTracker
 from audioloc.published.amend import amend_tracker
 from audioloc.published.ekf import ekf_tracker
 from audioloc.published.kalman_ar import KalmanArSeparator, kalman_ar_tracker
 from audioloc.separation.base import Separator
 from audioloc.separation.default import DefaultSeparator
 from audioloc.tracking.base import Tracker
+from audioloc.tracking.tracklets import DefaultTracker
 
 
 @dataclass(frozen=True)

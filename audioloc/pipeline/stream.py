@@ -13,6 +13,8 @@ from audioloc.detection.intervals import INTERVALS_PER_S, Intervals
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, subarray
 from audioloc.geometry.directions import angle_between, reported_angles, to_front
+from audioloc.identity.online import Roster
+from audioloc.identity.rows import Observer
 from audioloc.pipeline.methods import find_method
 from audioloc.pipeline.settings import Settings
 from audioloc.pipeline.warm_up import warm_up_sound
@@ -109,6 +111,10 @@ class Stream:
         """Start afresh on these microphones."""
         self._mics, self.array = mics, subarray(self._given, mics)
         self._tracker = self.settings.tracker(self.array, self._sample_rate)
+        self._observer, self._roster = (
+            Observer(self.array, self._sample_rate),
+            Roster(self.array, self.settings.sources),
+        )
         self._monitor = Monitor(self.array, self._sample_rate)
         self._numbers: dict[int, int] = {}
         self._unclaimed = {number: to_front(self.array, place) for number, place in self._last_seen.items()}
@@ -121,11 +127,9 @@ class Stream:
             self._use(list(self._screen.mics))
         samples = interval[:, self._mics]
         self._monitor.push(samples)
-        shown = [
-            self._numbered(seen)
-            for seen in self._tracker.step(samples)
-            if seen.confirmed and not self._screen.undecided
-        ]
+        sightings = self._tracker.step(samples)
+        (sounding,) = self._roster.step(sightings, self._observer.step(samples, sightings))
+        shown = [self._numbered(seen) for seen in sounding if not self._screen.undecided]
         shown.sort(key=lambda seen: seen.source)
         if self._voices:
             self._voices.see(shown)
@@ -153,6 +157,7 @@ class Stream:
     def _warm_up(self, separate: bool) -> None:
         """Run throwaway stages on made-up sound, so that no kernel compiles while real sound waits."""
         tracker = self.settings.tracker(self._given, self._sample_rate)
+        observer, roster = Observer(self._given, self._sample_rate), Roster(self._given)
         monitor, voices = Monitor(self._given, self._sample_rate), CausalVoices(self._sample_rate)
         if separate:
             voices.use(self._method.separator(self._given, True), list(range(len(self._given))))
@@ -160,7 +165,8 @@ class Stream:
             sound := warm_up_sound(self._given, self._sample_rate), len(sound) * INTERVALS_PER_S // self._sample_rate
         ):
             monitor.push(samples)
-            shown = [seen for seen in tracker.step(samples) if seen.confirmed]
+            sightings = tracker.step(samples)
+            (shown,) = roster.step(sightings, observer.step(samples, sightings))
             if separate:
                 voices.push(samples)
                 voices.see(shown)

@@ -9,10 +9,10 @@ import numpy as np
 from audioloc.detection.cells import Cells
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_slowness, to_slowness
-from audioloc.identity.online import DefaultTracker
 from audioloc.narrowband.observer import DEFAULT_OBSERVER
 from audioloc.support.aliases import Complexes, Floats, Ints
 from audioloc.tracking.base import Sighting
+from audioloc.tracking.tracklets import DefaultTracker
 
 STRAY = 0.13  # in slowness, 7.5°: a course this far from the talker whose name it bears starts again
 COASTING = 10  # intervals of silence after which a course ends

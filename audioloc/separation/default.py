@@ -3,6 +3,7 @@
 import numpy as np
 
 from audioloc.geometry.array import Array, subarray
+from audioloc.geometry.selection import spread_out
 from audioloc.separation.base import SPEECH_HZ, Scene
 from audioloc.separation.batch import BatchBand
 from audioloc.separation.dereverberation import Dereverberator
@@ -52,14 +53,6 @@ class DefaultSeparator:
 
         map_threads(run, self._bands)
         return voices
-
-
-def spread_out(array: Array, count: int) -> list[int]:
-    """Return at most `count` microphones: the first, and then each time the one farthest from those taken."""
-    chosen, distances = [0], array.distances
-    while len(chosen) < min(count, len(array)):
-        chosen.append(int(distances[chosen].min(axis=0).argmax()))
-    return sorted(chosen)
 
 
 def _whole_tiles(values: np.ndarray) -> np.ndarray:

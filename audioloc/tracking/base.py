@@ -1,9 +1,12 @@
 """What a tracker is given and what it returns."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, TypeVar
 
 from audioloc.support.aliases import Floats
+
+Gain = TypeVar("Gain", float, Floats)
+CHANCE_GAIN = 6.0  # nats that diffuse sound earns by chance
 
 Kind = Literal["speech", "sound"]
 """A talker, or any other source."""
@@ -21,8 +24,10 @@ class Evidence:
     """Log-likelihood gained over diffuse sound, in nats."""
     standing: float
     """The gain as a share of the strongest one of the moment. An echo never stands first."""
-    contrast: float
-    """The share of its cells that stand out from stationary noise."""
+    steady: bool = False
+    """It is the source of the steady noise."""
+    shared: bool = False
+    """Another source passes so close that this stands for both."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,17 +35,25 @@ class Sighting:
     """One source in one interval."""
 
     source: int
-    """The tracker's own label; the pipeline numbers sources for the user."""
+    """The tracker's own label; the pipeline numbers sources for the user.
+
+    With evidence it is a tracklet's, and `identity` decides whose that is. Without, it is taken to be one source's.
+    """
     direction: Floats
     """(3,): the unit vector towards the source, from all that was heard so far."""
     confidence: float
     """From 0 to 1."""
     confirmed: bool = True
-    """False while the source may yet prove to be noise or an echo: only hindsight looks at those."""
+    """False leaves a sighting without evidence out of the result."""
     evidence: Evidence | None = None
-    """None between a talker's words. A tracker that never gives any has its rows kept as they are."""
+    """A tracker that gives none has its sightings kept as they are."""
     kind: Kind = "speech"
     """As far as was heard so far."""
+
+
+def confidence(gain: Gain) -> Gain:
+    """Map a gain in log-likelihood onto 0 to 1; what chance can earn gives a half."""
+    return gain / (gain + CHANCE_GAIN)
 
 
 class Tracker(Protocol):

@@ -20,8 +20,6 @@ class Path:
 
     intervals: Ints
     points: Floats
-    cost: float
-    """Nats of misfit and of acceleration. Moving is free here, or a bounce would beat a crossing."""
 
     def at(self, intervals: Floats | Ints) -> Floats:
         """Return (len(intervals), 3): straight across silences, and still before the start and after the end."""
@@ -35,20 +33,19 @@ def smooth(intervals: Ints, slowness: Floats, variances: Floats, rank: int) -> P
     (L1 trend filtering) and on moving at all: a sitter comes out still, and a walker is not held back.
     """
     slots = np.cumsum(np.minimum(np.diff(intervals, prepend=intervals[0]), LONGEST_GAP))
-    points, cost = _fit(slots, np.ascontiguousarray(slowness), np.ascontiguousarray(variances), rank)
-    return Path(intervals, points[slots], cost)
+    points = _fit(slots, np.ascontiguousarray(slowness), np.ascontiguousarray(variances), rank)
+    return Path(intervals, points[slots])
 
 
 @compiled(error_model="numpy")
-def _fit(slots: Ints, z: Floats, variances: Floats, rank: int) -> tuple[Floats, float]:
+def _fit(slots: Ints, z: Floats, variances: Floats, rank: int) -> Floats:
     """Iteratively reweighted least squares; each pass solves one symmetric system of five diagonals."""
     size, passes = slots[-1] + 1, 20
-    x, cost = np.zeros((size + 2, 3)), 0.0
+    x = np.zeros((size + 2, 3))
     for step in range(passes):
-        bands, right, cost = np.zeros((size + 2, 3)), np.zeros((size + 2, 3)), 0.0
+        bands, right = np.zeros((size + 2, 3)), np.zeros((size + 2, 3))
         for n, t in enumerate(slots):
             surprise = 1 + miss_squared(x[t], z[n], rank) / variances[n] / TAIL if step else 1.0
-            cost += (TAIL + 2) / 2 * np.log(surprise)
             bands[t, 0] += 1 / (variances[n] * surprise)
             for k in range(3):
                 right[t, k] += z[n, k] / (variances[n] * surprise)
@@ -63,7 +60,6 @@ def _fit(slots: Ints, z: Floats, variances: Floats, rank: int) -> tuple[Floats, 
             bands[t + 1, 0] += w
             bands[t, 1] -= w
             if t < size - 2:
-                cost += TURNING * np.sqrt(turn)
                 w = TURNING / np.sqrt((soft * 2e-4) ** 2 + turn)
                 bands[t, 0] += w
                 bands[t + 1, 0] += 4 * w
@@ -82,4 +78,4 @@ def _fit(slots: Ints, z: Floats, variances: Floats, rank: int) -> tuple[Floats, 
         for t in range(size - 1, -1, -1):
             for k in range(3):
                 x[t, k] = (right[t, k] - bands[t, 1] * x[t + 1, k] - bands[t, 2] * x[t + 2, k]) / bands[t, 0]
-    return x, cost
+    return x

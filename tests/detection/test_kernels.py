@@ -14,8 +14,9 @@ RNG = np.random.default_rng(0)
 ARRAY = Array.load("circle:5:4cm")
 HERTZ = np.linspace(500, 4000, 20)
 WAVENUMBERS = 2 * np.pi * HERTZ / 343
-INVERSE = np.linalg.inv(diffuse_coherence(ARRAY.distances, HERTZ) + 0.03 * np.eye(5))
-PACKED = np.ascontiguousarray(INVERSE.transpose(1, 2, 0), np.float32)
+FAN = steering_vectors(ARRAY.centred, np.array([[-0.8, 0.3, 0]]), HERTZ)
+INVERSE = np.linalg.inv(diffuse_coherence(ARRAY.distances, HERTZ) + 0.03 * np.eye(5) + FAN.mT @ FAN.conj())
+PACKED = likelihood.packed(INVERSE)
 BINS = np.arange(200) // 10
 SCALE = RNG.uniform(0.1, 0.3, 20).astype(np.float32)
 WEIGHTS = RNG.uniform(0.2, 1, 200).astype(np.float32)
@@ -52,7 +53,7 @@ def test_whiten():
 def test_ratios_and_gains_over_a_grid():
     grid = RNG.uniform(-0.7, 0.7, (37, 3))
     table = np.ascontiguousarray(np.stack([steering(grid).real, steering(grid).imag]).transpose(1, 3, 0, 2), "f4")
-    found = likelihood.grid_ratios(WHITENED, BINS, WEIGHTS, table, SCALE)
+    found = likelihood.grid_ratios(WHITENED, BINS, WEIGHTS, table, np.full((20, 37), likelihood.FIT, "f4"), SCALE)
     assert_allclose(found, ratios(grid), rtol=1e-3)
     model = RNG.uniform(0.5, 2, 200).astype(np.float32)
     expected = np.log(0.9 + 0.1 * found / model[:, None]).sum(axis=0)
@@ -71,7 +72,7 @@ def test_local_fit_gives_the_cosine_and_its_derivatives():
     assert_allclose(cosine, cosines(at)[:, 0], atol=1e-4)
     assert_allclose(slope, (cosines(at + steps) - cosines(at - steps)) / 2e-3, atol=1e-2)
     # A pure wave from there loses half the curvature times the step squared.
-    lost = 1 - abs(np.vecdot(steering(at + steps) @ INVERSE, steering(at))) ** 2
+    lost = 1 - abs(np.vecdot(steering(at + steps) @ INVERSE.mT, steering(at))) ** 2
     assert_allclose(second.diagonal(), 2 * lost / 1e-6, rtol=1e-2, atol=1e-3)
 
 
@@ -94,8 +95,7 @@ def test_a_cell_weighs_what_stands_above_noise_and_past():
     recent, level, floor, *earlier = history = RNG.uniform(1, 9, (3 + FRAMES, 10))
     powers = (abs(full[..., 2:]) ** 2).sum(axis=1)
     history[3:, :4] = 1.3 * powers[:, :4]  # these bins all but repeat
-    spectra, weights, contrast = _weigh(full, 2, np.full(3, 1e9), history.copy())
-    assert_allclose(spectra, full[..., 2:].swapaxes(1, 2), rtol=1e-5)
+    weights, contrast = _weigh(powers.astype(float), history.copy())
     novelty = (abs(powers - earlier).sum(axis=0) / powers.sum(axis=0) / REPEAT).clip(0, 1) ** 4
     for t, power in enumerate(powers):
         onset = (1 - 2 * floor / power).clip(0) * (1 - 0.8 * recent / power).clip(0)

@@ -9,8 +9,7 @@ from audioloc import Array
 from audioloc.geometry.directions import angle_between, to_slowness, unit_vectors
 from audioloc.geometry.steering import diffuse_coherence
 from audioloc.identity.hindsight import revise
-from audioloc.tracking.base import Evidence, Sighting
-from audioloc.tracking.history import History
+from audioloc.identity.rows import ROW
 
 RATE = 16000
 
@@ -50,7 +49,10 @@ def no_talker(kind, array):
 )
 def test_noise_is_no_source(kind, geometry, causal):
     array = Array.load(geometry)
-    assert audioloc.track(no_talker(kind, array), array, sample_rate=RATE, causal=causal).sources == []
+    result = audioloc.track(no_talker(kind, array), array, sample_rate=RATE, causal=causal)
+    assert result.sources == []
+    reason = {"silence": "is silent", "sensor hiss": "nothing in common"}.get(kind, "No source was found")
+    assert reason in result.warnings[-1]
 
 
 def test_a_line_finds_a_talker_at_broadside():
@@ -110,49 +112,82 @@ def test_a_wall_beside_the_array_gives_no_ghost():
 
 
 @pytest.mark.parametrize("causal", [False, True])
-def test_a_known_count_joins_someone_who_moved_in_silence(causal):
-    talkers = [{"audio": "john", "azimuth": 30, "stop": 3}, {"audio": "john", "azimuth": 200, "start": 5, "offset": 8}]
-    assert len(heard(talkers, causal=causal, seconds=8)[0].sources) == 2
-    (source,) = heard(talkers, causal=causal, seconds=8, sources=1)[0].sources
-    np.testing.assert_allclose(source.azimuth_deg[[10, -1]], [30, 200], atol=5)
+def test_the_voice_tells_who_spoke_from_a_new_place_and_a_known_count_overrules_it(causal):
+    def count(second, **options):
+        talkers = [
+            {"audio": "john", "azimuth": 30, "stop": 4},
+            {"audio": second, "azimuth": 200, "start": 7, "offset": 8},
+        ]
+        result = heard(talkers, causal=causal, seconds=12, **options)[0]
+        return len(
+            {source.id for source in result.talkers for time_s in (3, 11) if abs(source.time_s - time_s).min() < 0.5}
+        )
+
+    assert (count("john"), count("cori"), count("cori", sources=1)) == (1, 2, 1)
+
+
+def test_a_known_count_parts_what_the_voice_would_join():
+    talkers = [{"audio": "john", "azimuth": 30, "stop": 4}, {"audio": "john", "azimuth": 200, "start": 7, "offset": 8}]
+    assert heard(talkers, seconds=12, sources=2)[1]["idf1"] > 0.9
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_one_voice_in_two_places_at_once_is_two_people(causal):
+    talkers = [{"audio": "john", "azimuth": 30}, {"audio": "john", "azimuth": 150, "offset": 8}]
+    scores = heard(talkers, causal=causal)[1]
+    assert (scores["count_ok"], scores["idf1"] > 0.9) == (1, True)
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_someone_who_rocks_and_pauses_is_one_person(causal):
+    talker = {"audio": "ljspeech", "azimuth": 70, "distance": 1.1, "rock": 0.5, "turns": [[0, 3], [4.2, 7], [9, 12]]}
+    scores = heard([talker], causal=causal, seconds=12, rt60=0.25)[1]
+    assert (scores["count_ok"], scores["idf1"] > 0.9) == (1, True)
+
+
+def test_two_who_exchange_seats_keep_their_numbers():
+    east, west = [4.3, 2.9, 1.3], [1.8, 3.3, 1.3]
+    talkers = [
+        {"audio": "john", "path": [[8.2, *east], [10.8, *west]], "turns": [[0, 4], [11, 15]]},
+        {"audio": "cori", "path": [[8.2, *west], [10.8, *east]], "turns": [[4.2, 8], [15.2, 19]]},
+    ]
+    scores = heard(talkers, seconds=19)[1]
+    assert (scores["count_ok"], scores["idf1"] > 0.9) == (1, True)
+
+
+def test_two_in_one_direction_who_take_turns_without_a_pause_are_two():
+    talkers = [
+        {"audio": "john", "azimuth": 60, "distance": 1, "height": 1.2, "turns": [[0, 4], [8, 12]]},
+        {"audio": "cori", "azimuth": 64, "distance": 2, "height": 1.3, "turns": [[4, 8], [12, 16]]},
+    ]
+    scores = heard(talkers, seconds=16)[1]
+    assert (scores["count_ok"], scores["der"] < 0.15) == (1, True)
 
 
 def revised(sounds, geometry="circle:4:3.2cm"):
-    """Return the tracks that hindsight draws from rows of interval, label, azimuth, elevation and gain."""
-    history, array = History(), Array.load(geometry)
-    moments = [[] for _ in range(max(sound[0] for sound in sounds) + 1)]
-    for interval, label, azimuth, elevation, gain in sounds:
-        direction = unit_vectors(azimuth, elevation)
-        evidence = Evidence(to_slowness(array, direction), 0.02**2, gain, standing=1, contrast=1)
-        moments[interval].append(Sighting(label, direction, 1, evidence=evidence))
-    for sightings in moments:
-        history.add(sightings)
-    return revise(history, array)
+    """Return the tracks drawn from rows of interval, label, azimuth, elevation and gain, in one voice."""
+    array, sounds = Array.load(geometry), np.array(sorted(sounds))
+    rows = np.zeros(len(sounds), ROW)
+    rows["interval"], rows["label"], azimuth, elevation, rows["gain"] = sounds.T
+    rows["slowness"], rows["variance"] = to_slowness(array, unit_vectors(azimuth, elevation)), 0.02**2
+    rows["credit"], rows["speech"], rows["power"], rows["voice"] = rows["gain"] - 6, 3, 1, 0.6
+    return revise(rows, rows["interval"].max() + 1, array)
 
 
 def phrase(start, stop, label, azimuth, elevation=20, gain=100):
     return [(interval, label, azimuth, elevation, gain) for interval in range(start, stop)]
 
 
-def wander(tracks):
-    """Return how far any track gets from where it began, in degrees."""
-    return max(angle_between(track.directions, track.directions[0]).max() for track in tracks)
-
-
 def test_lone_echoes_never_add_up_to_a_talker():
-    assert len(revised([(t, 2, 180, 20, 90) if t % 300 == 7 else (t, 1, 0, 20, 100) for t in range(12000)])) == 1
+    sounds = [(t, 2 + t, 180, 20, 90) if t % 100 == 7 else (t, 1, 0, 20, 100) for t in range(12000)]
+    assert len(revised(sounds)) == 1
 
 
-def test_strays_do_not_link_one_seat_to_the_next():
-    strays = [(60 + 20 * k, 10 + k, 5 + 5 * k, 20, 60) for k in range(11)]
-    tracks = revised(phrase(0, 50, 1, 0) + strays + phrase(300, 350, 2, 60))
-    assert (len(tracks), wander(tracks) < 5) == (2, True)
-
-
-def test_a_sitter_whose_first_words_are_bent_is_not_taken_for_another_who_walked_over():
-    bent = [(130 + t, 1, 20 - 2 * t, 20, 40) for t in range(10)] + phrase(140, 300, 1, 0)
-    tracks = revised(phrase(0, 40, 1, 0) + phrase(50, 100, 2, 90) + bent)
-    assert [track.time_s[[0, -1]].tolist() for track in tracks] == [[0, 30], [5, 10]]
+def test_people_keep_their_numbers_through_a_long_meeting_though_their_voices_are_alike():
+    seats = np.random.default_rng(0).integers(1, 5, 400).cumsum() % 5
+    tracks = revised([row for n, seat in enumerate(seats) for row in phrase(30 * n, 30 * n + 32, n + 1, 70 * seat)])
+    assert len(tracks) == 5
+    assert max(angle_between(track.directions, track.directions[0]).max() for track in tracks) < 2
 
 
 @pytest.mark.parametrize(("azimuth", "talkers"), [(40, 1), (130, 2)])

@@ -12,9 +12,9 @@ import audioloc
 from audioloc import Array, InputError
 from audioloc.geometry.directions import angle_between, to_front, to_slowness, unit_vectors
 from audioloc.geometry.steering import steering_vectors
-from audioloc.identity.online import DefaultTracker
 from audioloc.published.kalman_ar.separator import KalmanArSeparator
 from audioloc.separation.base import Scene
+from audioloc.tracking.tracklets import DefaultTracker
 
 ARRAYS = {"amend": "line:7:4cm", "ekf": "2l:4:4cm", "kalman-ar": "circle:5:4cm"}
 

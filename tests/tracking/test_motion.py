@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from audioloc.identity import echoes
-from audioloc.identity.talker import distances
 from audioloc.tracking import motion
+from audioloc.tracking.motion import distances
 from audioloc.tracking.smoothing import smooth
 
 RNG = np.random.default_rng(0)
@@ -22,7 +22,11 @@ def test_a_flat_array_discounts_distance_along_the_radius():
 
 def test_echoes_gather_beside_their_source_and_above_a_flat_array():
     places, source = np.array([[0.9, 0.2, 0], [-0.3, 0, 0], [0, 0.9, 0]]), np.tile([0.9, 0, 0], (3, 1))
-    assert list(echoes.echo_shares(places, source, 2)) == [echoes.LIKELY_ECHO, echoes.LIKELY_ECHO, echoes.STRAY_ECHO]
+    assert list(echoes.echo_shares(places, source, 1.0, 2)) == [
+        echoes.LIKELY_ECHO,
+        echoes.LIKELY_ECHO,
+        echoes.STRAY_ECHO,
+    ]
 
 
 def test_a_new_motions_density_is_students():
@@ -40,6 +44,21 @@ def test_motion_learns_a_steady_pace_and_coasts_on_it(speed):
         if n < 54:
             filtered.update(place, 0.01**2)
     assert_allclose(filtered.position, path[-1], atol=0.01)
+
+
+def test_the_joint_odds_favour_a_seat_and_a_steady_walk_and_forbid_two_places_at_once():
+    def rows(first, start, speed=0.0):
+        times = np.arange(20.0)
+        return np.column_stack([first + times, start + speed * times, 0 * times, 0 * times, 0 * times + 0.02**2])
+
+    def odds(a, b):
+        assert motion.joint_motion_odds(a, b, 1) == pytest.approx(motion.joint_motion_odds(b, a, 1), abs=3)
+        return motion.joint_motion_odds(a, b, 1)
+
+    assert odds(rows(0, 0.5), rows(100, 0.5)) > 1 > -2 > odds(rows(0, 0.5), rows(100, -0.9))
+    assert odds(rows(0, 0.5), rows(100, -0.9)) > odds(rows(0, 0.5), rows(21, -0.9)) + 3  # no time to get there
+    assert odds(rows(0, -0.8, 0.02), rows(35, -0.1, 0.02)) > odds(rows(0, -0.8, 0.02), rows(35, -0.7, -0.02)) + 1
+    assert odds(rows(0, 0.5), rows(0, 0.0)) < -50
 
 
 def test_smoothing_keeps_a_corner_and_ignores_a_stray():

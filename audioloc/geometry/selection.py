@@ -1,0 +1,11 @@
+"""Which microphones to use, where all would cost too much."""
+
+from audioloc.geometry.array import Array
+
+
+def spread_out(array: Array, count: int) -> list[int]:
+    """Return at most `count` microphones: the first, and then each time the one farthest from those taken."""
+    chosen, distances = [0], array.distances
+    while len(chosen) < min(count, len(array)):
+        chosen.append(int(distances[chosen].min(axis=0).argmax()))
+    return sorted(chosen)
