@@ -36,7 +36,7 @@ class Table(BaseModel):
 
     @model_serializer(mode="wrap")
     def _without_unused_additions(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A sweep's journal knows a room by this dump, so a key that came after format 1 shows only where it is used."""
+        """A sweep's journal knows a room by this dump, so a key newer than format 1 shows only where it is used."""
         fields = type(self).model_fields
         unused = {
             key for key, field in fields.items() if ADDED in field.metadata and getattr(self, key) == field.default
