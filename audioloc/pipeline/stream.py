@@ -19,7 +19,7 @@ from audioloc.pipeline.methods import find_method
 from audioloc.pipeline.settings import Settings
 from audioloc.pipeline.warm_up import warm_up_sound
 from audioloc.separation.base import Speech
-from audioloc.separation.drivers import CausalVoices
+from audioloc.separation.causal import CausalVoices
 from audioloc.support.aliases import Floats
 from audioloc.tracking.base import Kind, Sighting
 

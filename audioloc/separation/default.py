@@ -4,30 +4,33 @@ import numpy as np
 
 from audioloc.geometry.array import Array, subarray
 from audioloc.geometry.selection import spread_out
-from audioloc.separation.base import SPEECH_HZ, Scene
+from audioloc.separation.base import SPEECH_HZ, Scene, Separator
 from audioloc.separation.batch import BatchBand
 from audioloc.separation.dereverberation import Dereverberator
 from audioloc.separation.hermitian import LANES
-from audioloc.separation.online import OnlineBand
+from audioloc.separation.online import OnlineSeparator
 from audioloc.support.aliases import Complexes, Floats
 from audioloc.support.threads import map_threads
 
-BAND_BINS = 3 * LANES  # 2 kHz, for files; bands do not depend on each other, so they can run side by side
-RELEARN_FRAMES = 48  # when causal, how often each bin refits its dereverberation
+BAND_BINS = 3 * LANES  # 2 kHz; bands do not depend on each other, so they can run side by side
 MOST_MICS = 12  # the cost grows with the cube of their number, and a few seconds of speech cannot train more
 
 
+def default_separator(array: Array, causal: bool) -> Separator:
+    """Return the separator for a stream, or that for a file."""
+    return OnlineSeparator(array) if causal else DefaultSeparator(array)
+
+
 class DefaultSeparator:
-    """Its window holds a room's early reflections, and is the longest that lags under 0.1 s."""
+    """For files. Its window holds a room's early reflections."""
 
-    window_s = 0.096
+    window_s, hop_s = 0.096, 0.032
 
-    def __init__(self, array: Array, causal: bool) -> None:
-        self.hop_s = 0.024 if causal else 0.032
+    def __init__(self, array: Array) -> None:
         self.mics = spread_out(array, MOST_MICS)
-        self._array, self._causal = subarray(array, self.mics), causal
-        self._dereverberator = Dereverberator(len(self.mics), RELEARN_FRAMES if causal else None)
-        self._bands: list[tuple[slice, BatchBand | OnlineBand]] = []
+        self._array = subarray(array, self.mics)
+        self._dereverberator = Dereverberator(len(self.mics))
+        self._bands: list[tuple[slice, BatchBand]] = []
 
     def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Complexes:
         """Return the bins below SPEECH_HZ."""
@@ -38,12 +41,11 @@ class DefaultSeparator:
         """Turn (frames, bins, mics) into (frames, bins, sources)."""
         bins = len(frequencies) - 1  # nothing sounds at exactly half the sample rate
         if not self._bands:
-            width, kind = (bins, OnlineBand) if self._causal else (BAND_BINS, BatchBand)
-            for band in (slice(first, min(first + width, bins)) for first in range(0, bins, width)):
-                self._bands.append((band, kind(self._array, _whole_tiles(frequencies[None, band])[0])))
+            for band in (slice(first, min(first + BAND_BINS, bins)) for first in range(0, bins, BAND_BINS)):
+                self._bands.append((band, BatchBand(self._array, _whole_tiles(frequencies[None, band])[0])))
         voices = np.zeros((*spectra.shape[:2], len(scene.sources)), np.complex64)
 
-        def run(job: tuple[slice, BatchBand | OnlineBand]) -> None:
+        def run(job: tuple[slice, BatchBand]) -> None:
             band, separator = job
             wet, treated = spectra[:, band], dry[:, band]
             if treated.shape != wet.shape:  # it reaches above SPEECH_HZ

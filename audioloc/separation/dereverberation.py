@@ -9,24 +9,18 @@ from audioloc.support.threads import map_threads
 # In frames, the most useful first. Lag 1 is speech and early reflections, which are to stay.
 # Neighbouring frames overlap so much that further back every second one says nearly all.
 LAGS = (2, 3, 4, 6, 8, 5, 10, 12)
-CAUSAL_LAGS = (3, 4, 6, 8, 10)
-MOST_INPUTS, MOST_CAUSAL_INPUTS = 42, 14  # to a predictor; more would overfit
-CAUSAL_RIDGE = 30.0  # a causal filter starts on a second of sound, and must not trust it
+MOST_INPUTS = 42  # to a predictor; more would overfit
+RIDGE = 1e-3
 MEMORY_FRAMES = 1000
 SPARSITY = np.float32(0.8)  # a cell's weight is its power to the minus this
 
 
 class Dereverberator:
-    """Predicts each bin from its past on all microphones, and subtracts the prediction.
+    """Predicts each bin from its past on all microphones, and subtracts that. It learns from each run first."""
 
-    relearn: None learns from each run before filtering it. A number of frames makes it causal: it then takes one frame
-    at a time, and each bin learns that often, in turn, so that the load is even.
-    """
-
-    def __init__(self, mics: int, relearn: int | None = None) -> None:
-        lags, inputs = (CAUSAL_LAGS, MOST_CAUSAL_INPUTS) if relearn else (LAGS, MOST_INPUTS)
-        self._lags, self._ridge = lags[: max(inputs // mics, 2)], CAUSAL_RIDGE if relearn else 1e-3
-        self._reach, self._relearn = max(self._lags), relearn
+    def __init__(self, mics: int) -> None:
+        self._lags = LAGS[: max(MOST_INPUTS // mics, 2)]
+        self._reach = max(self._lags)
         self._frames = 0
 
     def process(self, spectra: Complexes) -> Complexes:
@@ -34,11 +28,9 @@ class Dereverberator:
         frames, bins, mics = spectra.shape
         if not self._frames:
             inputs = len(self._lags) * mics
-            self._past = np.zeros((bins, self._reach + (self._relearn or 0), mics), np.complex64)
+            self._past = np.zeros((bins, self._reach, mics), np.complex64)
             self._sums = np.zeros((bins, inputs, inputs + mics), np.complex64)
             self._filters = np.zeros((bins, inputs, mics), np.complex64)
-        if self._relearn:
-            return np.stack([self._step(frame, self._relearn) for frame in spectra])
         self._frames += frames
         dry = np.empty_like(spectra, order="C")
 
@@ -49,19 +41,6 @@ class Dereverberator:
 
         # A few bins at a time stay in the processor's cache.
         map_threads(run, [slice(first, first + 32) for first in range(0, bins, 32)])
-        return dry
-
-    def _step(self, frame: Complexes, relearn: int) -> Complexes:
-        """Filter one frame, (bins, mics). `_past` is a ring."""
-        bins, size, _ = self._past.shape
-        now, turn = self._frames % size, self._frames % relearn
-        self._frames += 1
-        self._past[:, now] = frame
-        past = self._past.take([now - lag for lag in self._lags], axis=1)
-        dry = frame - (past.reshape(bins, 1, -1) @ self._filters)[:, 0]
-        band = slice(turn * bins // relearn, (turn + 1) * bins // relearn)
-        if self._frames > relearn and band.stop > band.start:
-            self._learn(np.roll(self._past[band], -now - 1, axis=1), band, passes=1)
         return dry
 
     def _learn(self, x: Complexes, band: slice, passes: int) -> Complexes:
@@ -76,7 +55,7 @@ class Dereverberator:
             weighted = past * ((floor / (_blur(mean_power(dry)) + floor)) ** SPARSITY / floor)[..., None]
             self._sums[band] = earlier + np.conjugate(weighted, out=weighted).swapaxes(1, 2) @ stacked
             gram = self._sums[band, :, :-mics].copy()
-            gram[:, diagonal, diagonal] += 3e-6 * gram[:, diagonal, diagonal].mean(axis=1, keepdims=True) + self._ridge
+            gram[:, diagonal, diagonal] += 3e-6 * gram[:, diagonal, diagonal].mean(axis=1, keepdims=True) + RIDGE
             self._filters[band] = np.linalg.solve(gram, self._sums[band, :, -mics:])
             dry = present - past @ self._filters[band]
         return dry

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from audioloc.geometry.array import Array
+from audioloc.geometry.array import Array, subarray
+from audioloc.geometry.selection import spread_out
 from audioloc.separation import mixture, spatial
-from audioloc.separation.base import Scene
+from audioloc.separation.base import SPEECH_HZ, Scene
+from audioloc.separation.hermitian import LANES
 from audioloc.separation.mixture import across_bins, softmax
+from audioloc.separation.online_dereverberation import OnlineDereverberator
 from audioloc.support.aliases import Complexes, Floats
 
 MOVE_DEG = 5.0  # after this much travel a talker's past counts for less
@@ -17,6 +20,34 @@ REFLECTED = 0.2  # a talker's diffuse share, before any is learnt
 GEOMETRY_CELLS, TYPICAL_CELLS = 1.0, 10.0  # what geometry, and the mean covariance, count for beside the cells
 LEARNT_VOTE, GEOMETRY_VOTE = 0.4, 0.35
 KEPT_ON_JOINING = 0.3  # a newcomer spoke before the tracker knew, and the others have learnt some of that
+RELEARN_FRAMES = 48  # how often each bin refits its dereverberation
+MOST_MICS = 12  # the cost grows with the cube of their number
+
+
+class OnlineSeparator:
+    """Its window is the longest that lags under 0.1 s."""
+
+    window_s, hop_s = 0.096, 0.024
+
+    def __init__(self, array: Array) -> None:
+        self.mics = spread_out(array, MOST_MICS)
+        self._array = subarray(array, self.mics)
+        self._dereverberator = OnlineDereverberator(len(self.mics), RELEARN_FRAMES)
+        self._band: OnlineBand | None = None
+
+    def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Complexes:
+        """Return the bins below SPEECH_HZ."""
+        return self._dereverberator.process(spectra[:, : np.searchsorted(frequencies[:-1], SPEECH_HZ)])
+
+    def process(self, spectra: Complexes, dry: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
+        """Turn (1, bins, mics) into (1, bins, sources)."""
+        bins = len(frequencies) - 1  # nothing sounds at exactly half the sample rate
+        tiled = np.minimum(np.arange(bins + -bins % LANES), bins - 1)
+        self._band = self._band or OnlineBand(self._array, frequencies[tiled])
+        dry = np.concatenate([dry, spectra[:, dry.shape[1] :]], axis=1)
+        voices = np.zeros((*spectra.shape[:2], len(scene.sources)), np.complex64)
+        voices[:, :bins] = self._band.process(spectra[:, tiled], dry[:, tiled], scene)[:, :bins]
+        return voices
 
 
 class OnlineBand:

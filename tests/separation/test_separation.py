@@ -14,8 +14,9 @@ from audioloc import Array
 from audioloc.audio.recording import open_recording
 from audioloc.geometry.directions import unit_vectors
 from audioloc.separation import drivers
-from audioloc.separation.default import DefaultSeparator
+from audioloc.separation.default import default_separator
 from audioloc.separation.dereverberation import Dereverberator
+from audioloc.separation.online_dereverberation import OnlineDereverberator
 from audioloc.tracking.base import Track
 
 both_ways = pytest.mark.parametrize("causal", [False, True])
@@ -130,7 +131,7 @@ def test_dereverberation_undoes_a_recursive_echo(relearn):
     wet = dry.copy()
     for t in range(4, len(wet)):
         wet[t] += wet[t - 4] @ np.array([[0.5, 0.3j], [-0.2, 0.6]])
-    found = Dereverberator(2, relearn).process(wet.astype(np.complex64))
+    found = (OnlineDereverberator(2, relearn) if relearn else Dereverberator(2)).process(wet.astype(np.complex64))
     assert np.linalg.norm((found - dry)[750:]) < 0.15 * np.linalg.norm((wet - dry)[750:])
 
 
@@ -144,7 +145,7 @@ def test_nothing_is_learnt_from_a_run_before_anyone_speaks(monkeypatch, threads)
     def voice(hiss):
         mix = np.pad(case.mix, ((7 * 16000, 16000), (0, 0)))
         mix[:48000] = hiss * np.random.default_rng(0).standard_normal((48000, 4))
-        with drivers.FileSeparator(DefaultSeparator, open_recording(mix, case.array, sample_rate=16000)) as separator:
+        with drivers.FileSeparator(default_separator, open_recording(mix, case.array, sample_rate=16000)) as separator:
             return np.concatenate([speech.voices[1] for speech in separator.separate(tracks) if speech.voices])
 
     np.testing.assert_array_equal(voice(1e-4), voice(1e-3))

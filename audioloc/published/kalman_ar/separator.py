@@ -16,6 +16,7 @@ from audioloc.narrowband.bins import filter_bins
 from audioloc.narrowband.line import hermitian
 from audioloc.separation.base import SPEECH_HZ, Scene
 from audioloc.separation.dereverberation import Dereverberator
+from audioloc.separation.online_dereverberation import OnlineDereverberator
 from audioloc.support.aliases import Complexes, Floats
 
 PASSES = 4
@@ -42,7 +43,9 @@ class KalmanArSeparator:
         self.window_s, self.hop_s = (0.096, 0.024) if causal else (0.128, 0.032)
         self._array, self._causal = array, causal
         self.mics = list(range(len(array)))
-        self._dereverberator = Dereverberator(len(array), PREDICTOR_FRAMES if causal else None)
+        self._dereverberator = (
+            OnlineDereverberator(len(array), PREDICTOR_FRAMES) if causal else Dereverberator(len(array))
+        )
         self._bands: list[tuple[slice, _Band]] = []
 
     def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Complexes:
