@@ -23,7 +23,8 @@ from audioloc.audio.recording import open_recording
 from audioloc.calibration import Monitor
 from audioloc.calibration.inspection import inspect
 from audioloc.calibration.order import symmetries
-from audioloc.geometry.array import MAX_WIDTH, Array, channels_of
+from audioloc.geometry.array import Array, channels_of
+from audioloc.geometry.keys import MAX_WIDTH
 from audioloc.geometry.presets import PRESETS
 from audioloc.support.aliases import Floats
 
@@ -38,7 +39,8 @@ Scene = tuple[str, Floats, int, Array]
 
 def random_scenes(count: int, rng: np.random.Generator) -> Iterator[Scene]:
     """Presets, shorthands and irregular arrays, from free field to a hall, with 1 to 3 talkers."""
-    names = [*PRESETS, "line:3:6cm", "line:8:3cm", "circle:3:5cm", "circle:5:4cm", "2l:3:4cm", "2l:4:4cm"]
+    names = [name for name, preset in PRESETS.items() if not preset.array.hearing]
+    names += ["line:3:6cm", "line:8:3cm", "circle:3:5cm", "circle:5:4cm", "2l:3:4cm", "2l:4:4cm"]
     for index in range(count):
         if index % 4 == 3:
             positions = rng.uniform(-1, 1, (rng.integers(4, 9), 3)) * [0.12, 0.07, rng.choice([0, 0.06])]

@@ -31,6 +31,14 @@ def checked_rate(sample_rate: Any) -> int:
     return int(sample_rate)
 
 
+def is_higher_order(count: int, array: Array) -> bool:
+    """Whether these may be Ambisonic channels of which the array is the first order. FuMa also mixes orders."""
+    convention = array.hearing.get("ambisonics")
+    return (
+        bool(convention) and count > 4 and (count**0.5 % 1 == 0 or (convention == "fuma" and count in (5, 6, 7, 8, 11)))
+    )
+
+
 def check_channel_count(count: int, array: Array, subject: str = "The audio") -> None:
     """Refuse a number of channels that the array cannot be matched to."""
     needed = max(channels_of(array)) + 1
@@ -45,7 +53,13 @@ def check_channel_count(count: int, array: Array, subject: str = "The audio") ->
             cure = "If it holds the microphones alone, use an array file without the `channels` line"
             cure += f": `audioloc arrays {array.name}` prints one." if array.name in PRESETS else "."
         raise InputError(f"{subject} has {count} channels, but the array needs {needed}. {cure}")
-    if count > needed and array.channels is None:
+    if count > needed and array.channels is None and "ambisonics" in array.hearing:
+        if not is_higher_order(count, array):
+            raise InputError(
+                f"{subject} has {count} channels, but Ambisonics has 4, 9, 16 or another square. Say which are the "
+                "first four with a line such as channels = [0, 1, 2, 3] in a TOML array file, or choose another array."
+            )
+    elif count > needed and array.channels is None:
         raise InputError(
             f"{subject} has {count} channels, but the array has {needed} microphones. Say which channels carry them "
             f"with a line such as channels = {list(range(needed))} in a TOML array file, or choose another array."
@@ -70,7 +84,7 @@ def checked_samples(samples: Any, array: Array | None) -> np.ndarray:
             raise InputError(TRANSPOSED.format(block.shape))
         return block
     # A short block with a channel map is valid either way round; but no device has hundreds of spare channels.
-    fits = columns == len(array) or (array.channels is not None and columns <= 128)
+    fits = columns == len(array) or is_higher_order(columns, array) or (array.channels is not None and columns <= 128)
     fits |= array.channels is not None and columns == max(array.channels) + 1
     if columns > rows > 1 and not fits and rows > max(channels_of(array)):
         raise InputError(TRANSPOSED.format(block.shape))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
 
-from audioloc.audio.blocks import checked_rate
+from audioloc.audio.blocks import checked_rate, is_higher_order
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.presets import PRESETS
@@ -106,7 +106,7 @@ def choose_channels(devices: Sequence[Device], device: Device, array: Array) -> 
             return PRESETS[array.name].device_channels
         # A map that ends at the fifth channel is all but surely of a device with six, whose layout begins alike.
         return 6 if needed == 5 and array.channels else needed
-    if device.channels > needed and array.channels is None:
+    if device.channels > needed and array.channels is None and not is_higher_order(device.channels, array):
         raise InputError(
             f"The input {device} has {device.channels} channels, but the array has {needed} microphones. Use its "
             f"preset, or say which channels carry them with a line such as channels = {list(range(needed))} in a TOML "

@@ -9,7 +9,7 @@ import numpy as np
 
 from audioloc.audio.blocks import as_float, checked_rate
 from audioloc.errors import InputError, suggest
-from audioloc.geometry.array import MAX_CHANNELS
+from audioloc.geometry.keys import MAX_CHANNELS
 from audioloc.support.aliases import Floats
 from audioloc.support.text import brief
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from audioloc.audio.screen import name_channels
-from audioloc.geometry.array import MAX_MICROPHONES, Array, channels_of
+from audioloc.geometry.array import Array, channels_of
+from audioloc.geometry.keys import MAX_MICROPHONES
 
 WINDOW = 8192  # samples
 WINDOWS = 40  # of sound, after which the order is taken to be right

@@ -7,6 +7,7 @@ import numpy as np
 from audioloc.audio.coherence import Coherence
 from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.fit import diffuse_cost, field_residual, spacing, telling_bins, wavenumbers
+from audioloc.geometry.steering import hears_evenly
 from audioloc.support.aliases import Bools, Floats
 
 WINDOW_S = 0.25
@@ -131,7 +132,12 @@ class Screen:
         bad = (unlikeness < np.clip(rounding / 2, 1e-5, 2e-3)) & busy & busy[:, None]
         good = (unlikeness > np.maximum(rounding, 1e-3)) & busy & busy[:, None]
         # An unplugged input still hisses: it is far quieter than the others, and unrelated to them.
-        np.fill_diagonal(bad, (level < 1e-3) | ((level < 0.1) & (kinship < 0.15) & (kinship.max() > 0.5)))
+        hissing = (level < 0.1) & (kinship < 0.15) & (kinship.max() > 0.5) & hears_evenly(self._array)
+        if "facing" in self._array.hearing and len(bad) > 2:
+            bad[:] = False  # capsules in one place hear a talker between them alike
+        np.fill_diagonal(bad, (level < 1e-3) | hissing)
+        if "ambisonics" in self._array.hearing:
+            bad[:] = False  # and a dipole hears nothing from its side
         np.fill_diagonal(good, (level >= 1e-3) & (kinship > 0.3))
         self._strikes = np.where(good, 0, self._strikes + bad)
         self._worked |= good

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from audioloc.audio.stft import Stft
-from audioloc.geometry.array import MAX_WIDTH
 from audioloc.geometry.fit import wavenumbers
+from audioloc.geometry.keys import MAX_WIDTH
 from audioloc.support.aliases import Complexes, Floats
 
 WINDOW_S, HOP_S = 0.032, 0.016

@@ -12,7 +12,8 @@ import numpy as np
 from audioloc.audio.coherence import Coherence
 from audioloc.calibration.order import best_order, simplest_orders, usual_slips
 from audioloc.geometry import fit
-from audioloc.geometry.array import MAX_WIDTH, MIN_GAP, Array, channels_of
+from audioloc.geometry.array import Array, channels_of
+from audioloc.geometry.keys import MAX_WIDTH, MIN_GAP
 from audioloc.geometry.steering import diffuse_coherence
 from audioloc.support.aliases import Bools, Complexes, Floats, Ints
 

@@ -13,8 +13,9 @@ from audioloc.calibration.excerpts import Excerpts
 from audioloc.calibration.shape import best_shape, conventional, diffuse_distances, dry_distances, main_sources, sketch
 from audioloc.calibration.timing import Timing
 from audioloc.errors import InputError
-from audioloc.geometry.array import MAX_MICROPHONES, MAX_WIDTH, Array
+from audioloc.geometry.array import Array
 from audioloc.geometry.fit import STRETCH, pair_distances
+from audioloc.geometry.keys import MAX_MICROPHONES, MAX_WIDTH
 from audioloc.geometry.steering import diffuse_coherence
 from audioloc.support.aliases import Floats
 

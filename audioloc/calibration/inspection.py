@@ -15,7 +15,8 @@ from audioloc.calibration.diagnosis import Diagnosis, Sound, diagnose, explained
 from audioloc.calibration.excerpts import Excerpts
 from audioloc.calibration.monitor import describe
 from audioloc.calibration.order import symmetries
-from audioloc.geometry.array import MAX_MICROPHONES, Array, channels_of, subarray
+from audioloc.geometry.array import Array, changed, channels_of, subarray
+from audioloc.geometry.keys import MAX_MICROPHONES
 from audioloc.support.aliases import Floats
 
 ENOUGH_S = 20.0  # of speech
@@ -105,14 +106,7 @@ def _brought_into_step(recording: Recording) -> tuple[Array, list[str]]:
     if array.estimated or not (timing := excerpts.timing(Array(array.positions))):
         return array, []
     delay_s = timing.delay_s + array.delay_s
-    mended = Array(
-        array.positions,
-        channels=array.channels,
-        front=array.front,
-        polarity=array.polarity,
-        delay_s=delay_s - delay_s.min(),
-        drift_ppm=timing.drift_ppm + array.drift_ppm,
-    )
+    mended = changed(array, delay_s=delay_s - delay_s.min(), drift_ppm=timing.drift_ppm + array.drift_ppm)
     return mended, timing.clauses(channels_of(array), rate)
 
 
@@ -162,8 +156,9 @@ def _rebuilt(
 ) -> Array:
     """Return the array at new positions and channels. Polarity and timing belong to a channel, and go with it."""
     signs = _by_channel(array, array.polarity, channels, 1) * np.where(np.isin(channels, inverted), -1, 1)
-    return Array(
-        positions,
+    return changed(
+        array,
+        positions=positions,
         channels=None if array.channels is None and channels == channels_of(array) else channels,
         front=front,
         polarity=signs.tolist(),

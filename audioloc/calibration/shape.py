@@ -11,8 +11,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import least_squares, nnls
 
 from audioloc.calibration.clues import Cells, Waves, coherence_of, peak_places
-from audioloc.geometry.array import MAX_WIDTH
 from audioloc.geometry.fit import STRETCH, pair_distances, wavenumbers
+from audioloc.geometry.keys import MAX_WIDTH
 from audioloc.support.aliases import Complexes, Floats
 
 DISTANCES = np.geomspace(0.003, 1.5 * MAX_WIDTH, 240)  # metres; those that are tried

@@ -15,8 +15,9 @@ from audioloc.audio.coherence import Coherence
 from audioloc.audio.screen import name_channels
 from audioloc.calibration.clues import cells_of, coherence_of, peak_places, phasors
 from audioloc.calibration.diagnosis import Sound, diagnose, explained_share, telling_sound
-from audioloc.geometry.array import MAX_DELAY_S, MAX_DRIFT_PPM, Array
+from audioloc.geometry.array import Array
 from audioloc.geometry.fit import STRETCH, wavenumbers
+from audioloc.geometry.keys import MAX_DELAY_S, MAX_DRIFT_PPM
 from audioloc.geometry.steering import SPEED_OF_SOUND, diffuse_coherence
 from audioloc.support.aliases import Bools, Floats
 

@@ -23,7 +23,7 @@ Shorthands:
   circle:6:4.3cm   6 on a radius of 4.3 cm, counter-clockwise from +x
   2l:4:4cm         three arms of 4 along +x, +y and +z, sharing the corner
 
-Files: TOML, CSV, TSV, JSON, .npy, Acoular XML and ODAS .cfg.
+Files: TOML, CSV, TSV, JSON, .npy, Acoular XML, ODAS .cfg and SOFA.
 `audioloc arrays NAME` draws any of these."""
 
 
@@ -53,12 +53,8 @@ def arrays(
             print(f"Wrote {printable(out)}")
 
 
-def _shape(array: "Array") -> str:
-    return f"{('line', 'flat', 'solid')[array.rank - 1]}, {100 * array.distances.max():.1f} cm"
-
-
 def _print_presets() -> None:
-    from audioloc.geometry.array import channels_of
+    from audioloc.geometry.array import channels_of, shape_of
     from audioloc.geometry.presets import PRESETS
 
     rows = []
@@ -66,7 +62,9 @@ def _print_presets() -> None:
         channels = channels_of(preset.array)
         used = f"{min(channels)}-{max(channels)} of {preset.device_channels}"
         rate = f"{preset.sample_rates[0] / 1000:g}"
-        rows.append([name, str(len(preset.array)), _shape(preset.array), used, rate, preset.grade])
+        rows.append(
+            [name, str(len(preset.array)), shape_of(preset.array).removesuffix(" wide"), used, rate, preset.grade]
+        )
     print_table(["preset", "mics", "shape, width", "channels", "kHz", "trust"], rows, "<><<><")
     print(GUIDE)
 
@@ -80,12 +78,13 @@ def _preset_of(array: "Array") -> "Preset | None":
 
 
 def _print_array(array: "Array") -> None:
+    from audioloc.geometry.array import shape_of
     from audioloc.geometry.files import array_toml
     from audioloc.output.sketch import sketch
     from audioloc.output.talkers import orientation
     from audioloc.support.text import printable
 
-    print(f"{printable(array.name)}: {len(array)} microphones, {_shape(array)} wide\n", sketch(array), "", sep="\n")
+    print(f"{printable(array.name)}: {len(array)} microphones, {shape_of(array)}\n", sketch(array), "", sep="\n")
     notes = orientation(array)
     if preset := _preset_of(array):
         notes += [

@@ -47,4 +47,4 @@ def steering_vectors(array: Array, directions: Floats, frequencies: Floats) -> C
 
     directions: (directions, 3), unit vectors towards the sources. frequencies: (bins,), hertz.
     """
-    return steering.steering_vectors(array.centred, directions, frequencies)
+    return steering.response(array, directions, frequencies)

@@ -1,24 +1,26 @@
-"""A microphone array: where the microphones are, and which directions it can tell apart."""
+"""A microphone array: where the microphones are, how they hear, and which directions it can tell apart."""
 
 from collections.abc import Sequence
-from os import PathLike
+from os import PathLike, fspath
+from os.path import expanduser
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.errors import InputError, suggest
+from audioloc.errors import InputError
+from audioloc.geometry import keys
+from audioloc.geometry.models import AMBISONICS, Capsules, Model, Sphere
+from audioloc.geometry.sofa import Measured, read_sofa
 from audioloc.support.aliases import Floats
-from audioloc.support.text import brief
+from audioloc.support.text import brief, printable
 
 FLATNESS = 0.02  # an extent under this share of the largest one resolves nothing
-MAX_MICROPHONES = 64
-MAX_CHANNELS = 1024
-MAX_WIDTH = 2.0  # metres
-MIN_GAP = 0.0005  # metres; no capsule is this small
-MAX_DELAY_S = 10.0
-MAX_DRIFT_PPM = 1000.0  # ten times that of a poor crystal
-UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+RESOLVED = 0.02  # metres; an extent above this always resolves something, however far other microphones are
+WIDE, SPARSE = 1.0, 0.22  # metres across, or between the closest two, above which an array is wide
+SPREAD = 2.0  # metres across, above which it tells a talker's distance
+ROUNDNESS = 0.1  # the share of a sphere's radius by which a microphone may be off it
 NEEDS_GEOMETRY = (
     "This needs the array's geometry: a preset (`audioloc arrays` lists them), a shorthand such as circle:6:4.3cm, or "
     "a file. To make one, record 20 s of speech from several sides, and run `audioloc check AUDIO --out array.toml`, "
@@ -34,37 +36,134 @@ class Array:
     polarity: 1 for each microphone, or -1 for one that is wired upside down.
     delay_s: how late each microphone's channel is, at the start of the recording.
     drift_ppm: how fast each channel's clock runs, and so how many microseconds later it gets with every second.
+
+    The microphones are bare and omnidirectional, unless one of these says otherwise:
+    ambisonics: "ambix" or "fuma", which need no positions.
+    facing, pattern: the direction of each capsule, and a name such as "cardioid" or the omni share from 0 to 1.
+    body: "sphere", if they lie on a rigid sphere about their centroid.
+    responses: a SOFA file, which also gives the positions if they are left out.
     """
 
     def __init__(
         self,
-        positions: ArrayLike,
+        positions: ArrayLike | None = None,
         *,
         channels: Sequence[int] | None = None,
-        unit: str = "m",
+        unit: str = keys.UNSTATED,
         front: ArrayLike | None = None,
         polarity: Sequence[int] | None = None,
         delay_s: ArrayLike | None = None,
         drift_ppm: ArrayLike | None = None,
         name: str = "",
+        ambisonics: str | None = None,
+        facing: ArrayLike | None = None,
+        pattern: str | float | None = None,
+        body: str | None = None,
+        responses: str | PathLike[str] | None = None,
     ) -> None:
-        self.positions: Floats = _checked_positions(positions, unit)
-        self.channels = None if channels is None else _checked_channels(channels, len(self))
-        self.polarity = (1,) * len(self) if polarity is None else _checked_polarity(polarity, len(self))
-        self.delay_s = _checked_timing("delay_s", delay_s, len(self), MAX_DELAY_S, "seconds")
-        self.drift_ppm = _checked_timing("drift_ppm", drift_ppm, len(self), MAX_DRIFT_PPM, "parts per million")
+        kinds = {"ambisonics": ambisonics, "facing": facing, "body": body, "responses": responses}
+        if len(given := [key for key, value in kinds.items() if value is not None]) > 1:
+            raise InputError(f"{' and '.join(given)} each say how the microphones hear. Keep one of them.")
+        if (facing is None) != (pattern is None):
+            raise InputError('facing and pattern go together. Give both, such as pattern = "cardioid", or neither.')
+        self.hearing: dict[str, Any] = {}
+        """The keys that say how the microphones hear, as a file would hold them; none if they are bare. Not public."""
+        self.positions: Floats
+        self.model: Model
+        """Not public: `audioloc.extend.steering_vectors` gives the response."""
+        if ambisonics is not None:
+            self._as_ambisonics(positions, ambisonics)
+        elif responses is not None:
+            self._as_measured(positions, unit, responses)
+        else:
+            self.positions = keys.checked_positions(positions, unit, may_coincide=facing is not None)
+            self.model = self._as_capsules(facing, pattern) if body is None else self._as_sphere(body)
+
+        mics = len(self)
+        self.channels = None if channels is None else keys.checked_channels(channels, mics)
+        self.polarity = (1,) * mics if polarity is None else keys.checked_polarity(polarity, mics)
+        self.delay_s = keys.checked_timing("delay_s", delay_s, mics, keys.MAX_DELAY_S, "seconds")
+        self.drift_ppm = keys.checked_timing("drift_ppm", drift_ppm, mics, keys.MAX_DRIFT_PPM, "parts per million")
         self.name = name
         self.estimated = False
         """It was estimated from sound, so its turn and mirror image are a convention."""
         self.caveats: tuple[str, ...] = ()
         """The warnings that go with an estimate. Not public."""
-        _, extent, axes = np.linalg.svd(self.centred)
-        self.rank = int((extent > FLATNESS * extent[0]).sum())
-        """1 for a line, 2 for a flat array, 3 for a solid one."""
-        self.axes: Floats = _steady(axes[: self.rank])
-        """(rank, 3): orthonormal directions along which the array extends."""
-        self.front: Floats | None = _front(self.axes, front)
+        self.axes: Floats = self._axes()
+        """(rank, 3): orthonormal directions along which the array extends, or its capsules differ."""
+        self.front: Floats | None = _front(self.axes, front, self._dipoles.mean(axis=0))
         """Unit vector at right angles to `axes`; None for a solid array."""
+
+        width, closest = self.distances.max(), np.sort(self.distances)[:, 1].min()
+        self.wide = isinstance(self.model, Capsules) and bool(width > WIDE or closest > SPARSE)
+        """Most of speech aliases on it, so only its whole band tells a direction. Not public."""
+        self.centre: Floats = self.positions.mean(axis=0)
+        """The point from which directions are seen. Not public."""
+        self.focus_m = float(width / 2) if self.wide and mics > 2 else 0.0
+        """Unless it is 0, the array hears that wavefronts are curved: see `directions.to_points`. Not public."""
+        self.locates = bool(self.wide and width > SPREAD and mics > 3 and len(self.axes) > 1)
+        """It gives positions in metres. Not public."""
+        self.rank = 3 if self.locates else len(self.axes)
+        """How many coordinates it measures: 1 for a line, 2 for a flat array, 3 for a solid one or one that locates."""
+
+    def _as_ambisonics(self, positions: Any, convention: Any) -> None:
+        self.hearing = {"ambisonics": keys.checked_choice("ambisonics", convention, AMBISONICS)}
+        self.positions = keys.checked_positions(np.zeros((4, 3)), "m", may_coincide=True)
+        if positions is not None and not np.array_equal(keys.numbers_of(positions), self.positions):
+            raise InputError(
+                "Ambisonic channels have no positions. Leave those out; or, for raw capsules, use `facing`."
+            )
+        self.model = Capsules(self.positions, AMBISONICS[self.hearing["ambisonics"]])
+
+    def _as_measured(self, positions: Any, unit: str, responses: Any) -> None:
+        if not isinstance(responses, str | PathLike | Measured):
+            raise InputError(f'responses must name a file, such as responses = "head.sofa", not {brief(responses)}.')
+        self.model = model = responses if isinstance(responses, Measured) else read_sofa(Path(expanduser(responses)))  # noqa: PTH111
+        self.hearing = {"responses": fspath(model.path)}
+        if positions is None and len(model.positions) > 1 and not np.ptp(model.positions, axis=0).any():
+            raise InputError(
+                f"{printable(model.path)} does not say where its receivers are. Write an array file with their rough "
+                f'`positions`, and responses = "{printable(model.path.name)}".'
+            )
+        positions, unit = (model.positions, keys.UNSTATED) if positions is None else (positions, unit)
+        self.positions = keys.checked_positions(positions, unit)
+        if len(self) != len(model.positions):
+            raise InputError(
+                f"{printable(model.path)} has {len(model.positions)} receivers, but there are {len(self)} positions. "
+                "Leave the positions out, or name the file that was measured with this array."
+            )
+
+    def _as_capsules(self, facing: Any, pattern: Any) -> Capsules:
+        if facing is None:
+            return Capsules(self.centred, np.tile([1.0, 0, 0, 0], (len(self), 1)))
+        axes, share = keys.checked_facing(facing, len(self)), keys.checked_pattern(pattern)
+        self.hearing = {"facing": axes.tolist(), "pattern": share}
+        return Capsules(self.centred, np.column_stack([np.full(len(self), share), (1 - share) * axes]))
+
+    def _as_sphere(self, body: Any) -> Sphere:
+        self.hearing = {"body": keys.checked_choice("body", body, ["sphere"])}
+        radii = np.linalg.norm(self.centred, axis=1)
+        if abs(radii / radii.mean() - 1).max() > ROUNDNESS:
+            raise InputError(
+                f"The microphones lie on no sphere about their centroid: they are {100 * radii.min():.3g} to "
+                f"{100 * radii.max():.3g} cm from it. Correct the positions, leave out `body`, or measure `responses`."
+            )
+        return Sphere(self.centred / radii[:, None], float(radii.mean()))
+
+    @property
+    def _dipoles(self) -> Floats:
+        return self.model.gains[:, 1:] if isinstance(self.model, Capsules) else np.zeros((len(self), 3))
+
+    def _axes(self) -> Floats:
+        width, dipoles = self.distances.max(), self._dipoles - self._dipoles.mean(axis=0)
+        if width < keys.MIN_GAP and abs(dipoles).max() < 1e-3:
+            raise InputError(
+                "The capsules share one place and hear alike. Give each its own `facing`, or its position."
+            )
+        spread = np.vstack([self.centred, max(width, keys.MIN_GAP) * dipoles]) if dipoles.any() else self.centred
+        _, extent, axes = np.linalg.svd(spread)
+        resolved = extent > (min(FLATNESS * extent[0], RESOLVED) if width > SPREAD else FLATNESS * extent[0])
+        return _steady(axes[: min(resolved.sum(), len(self) - 1)])
 
     @classmethod
     def load(cls, array: "str | PathLike[str] | Array | ArrayLike") -> "Array":
@@ -81,8 +180,7 @@ class Array:
         return len(self.positions)
 
     def __repr__(self) -> str:
-        shape = ("line", "flat", "solid")[self.rank - 1]
-        return f"<Array {self.name!r}: {len(self)} microphones, {shape}, {100 * self.distances.max():.1f} cm wide>"
+        return f"<Array {self.name!r}: {len(self)} microphones, {shape_of(self)}>"
 
     @property
     def centred(self) -> Floats:
@@ -105,92 +203,57 @@ def channels_of(array: Array) -> list[int]:
     return list(array.channels or range(len(array)))
 
 
+def shape_of(array: Array) -> str:
+    """Return a few words such as "flat, 6.4 cm wide"."""
+    if "ambisonics" in array.hearing:
+        return "Ambisonic"
+    kinds = {"facing": "directional", "body": "on a sphere", "responses": "measured"}
+    shape = next((kinds[key] for key in array.hearing), ("line", "flat", "solid")[len(array.axes) - 1])
+    width = array.distances.max()
+    return f"{shape}, " + (
+        f"{width:.1f} m wide" if width > SPREAD else f"{100 * width:.1f} cm wide" if width else "coincident"
+    )
+
+
+def keys_of(array: Array) -> dict[str, Any]:
+    """Return the keys that make this array again, as plain values."""
+    return {
+        "name": array.name,
+        "positions": array.positions.tolist(),
+        "unit": "m",
+        "channels": array.channels and list(array.channels),
+        "polarity": list(array.polarity),
+        "delay_s": list(array.delay_s),
+        "drift_ppm": list(array.drift_ppm),
+        "front": None if array.front is None else array.front.tolist(),
+    } | array.hearing
+
+
+def changed(array: Array, **changes: Any) -> Array:
+    """Return the array with other values for some keys. None restores a key's default."""
+    loaded: dict[str, Any] = {"responses": array.model} if isinstance(array.model, Measured) else {}
+    return Array(**keys_of(array) | loaded | changes)
+
+
 def subarray(array: Array, mics: Sequence[int]) -> Array:
     """Return the array of these microphones alone, on the channels that they had."""
     if list(mics) == list(range(len(array))):
         return array
-    positions = array.positions[list(mics)]
-    part = Array(
-        positions,
-        channels=[channels_of(array)[mic] for mic in mics],
-        front=array.front if Array(positions).rank == array.rank else None,
-        polarity=[array.polarity[mic] for mic in mics],
-        delay_s=[array.delay_s[mic] for mic in mics],
-        drift_ppm=[array.drift_ppm[mic] for mic in mics],
-        name=array.name,
-    )
+    whole = keys_of(array) | {"channels": channels_of(array)}
+    each = ("positions", "channels", "polarity", "delay_s", "drift_ppm", "facing")
+    own: dict[str, Any] = {key: [whole[key][mic] for mic in mics] for key in each if key in whole}
+    model = array.model.of(mics)
+    # What is left of a sphere's microphones has another centroid, so the sphere is put back afterwards.
+    own |= {"body": None, "responses": model if isinstance(model, Measured) else None}
+    part = changed(array, **own, front=None)
+    if len(part.axes) == len(array.axes):
+        part = changed(array, **own)
+    if isinstance(model, Sphere):
+        part.model, part.hearing, part.wide, part.focus_m = model, array.hearing, False, 0.0
+    if part.focus_m and array.focus_m:  # a vector must mean the same place to both
+        part.centre, part.focus_m = array.centre, array.focus_m
     part.estimated, part.caveats = array.estimated, array.caveats
     return part
-
-
-def _numbers(value: Any) -> Floats:
-    """Return finite real numbers as an array, and anything else as an empty one."""
-    try:
-        numbers = np.array(value)
-    except (ValueError, TypeError, OverflowError):
-        return np.empty(0)
-    return numbers.astype(float) if numbers.dtype.kind in "iuf" and (abs(numbers) < 1e12).all() else np.empty(0)
-
-
-def _checked_positions(positions: Any, unit: str) -> Floats:
-    if not isinstance(unit, str) or unit.strip().lower() not in UNITS:
-        raise InputError(f"The unit {brief(unit)} is unknown. {suggest('', UNITS)}")
-    if isinstance(positions, list | tuple):  # z may be left out row by row
-        positions = [[*row, 0] if isinstance(row, list | tuple) and len(row) == 2 else row for row in positions]
-    points = _numbers(positions)
-    if points.ndim != 2 or points.shape[1] not in (2, 3):
-        if points.ndim == 2 and len(points) in (2, 3) and points.shape[1] > 3:
-            raise InputError(f"The positions have shape {points.shape}. Transpose them: a row is one microphone.")
-        raise InputError(
-            f"The positions must be finite numbers, a row [x, y, z] or [x, y] per microphone, not {brief(positions)}."
-        )
-    if not 2 <= len(points) <= MAX_MICROPHONES:
-        raise InputError(f"An array needs 2 to {MAX_MICROPHONES} microphones, not {len(points)}. List that many.")
-    points = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))) * UNITS[unit.strip().lower()]
-    distances = np.linalg.norm(points[:, None] - points, axis=2)
-    width = distances.max()
-    if width > MAX_WIDTH + 1e-9:
-        raise InputError(
-            f"The array is {width:.4g} m wide, over the limit of {MAX_WIDTH:g} m. If the numbers are not metres, "
-            'say so: unit = "cm" or unit = "mm" in TOML, a header such as "x (cm)" in a table, 5cm in a shorthand.'
-        )
-    close = np.argwhere(np.triu(distances < MIN_GAP, 1))
-    if len(close):
-        raise InputError(
-            f"Microphones {close[0, 0]} and {close[0, 1]} (counted from 0) are at the same place, under "
-            f"{1000 * MIN_GAP:g} mm apart. Give each its own position, and check the unit."
-        )
-    points.flags.writeable = False
-    return points
-
-
-def _checked_channels(channels: Any, mics: int) -> tuple[int, ...]:
-    numbers = _numbers(channels)
-    if numbers.shape != (mics,) or (numbers % 1).any() or numbers.min() < 0 or numbers.max() >= MAX_CHANNELS:
-        raise InputError(
-            f"channels must be {mics} whole numbers from 0 to {MAX_CHANNELS - 1}, one per microphone, "
-            f"not {brief(channels)}."
-        )
-    if len(set(numbers)) < mics:
-        raise InputError(f"channels names a channel twice: {brief(channels)}. Give each microphone its own.")
-    return tuple(int(number) for number in numbers)
-
-
-def _checked_polarity(polarity: Any, mics: int) -> tuple[int, ...]:
-    signs = _numbers(polarity)
-    if signs.shape != (mics,) or (abs(signs) != 1).any():
-        raise InputError(f"polarity must be 1 or -1 for each of the {mics} microphones, not {brief(polarity)}.")
-    return tuple(int(sign) for sign in signs)
-
-
-def _checked_timing(key: str, values: Any, mics: int, largest: float, unit: str) -> tuple[float, ...]:
-    numbers = np.zeros(mics) if values is None else _numbers(values)
-    if numbers.shape != (mics,) or abs(numbers).max() > largest:
-        raise InputError(
-            f"{key} must be {mics} numbers, one per microphone, in {unit} from {-largest:g} to {largest:g}, "
-            f"not {brief(values)}."
-        )
-    return tuple((numbers + 0.0).tolist())
 
 
 def _steady(axes: Floats) -> Floats:
@@ -207,11 +270,11 @@ def _steady(axes: Floats) -> Floats:
     return np.array(basis)
 
 
-def _front(axes: Floats, given: Any) -> Floats | None:
+def _front(axes: Floats, given: Any, facing: Floats) -> Floats | None:
     x, y, z = np.eye(3)
-    sides = [z, y, x] if len(axes) == 2 else [y, x]
+    sides = [facing, z, y, x] if len(axes) == 2 else [facing, y, x]
     if given is not None:
-        vector = _numbers(given)
+        vector = keys.numbers_of(given)
         if vector.shape not in ((2,), (3,)) or np.linalg.norm(vector) < 1e-12:
             raise InputError(f"front must be a direction such as [0, 0, 1], not {brief(given)}.")
         sides = [np.pad(vector, (0, 3 - len(vector))) / np.linalg.norm(vector)]

@@ -1,12 +1,14 @@
 """Directions as unit vectors (..., 3) from the array to the talker, and as angles in degrees.
 
 Azimuth runs counter-clockwise from +x, in [0, 360); elevation is up from the xy plane.
+A wide array also hears how near a talker is, and its vectors are the shorter for it: see `to_points`.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from audioloc.geometry.array import Array
+from audioloc.geometry.models import Capsules
 from audioloc.support.aliases import Floats
 
 
@@ -34,11 +36,44 @@ def angle_between(a: Floats, b: Floats) -> Floats:
     return np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), (a * b).sum(axis=-1)))
 
 
+def to_points(array: Array, directions: Floats) -> Floats:
+    """Return the places (..., 3), in metres in the array's own frame, that a wide array's vectors stand for.
+
+    A talker at p from the centre has the vector p / sqrt(|p|² + focus²). Among the microphones that is a position,
+    and far from them a direction: so one tracker serves both, and a unit vector still means a plane wave.
+    """
+    return (
+        array.centre
+        + array.focus_m * directions / np.sqrt(np.maximum(1 - np.vecdot(directions, directions), 1e-8))[..., None]
+    )
+
+
+def from_points(array: Array, points: Floats) -> Floats:
+    """Undo `to_points`."""
+    offsets = points - array.centre
+    return offsets / np.sqrt(np.vecdot(offsets, offsets) + array.focus_m**2)[..., None]
+
+
+def drawn_places(array: Array) -> Floats:
+    """Return (mics, 3) from the centroid, for drawings. Capsules in one place are put where they face."""
+    return (
+        array.model.gains[:, 1:] if isinstance(array.model, Capsules) and not array.distances.any() else array.centred
+    )
+
+
+def degrees_apart(a: Floats, b: Floats) -> Floats:
+    """As `angle_between` for unit vectors; of shorter ones, their difference in length counts too."""
+    first, second = np.linalg.norm(a, axis=-1), np.linalg.norm(b, axis=-1)
+    return np.hypot(angle_between(a, b) * np.sqrt(first * second), np.degrees(first - second))
+
+
 def to_front(array: Array, directions: Floats) -> Floats:
     """Return the directions on the array's front side that sound the same as the given ones."""
     if array.front is None:
         return directions
     along = directions @ array.axes.T @ array.axes
+    if array.focus_m:
+        return along + np.linalg.norm(directions - along, axis=-1, keepdims=True) * array.front
     across = np.sqrt(np.maximum(1 - np.vecdot(along, along)[..., None], 0))
     return normalise(along + across * array.front)
 
@@ -56,7 +91,10 @@ def to_slowness(array: Array, directions: Floats) -> Floats:
     """Return what the array measures of directions (..., 3): their parts along its axes, then zeros.
 
     In these coordinates noise is nearly even and there is no pole, whatever the array's shape and attitude.
+    A wide array also measures the part across its axes, which comes next.
     """
+    if array.focus_m:
+        return to_front(array, directions) @ _basis(array).T
     slowness = np.zeros(directions.shape)
     slowness[..., : array.rank] = directions @ array.axes.T
     return slowness
@@ -64,5 +102,13 @@ def to_slowness(array: Array, directions: Floats) -> Floats:
 
 def from_slowness(array: Array, slowness: Floats) -> Floats:
     """Return the unit vectors, on the array's front side, nearest to the slowness vectors (..., 3)."""
+    if array.focus_m:
+        return to_front(array, slowness @ _basis(array)) / np.maximum(
+            np.linalg.norm(slowness, axis=-1, keepdims=True), 1
+        )
     along = slowness[..., : array.rank] @ array.axes
     return normalise(along) if array.front is None else to_front(array, along)
+
+
+def _basis(array: Array) -> Floats:
+    return array.axes if array.front is None else np.vstack([array.axes, array.front, np.zeros(3)])[:3]

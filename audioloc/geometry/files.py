@@ -1,5 +1,6 @@
 """From whatever names an array to the array, and back to TOML."""
 
+import json
 import os
 import re
 from collections.abc import Callable
@@ -11,12 +12,27 @@ import numpy as np
 
 from audioloc.errors import InputError, suggest
 from audioloc.geometry import formats
-from audioloc.geometry.array import Array
+from audioloc.geometry.array import Array, changed
+from audioloc.geometry.keys import MAX_WIDTH
 from audioloc.geometry.presets import PRESETS
 from audioloc.geometry.shorthands import parse_shorthand
 from audioloc.support.text import brief, printable, read_bytes, read_json, read_text, read_toml
 
-KEYS = ("positions", "channels", "unit", "front", "polarity", "delay_s", "drift_ppm", "name")
+KEYS = (
+    "positions",
+    "channels",
+    "unit",
+    "front",
+    "polarity",
+    "delay_s",
+    "drift_ppm",
+    "name",
+    "ambisonics",
+    "facing",
+    "pattern",
+    "body",
+    "responses",
+)
 
 READERS: dict[str, Callable[[Path], Any]] = {
     ".toml": read_toml,
@@ -26,6 +42,7 @@ READERS: dict[str, Callable[[Path], Any]] = {
     ".cfg": formats.read_odas,
     ".csv": formats.read_columns,
     ".tsv": formats.read_columns,
+    ".sofa": lambda path: {"responses": path.name},
 }
 
 
@@ -44,23 +61,34 @@ def load_array(name: str | os.PathLike[str]) -> Array:
             )
     path = Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
     try:
-        return array_from_keys(READERS[_format_of(path)](path), name=path.name)
+        return array_from_keys(READERS[_format_of(path)](path), name=path.name, home=path.parent)
     except InputError as error:
         message = str(error)
         raise InputError(message if message.startswith(printable(path)) else f"{printable(path)}: {message}") from None
 
 
-def array_from_keys(keys: dict[str, Any], name: str = "") -> Array:
-    """Return the array that the keys of an array file describe."""
+def array_from_keys(keys: dict[str, Any], name: str = "", home: Path = Path()) -> Array:
+    """Return the array that the keys of an array file describe. home: where the file that it names is sought."""
     for key in keys:
         if key not in KEYS:
             raise InputError(f"The key {brief(key)} is unknown. {suggest(key, KEYS)}")
-    if "positions" not in keys:
+    if not keys.keys() & {"positions", "ambisonics", "responses"}:
         raise InputError("The positions are missing. Add a line such as positions = [[-0.03, 0], [0.03, 0]].")
     if not isinstance(keys.get("name", ""), str):
         raise InputError('name must be text, such as name = "table".')
     arguments: dict[str, Any] = {"name": name} | keys
+    if isinstance(responses := keys.get("responses"), str):
+        arguments["responses"] = home / os.path.expanduser(responses)  # noqa: PTH111
     return Array(**arguments)
+
+
+def stored_array(keys: dict[str, Any]) -> Array:
+    """Return the array of a summary.json. A result must open where the SOFA file is gone, or a sphere lost capsules."""
+    keys = {key: value for key, value in keys.items() if key in KEYS}
+    try:
+        return Array(**keys)
+    except InputError:
+        return Array(**{key: value for key, value in keys.items() if key not in ("responses", "body")})
 
 
 def _format_of(path: Path) -> str:
@@ -70,25 +98,34 @@ def _format_of(path: Path) -> str:
     if read_bytes(path).startswith(b"\x93NUMPY"):
         return ".npy"
     text = read_text(path).lstrip()
-    if re.search(r"(?im)^[ \t]*+positions[ \t]*+=", text):
+    if re.search(r"(?im)^[ \t]*+(positions|ambisonics|responses)[ \t]*+=", text):
         return ".toml"
     if re.search(r"\bmics\s*+[=:]\s*+\(", text):
         return ".cfg"
     return {"<": ".xml", "[": ".json", "{": ".json"}.get(text[:1], ".csv")
 
 
-def array_toml(array: Array) -> str:
-    """Return the text of an array file, in metres."""
+def array_toml(array: Array, responses: str | None = None) -> str:
+    """Return the text of an array file, in metres. responses: another name for its SOFA file."""
 
     def row(numbers: Any) -> str:
         return f"[{', '.join(repr(round(float(number), 12) + 0.0) for number in numbers)}]"
 
     lines = ["positions = [", *(f"  {row(position)}," for position in array.positions), "]"]
+    if "ambisonics" in array.hearing:
+        lines = []
+    if array.distances.max() > MAX_WIDTH:
+        lines.append('unit = "m"')
+    for key, value in (array.hearing | ({"responses": responses} if responses else {})).items():
+        text = f"[{', '.join(map(row, value))}]" if key == "facing" else json.dumps(value, ensure_ascii=False)
+        lines.append(f"{key} = {text}")
     if array.channels is not None:
         lines.append(f"channels = {list(array.channels)}")
     if min(array.polarity) < 0:
         lines.append(f"polarity = {list(array.polarity)}")
     lines += [f"{key} = {row(getattr(array, key))}" for key in ("delay_s", "drift_ppm") if any(getattr(array, key))]
-    if array.front is not None and not np.allclose(array.front, np.asarray(Array(array.positions).front)):
+    if array.front is not None and not np.allclose(
+        array.front, np.asarray(changed(array, body=None, front=None).front)
+    ):
         lines.append(f"front = {row(array.front)}")
     return "\n".join(lines) + "\n"

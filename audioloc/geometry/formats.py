@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from audioloc.errors import InputError
-from audioloc.geometry.array import MAX_MICROPHONES, UNITS, Array
+from audioloc.geometry.array import Array
+from audioloc.geometry.keys import MAX_MICROPHONES, UNITS
 from audioloc.support.aliases import Floats
 from audioloc.support.table import Table, read_table
 from audioloc.support.text import MAX_DEPTH, brief, read_bytes, read_text, to_number
@@ -50,7 +51,8 @@ def read_columns(path: Path) -> Keys:
             numbers = table.numbers(axis[0], blank=0.0 if index == 2 and _is_blank(table, axis[0]) else None)
             positions[:, index] = np.multiply(numbers, axis[1] or max(stated, default=1.0))
     column = table.find("channel", "channels", "chan", "ch")
-    return {"positions": positions, "channels": None if column is None else _channels(table.numbers(column))}
+    channels = None if column is None else _channels(table.numbers(column))
+    return {"positions": positions, "channels": channels} | ({"unit": "m"} if stated else {})
 
 
 def _is_blank(table: Table, column: int) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from audioloc.geometry.array import Array
+from audioloc.geometry.directions import unit_vectors
 
 
 @dataclass(frozen=True)
@@ -29,14 +30,17 @@ class Preset:
 
 
 def _preset(name: str, entry: dict[str, Any]) -> Preset:
-    if "radius" in entry:
+    if "bearings" in entry:
+        positions = entry["radius"] * unit_vectors(*np.transpose(entry["bearings"])).round(12)
+    elif "radius" in entry:
         ring = entry["radius"] * np.exp(1j * np.radians(entry["angles"]))
         points = np.r_[[0] * entry.get("centre", False), ring].round(12)
         positions = np.column_stack([points.real, points.imag])
     else:
-        positions = entry["positions"]
+        positions = entry.get("positions")
+    keys: dict[str, Any] = {key: entry.get(key) for key in ("channels", "ambisonics", "facing", "pattern", "body")}
     return Preset(
-        Array(positions, channels=entry.get("channels"), name=name),
+        Array(positions, name=name, **keys),
         entry["device_channels"],
         tuple(entry["sample_rates"]),
         tuple(entry["device_names"]),

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from audioloc.errors import InputError, suggest
-from audioloc.geometry.array import MAX_MICROPHONES, Array
+from audioloc.geometry.array import Array
+from audioloc.geometry.keys import MAX_MICROPHONES, UNSTATED
 from audioloc.support.aliases import Floats
 from audioloc.support.text import brief, to_number
 
@@ -41,4 +42,4 @@ def parse_shorthand(text: str) -> Array:
         raise InputError(f"{brief(text)} is no array. Write {shape}:COUNT:{measure.upper()}, such as {shape}:4:5cm.")
     if not 2 <= (count := int(match[1])) <= MAX_MICROPHONES:
         raise InputError(f"{brief(text)}: an array needs 2 to {MAX_MICROPHONES} microphones. Change the count.")
-    return Array(SHAPES[shape](count, size), unit=match[3] or "m", name=f"{shape}:{rest}")
+    return Array(SHAPES[shape](count, size), unit=match[3] or UNSTATED, name=f"{shape}:{rest}")

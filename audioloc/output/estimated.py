@@ -28,7 +28,11 @@ def similar_preset(array: Array) -> str | None:
     errors = {}
     for name, preset in PRESETS.items():
         order, distances = np.argsort(channels_of(preset.array)), preset.array.distances
-        if sorted(channels_of(preset.array)) == channels_of(array) and preset.array.rank == array.rank:
+        if (
+            not preset.array.hearing
+            and sorted(channels_of(preset.array)) == channels_of(array)
+            and preset.array.rank == array.rank
+        ):
             known = distances[order][:, order]
             size = (array.distances * known).sum() / (known**2).sum()
             error = np.linalg.norm(array.distances / size - known) / np.linalg.norm(known)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Wedge
 
 from audioloc.geometry.array import Array, channels_of
-from audioloc.geometry.directions import angles, unit_vectors
+from audioloc.geometry.directions import angles, drawn_places, unit_vectors
 from audioloc.output.figures import literal, new_figure
 from audioloc.output.palette import FAINT, INK, MUTED, colour
 from audioloc.support.aliases import Floats
@@ -25,7 +25,8 @@ def plot_array(array: Array, talkers: Mapping[int, Floats] | None = None, *, tit
     talkers: for each source, the azimuths in degrees at which it was heard.
     """
     metres_per_unit = np.linalg.norm(array.centred, axis=1).max() / _MICROPHONES
-    points = array.centred / metres_per_unit
+    points = drawn_places(array)
+    points = points * _MICROPHONES / np.linalg.norm(points, axis=1).max()
     channels = list(channels_of(array))
     tall = talkers is None and np.ptp(points[:, 2]) > 0.05
     figure = new_figure(8.6 if tall else 4.8, 4.8)
@@ -51,9 +52,9 @@ def plot_array(array: Array, talkers: Mapping[int, Floats] | None = None, *, tit
 def _frame(axes: Axes, caption: str, metres_per_unit: float) -> None:
     axes.set(xlim=(-1.25, 1.3), ylim=(-1.35, 1.2), aspect="equal")
     axes.set_axis_off()
-    bar_cm = float(f"{40 * metres_per_unit:.1g}")
-    axes.plot([-1.2, -1.2 + bar_cm / 100 / metres_per_unit], [-1.3, -1.3], color=INK, linewidth=2)
-    axes.text(-1.2, -1.26, f"{bar_cm:g} cm", color=INK, fontsize=8)
+    if bar_cm := float(f"{40 * metres_per_unit:.1g}"):
+        axes.plot([-1.2, -1.2 + bar_cm / 100 / metres_per_unit], [-1.3, -1.3], color=INK, linewidth=2)
+    axes.text(-1.2, -1.26, f"{bar_cm:g} cm" if bar_cm else "in one place, drawn where they face", color=INK, fontsize=8)
     axes.text(1.3, -1.31, caption, color=MUTED, fontsize=8, ha="right")
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from audioloc.geometry.array import Array, channels_of
+from audioloc.geometry.directions import drawn_places
 from audioloc.support.aliases import Floats
 
 CELL_ASPECT = 2  # a character is twice as tall as it is wide
@@ -10,9 +11,10 @@ CELL_ASPECT = 2  # a character is twice as tall as it is wide
 
 def sketch(array: Array) -> str:
     """Draw the channel numbers from above, with 0° and 90°; and from the side too if the array has height."""
-    points, channels = array.centred, channels_of(array)
-    views = ["From above, by channel (+ is the centre):", *_view(points[:, :2], channels, "0° (+x)", "90° (+y)")]
-    if np.ptp(points[:, 2]) > 0.02 * array.distances.max():
+    points, channels = drawn_places(array), channels_of(array)
+    caption = "+ is the centre" if array.distances.any() else "all in one place, and drawn where they face"
+    views = [f"From above, by channel ({caption}):", *_view(points[:, :2], channels, "0° (+x)", "90° (+y)")]
+    if np.ptp(points[:, 2]) > 0.02 * np.ptp(points, axis=0).max():
         across = int(np.ptp(points[:, 1]) > np.ptp(points[:, 0]) + 1e-9)
         views += ["", "From the side:", *_view(points[:, [across, 2]], channels, "+" + "xy"[across], "+z")]
     return "\n".join(views)

@@ -13,8 +13,7 @@ import numpy as np
 from audioloc.audio.files import AudioFile
 from audioloc.audio.spool import Spool
 from audioloc.errors import InputError
-from audioloc.geometry.array import Array
-from audioloc.geometry.files import KEYS
+from audioloc.geometry.files import stored_array
 from audioloc.output.folder import MIXTURE_FILE
 from audioloc.output.tables import SUMMARY_FORMAT
 from audioloc.result import Result, Source
@@ -66,7 +65,7 @@ def _result(folder: Path, summary: dict[str, Any]) -> Result:
     rate, duration_s, gain = int(summary["sample_rate"]), float(summary["duration_s"]), float(summary["gain"])
     if not (rate > 0 and 0 < duration_s < 1e9 and 0 < gain <= 1):
         raise ValueError("the rate, the duration or the gain is impossible")
-    array = Array(**{key: value for key, value in summary["array"].items() if key in KEYS})
+    array = stored_array(summary["array"])
     array.estimated = bool(summary["array"].get("estimated"))
     time_s, numbers, azimuth, elevation, confidence = _columns(folder / "tracks.csv")
     sources = []

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from audioloc.geometry.array import channels_of
+from audioloc.geometry.array import channels_of, keys_of
 from audioloc.output.talkers import Talker, orientation
 from audioloc.result import Result, Source
 from audioloc.version import __version__
@@ -47,13 +47,9 @@ def summary_json(result: Result, talkers: list[Talker], gain: float) -> str:
         "sample_rate": result.sample_rate,
         "duration_s": result.duration_s,
         "started_at": result.started_at and result.started_at.isoformat(timespec="milliseconds"),
-        "array": {
-            "name": array.name,
-            "positions": array.positions.tolist(),
+        "array": keys_of(array)
+        | {
             "channels": list(channels_of(array)),
-            "polarity": list(array.polarity),
-            "delay_s": list(array.delay_s),
-            "drift_ppm": list(array.drift_ppm),
             "estimated": array.estimated,
             "front": None if array.front is None else (array.front.round(6) + 0.0).tolist(),
         },

@@ -6,7 +6,7 @@ import numpy as np
 
 from audioloc.detection.intervals import INTERVAL_S
 from audioloc.geometry.array import Array, channels_of
-from audioloc.geometry.directions import angles, normalise, unit_vectors
+from audioloc.geometry.directions import angles, drawn_places, normalise, unit_vectors
 from audioloc.output.estimated import estimate_line
 from audioloc.result import Result, Source
 from audioloc.support.aliases import Floats
@@ -99,16 +99,26 @@ def counted(result: Result) -> str:
 def orientation(array: Array) -> list[str]:
     """Return sentences that say where 0° points, and what the array's shape cannot tell."""
     channels = channels_of(array)
-    level = normalise(array.centred * [1, 1, 0] * (np.abs(array.centred[:, :2]).max(axis=1, keepdims=True) > 1e-4))
-    nearest = int(np.argmax(level[:, 0] + 1e-6 * array.centred[:, 0]))  # of microphones in a row, the outermost
+    points = drawn_places(array)
+    level = normalise(points * [1, 1, 0] * (np.abs(points[:, :2]).max(axis=1, keepdims=True) > 1e-4))
+    nearest = int(np.argmax(level[:, 0] + 1e-6 * points[:, 0]))  # of microphones in a row, the outermost
     bearing = degrees(float(angles(level[nearest])[0]))
-    landmark = f" (channel {channels[nearest]} lies at {bearing})" if level[nearest].any() else ""
+    verb = "lies at" if array.distances.any() else "faces"
+    landmark = f" (channel {channels[nearest]} {verb} {bearing})" if level[nearest].any() else ""
+    if "responses" in array.hearing:
+        return ["Angles are those of the SOFA file, and lie where it has responses.", *_blind_spot(array)]
     notes = [f"0° points along the array's +x axis{landmark}; angles grow counter-clockwise, seen from above."]
     if array.estimated:
         notes.insert(0, estimate_line(array))
+    if array.locates:
+        notes.append("Angles are seen from the microphones' centroid, and positions are in the array file's own frame.")
+    return notes + _blind_spot(array)
+
+
+def _blind_spot(array: Array) -> list[str]:
     if array.front is None:
-        return notes
-    return [*notes, f"{_BLIND_SPOTS[array.rank]}: every talker is reported on the {_side(array.front)} side."]
+        return []
+    return [f"{_BLIND_SPOTS[len(array.axes)]}: every talker is reported on the {_side(array.front)} side."]
 
 
 def _side(front: Floats) -> str:

@@ -13,6 +13,7 @@ from audioloc.audio.decoders import UNKNOWN_LENGTH
 from audioloc.audio.files import AudioFile
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, channels_of
+from audioloc.geometry.files import stored_array
 from audioloc.scoring.truth import HEADER, Bearings, read_tracks, read_truth
 from audioloc.scoring.voices import Sound
 from audioloc.support.aliases import Floats
@@ -98,7 +99,7 @@ def _read_answer(given: Path) -> Answer:
         summary = read_json(path, 100_000_000)
         try:
             keys = summary["array"]
-            array = Array(keys["positions"], channels=keys.get("channels"), front=keys.get("front"))
+            array = stored_array(keys)
             array.estimated = keys.get("estimated") is True
             separated |= bool(summary["settings"].get("separate"))
             talkers = {source["id"] for source in summary["sources"] if source.get("kind") == "speech"}

@@ -1,5 +1,6 @@
 """What `simulate` returns, and the case folder that it is saved as."""
 
+import shutil
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -13,7 +14,7 @@ from audioloc.simulation.room import Room
 from audioloc.support import staging
 from audioloc.support.aliases import Floats
 
-CASE_FILES = ("mix.wav", "array.toml", "truth.csv", "reference-{n}.wav", "room.png")
+CASE_FILES = ("mix.wav", "array.toml", "truth.csv", "reference-{n}.wav", "room.png", "responses.sofa")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,8 @@ def write_case(case: Case, folder: Path) -> None:
     for name, samples in sounds.items():
         with (folder / f"{name}.wav").open("wb") as file:
             sf.write(file, samples, case.sample_rate, "PCM_24", format="WAV")
-    (folder / "array.toml").write_text(array_toml(case.array), encoding="utf-8")
+    if measured := case.array.hearing.get("responses"):  # a copy, so that the folder can move
+        measured = Path(shutil.copyfile(measured, folder / "responses.sofa")).name
+    (folder / "array.toml").write_text(array_toml(case.array, measured), encoding="utf-8")
     (folder / "truth.csv").write_text(truth_csv(case.truth), encoding="utf-8")
     (folder / "room.png").write_bytes(png_bytes(plot_room(case.room)))

@@ -61,6 +61,7 @@ class Mount:
     def covered(self, time_s: Floats) -> Floats:
         """Return the way that a microphone has gone by each time, at most."""
         radius = np.linalg.norm(self.array.centred[:, :2], axis=1).max()
+        radius = max(radius, HEAD_RADIUS_M) if self.array.hearing else radius  # a capsule's gain turns with it
         return self.route.covered(time_s) + radius * np.radians(self.turn.covered(time_s))
 
 

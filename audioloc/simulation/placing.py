@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from audioloc.errors import InputError
-from audioloc.geometry.array import Array
+from audioloc.geometry.array import Array, changed
+from audioloc.geometry.files import array_from_keys
 from audioloc.simulation.motion import Mount, Route
 from audioloc.simulation.people import gaze, restless
 from audioloc.simulation.schema import ArrayTable, EmitterTable, SourceTable, blaming
@@ -21,9 +22,12 @@ def place_array(table: ArrayTable, home: Path, size: Floats, rng: np.random.Gene
         if isinstance(table.geometry, str):
             beside = home / table.geometry
             given = Array.load(beside if isfile(beside) else table.geometry)  # noqa: PTH113
+        elif isinstance(table.geometry, dict):
+            given = array_from_keys(table.geometry, home=home)
         else:
             given = Array(table.geometry)
-    array = Array(given.positions, front=given.front, name=given.name)  # the mixture holds the microphones alone
+    # The mixture holds the microphones alone, well wired.
+    array = changed(given, channels=None, polarity=None, delay_s=None, drift_ppm=None)
     key = f"array.{_one_of('array', table, 'at', 'path')}"
     route = _route(key, table.path) if table.path else Route.fixed(table.at or [])
     turn = _timed("array.turn", table.turn) if isinstance(table.turn, list) else Route.fixed(table.turn)

@@ -2,17 +2,19 @@
 
 The direct sound and the first reflection from each surface pass through true time-varying delays. The other images
 make an impulse response for every STEP_M of the way, and the signal fades from one response to the next.
+For microphones that are not bare all images go the second way, each through the response to its direction.
 """
 
 import numpy as np
 from scipy import fft
 
-from audioloc.geometry.steering import SPEED_OF_SOUND
+from audioloc.geometry.models import SPEED_OF_SOUND, Capsules, phasors
+from audioloc.geometry.sofa import KEPT_S
 from audioloc.simulation.images import Images
-from audioloc.simulation.motion import Mount, Route, flight_time, way_gone
+from audioloc.simulation.motion import Mount, Route, flight_time, turned, way_gone
 from audioloc.simulation.people import mouth_gains
 from audioloc.simulation.walls import OCTAVES_HZ
-from audioloc.support.aliases import Floats
+from audioloc.support.aliases import Floats, Ints
 from audioloc.support.kernels import compiled
 
 STEP_M = 0.025
@@ -21,6 +23,7 @@ REFERENCE_S = 0.05  # a reference keeps this much after the direct sound
 GATE_M = 0.5  # and fades an image out over this much path, so that none leaves with a click
 
 TAPS = 64
+TAPER = 0.1  # the top share of the band over which a shaped pulse fades out, so that it is short
 PHASES = 512
 KNOT = 32  # samples between exact delays; the delay is linear in between
 BLOCK = 1 << 17
@@ -46,7 +49,7 @@ def propagate(
     heard = np.zeros((len(mount.array) + 1, len(dry)), np.float32)
     time_s = np.arange(len(dry)) / sample_rate
     way = way_gone(route, gaze, mount, time_s)
-    exact = (images.orders <= EXACT_ORDER) & (way[-1] > way[0])
+    exact = (images.orders <= EXACT_ORDER) & (way[-1] > way[0]) & (not mount.array.hearing)
     if exact.any():
         _add_delayed(heard, bands, sample_rate, route, mount, images[exact], gaze)
     if not exact.all():
@@ -105,16 +108,61 @@ def _add_convolved(
         places, aimed = images.origins + images.signs * source, gains
         if gaze:
             aimed = gains * mouth_gains(gaze.at(moment_s)[0, 0], images.signs * (mics.mean(axis=0) - places))
-        responses = _responses(places, aimed, source, mics, sample_rate, SINC)
+        if mount.array.hearing:
+            responses, late = _shaped_responses(places, aimed, source, mount, moment_s, sample_rate)
+        else:
+            responses, late = _responses(places, aimed, source, mics, sample_rate, SINC), TAPS // 2 - 1
         for start in range(first, last, BLOCK):
             span = slice(start, min(start + BLOCK, last))
             piece = bands[:, span] * (1 - np.abs(progress[span] - step)).astype(np.float32)
             length = piece.shape[1] + responses.shape[2] - 1
             size = fft.next_fast_len(length, real=True)
             wet = fft.irfft((fft.rfft(responses, size) * fft.rfft(piece, size)).sum(axis=1), size)
-            begin = start - (TAPS // 2 - 1)
+            begin = start - late
             target = heard[:, max(begin, 0) : begin + length]
             target += wet[:, max(-begin, 0) :][:, : target.shape[1]]
+
+
+def _shaped_responses(
+    places: Floats, gains: Floats, source: Floats, mount: Mount, moment_s: Floats, sample_rate: int
+) -> tuple[Floats, int]:
+    """As `_responses`, through the array's model. Also return by how many samples they are late."""
+    array, centre = mount.array, mount.route.at(moment_s)[0]
+    offsets = turned(places - centre, -mount.turn.at(moment_s)[0, 0])
+    metres = np.linalg.norm(offsets, axis=1)
+    # Room for the wave to cross the array and to creep round a body, and for what was measured.
+    late = TAPS // 2 + int(array.distances.max() * sample_rate / SPEED_OF_SOUND)
+    size = 2 * fft.next_fast_len(late + int(("responses" in array.hearing) * KEPT_S * sample_rate / 2), real=True)
+    frequencies = fft.rfftfreq(size, 1 / sample_rate)
+    taper = np.sin(np.pi / 2 * np.minimum((1 - 2 * frequencies / sample_rate) / TAPER, 1), dtype=np.float32) ** 2
+    starts = (metres * sample_rate / SPEED_OF_SOUND).astype(int)
+    leads = (starts - late) * SPEED_OF_SOUND / sample_rate - metres
+    early = np.clip(0.5 + (np.linalg.norm(source - centre) + REFERENCE_S * SPEED_OF_SOUND - metres) / GATE_M, 0, 1)
+    responses = np.zeros((len(array) + 1, gains.shape[1], starts.max() + size), np.float32)
+    for some in np.array_split(np.arange(len(places)), 1 + len(places) * size * len(array) // BLOCK):
+        directions = offsets[some] / metres[some, None]
+        if isinstance(array.model, Capsules):
+            heard = array.model.from_points(offsets[some], frequencies)
+        else:
+            heard = array.model.response(directions, frequencies).astype(np.complex64)
+        misplaced = directions @ (mount.misplacement + np.zeros((len(array), 3))).T
+        heard *= phasors(leads[some, None] + misplaced, frequencies) * taper[:, None, None]
+        pulses = np.ascontiguousarray(fft.irfft(heard.transpose(1, 2, 0), size))
+        _add_pulses(responses, pulses, starts[some], (gains[some] / metres[some, None]).astype(np.float32), early[some])
+    return responses, late
+
+
+@compiled(fastmath=True)
+def _add_pulses(responses: Floats, pulses: Floats, starts: Ints, gains: Floats, early: Floats) -> None:
+    """Add pulses (images, mics, taps), with gains (images, bands). early: each image's share in the reference."""
+    count, mics, taps = pulses.shape
+    for image in range(count):
+        for row in range(mics + 1):
+            for band in range(gains.shape[1]):
+                target, pulse = responses[row, band, starts[image] :], pulses[image, row % mics]
+                gain = np.float32(gains[image, band] * (1.0 if row < mics else early[image]))
+                for tap in range(taps):
+                    target[tap] += gain * pulse[tap]
 
 
 @compiled(fastmath=True)

@@ -73,7 +73,7 @@ def render(room: Room, dry: list[Floats], progress: Progress | None = None) -> C
     for index, noise in enumerate(room.noises, len(room.talkers)):
         add_noise(hear(index)[:-1], -noise.level_db, active[index])
     if table.snr_db is not None:
-        add_noise(pink_noise(array.distances, mix.shape[1], rate, random_stream(room.table, DIFFUSE)), table.snr_db)
+        add_noise(pink_noise(array, mix.shape[1], rate, random_stream(room.table, DIFFUSE)), table.snr_db)
     if table.sensor_snr_db is not None:
         add_noise(random_stream(room.table, SENSOR).standard_normal(mix.shape, np.float32), table.sensor_snr_db)
 

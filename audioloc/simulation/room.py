@@ -129,6 +129,7 @@ def build_room(data: Mapping[str, Any], home: Path) -> Room:
             "Shorten each path or turn, or lower seconds."
         )
     named = [home / table.array.geometry] if isinstance(table.array.geometry, str) else []
+    named += [Path(mount.array.hearing["responses"])] if "responses" in mount.array.hearing else []
     inputs = [path for path in (*named, *(part.audio for part in parts.values())) if path and isfile(path)]  # noqa: PTH113
     return Room(walls, mount, emitters[: len(table.source)], emitters[len(table.source) :], seconds, table, inputs)
 

@@ -45,8 +45,9 @@ class Table(BaseModel):
 
 
 class ArrayTable(Table):
-    geometry: str | list[list[float]] = Field(
-        description='a preset, a shorthand such as "circle:4:3.2cm", a geometry file, or rows of x, y, z'
+    geometry: str | list[list[float]] | dict[str, Any] = Field(
+        description='a preset, a shorthand such as "circle:4:3.2cm", a geometry file or a table of its keys, '
+        "or rows of x, y, z"
     )
     at: Point | None = Field(None, description="[x, y, z] in metres")
     path: Waypoints | None = Field(None, description=PATH_FORM)

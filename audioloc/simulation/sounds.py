@@ -9,7 +9,8 @@ import soxr
 
 from audioloc.audio.files import AudioFile, NotAudio
 from audioloc.errors import InputError
-from audioloc.geometry.steering import diffuse_coherence
+from audioloc.geometry.array import Array
+from audioloc.geometry.steering import diffuse_field
 from audioloc.support.aliases import Bools, Floats
 from audioloc.support.text import printable, unreadable
 
@@ -72,7 +73,7 @@ def dry_signal(part: Part, seconds: float, sample_rate: int, rng: np.random.Gene
     """Return (samples,): the part laid out in time, with power 1 while it sounds."""
     signal = np.zeros(round(seconds * sample_rate), np.float32)
     if part.audio is None:
-        sound = pink_noise(np.zeros((1, 1)), len(signal), sample_rate, rng)[0]
+        sound = pink_noise(None, len(signal), sample_rate, rng)[0]
     else:
         sound = _read(part.audio, part.offset_s, seconds, sample_rate)
         if part.loop and len(sound) < len(signal):
@@ -107,18 +108,18 @@ def activity(signal: Floats, sample_rate: int) -> Bools:
     return active
 
 
-def pink_noise(distances: Floats, samples: int, sample_rate: int, rng: np.random.Generator) -> Floats:
-    """Return (mics, samples) of noise that comes equally from all sides. distances: (mics, mics), metres."""
+def pink_noise(array: Array | None, samples: int, sample_rate: int, rng: np.random.Generator) -> Floats:
+    """Return (mics, samples) of noise that comes equally from all sides. With no array it is one channel."""
     hop = 2048
     frequencies = np.fft.rfftfreq(2 * hop, 1 / sample_rate)
-    powers, shapes = np.linalg.eigh(diffuse_coherence(distances, frequencies))
+    powers, shapes = np.linalg.eigh(diffuse_field(array, frequencies) if array else np.ones((hop + 1, 1, 1)))
     # The symmetric root of the coherence, unlike the eigenvectors, changes smoothly from bin to bin.
-    mixing = shapes * np.sqrt(powers.clip(0))[:, None] @ shapes.mT
+    mixing = shapes * np.sqrt(powers.clip(0))[:, None] @ shapes.mT.conj()
     mixing /= np.sqrt(np.maximum(frequencies, PINK_FROM_HZ))[:, None, None]
     window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
-    noise = np.zeros((len(distances), samples + 3 * hop), np.float32)
+    noise = np.zeros((mixing.shape[1], samples + 3 * hop), np.float32)
     for start in range(0, samples + hop, hop):
-        spectrum = mixing @ rng.standard_normal((hop + 1, len(distances), 2))
+        spectrum = mixing @ rng.standard_normal((hop + 1, mixing.shape[1], 2))
         noise[:, start : start + 2 * hop] += window * np.fft.irfft(spectrum[..., 0].T + 1j * spectrum[..., 1].T)
     return noise[:, hop : hop + samples]
 
