@@ -46,7 +46,7 @@ class Monitor:
         self._timing, self._warning = Timing.none(len(array)), ""
 
     def push(self, samples: Floats) -> None:
-        if not len(samples) or self._array.estimated or self._has_enough:
+        if not len(samples) or self._array.estimated or self._array.hearing or self._array.wide or self._has_enough:
             return
         self._coherence.push(samples)
         self._latest.append(samples.astype(np.float32))

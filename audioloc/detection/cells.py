@@ -6,15 +6,18 @@ import numpy as np
 from scipy import fft
 
 from audioloc.detection.images import BandEdge
+from audioloc.detection.intervals import INTERVAL_S
 from audioloc.detection.likelihood import diffuse_model
 from audioloc.detection.noise import NoiseEstimator, SteadyNoise, power_beside
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array
-from audioloc.geometry.steering import SPEED_OF_SOUND
+from audioloc.geometry.steering import SPEED_OF_SOUND, hears_evenly
+from audioloc.geometry.sofa import Measured
 from audioloc.support.aliases import Complexes, Floats
 from audioloc.support.kernels import compiled, kernel
 
 WINDOW_S = 0.032
+CROSSINGS = 3  # a window lasts at least this many times as long as sound takes to cross the array
 FRAMES = 8  # to an interval
 LOWEST_HZ = 300.0
 HIGHEST_HZ = 7000.0
@@ -49,15 +52,20 @@ class Cells:
 
 def speech_band(array: Array, sample_rate: int) -> tuple[float, float]:
     """Return the lowest and the highest frequency in which directions are sought by default."""
-    aliasing = SPEED_OF_SOUND / (2 * np.sort(array.distances)[:, 1].min())
-    return LOWEST_HZ, min(HIGHEST_HZ, 0.45 * sample_rate, max(ALIASING * aliasing, 3 * LOWEST_HZ))
+    highest = min(HIGHEST_HZ, 0.45 * sample_rate)
+    if isinstance(array.model, Measured):
+        highest = min(highest, 0.9 * array.model.top_hz)
+    if hears_evenly(array):  # else levels, or the width of the band, tell a wave from its aliases
+        highest = min(highest, ALIASING * SPEED_OF_SOUND / (2 * np.sort(array.distances)[:, 1].min()))
+    return LOWEST_HZ, highest
 
 
 class CellPicker:
     """A short STFT at the recording's own rate, with running estimates of noise and reverberation."""
 
     def __init__(self, array: Array, sample_rate: int, band_hz: tuple[float, float] | None = None) -> None:
-        self._size = fft.next_fast_len(round(WINDOW_S * sample_rate), real=True)
+        window_s = max(WINDOW_S, CROSSINGS * array.distances.max() / SPEED_OF_SOUND)
+        self._size = fft.next_fast_len(round(min(window_s, INTERVAL_S - 0.004) * sample_rate), real=True)
         self._window = np.hanning(self._size + 2)[1:-1].astype(np.float32)
         step = sample_rate / self._size
         low, high = band_hz or speech_band(array, sample_rate)
@@ -71,7 +79,7 @@ class CellPicker:
         """(bins,), hertz, evenly spaced."""
         self._tail: Floats | None = None
         self._noise, self._edge = NoiseEstimator(*diffuse_model(array, self.frequencies)), BandEdge(self.frequencies)
-        self._loudness = np.zeros(len(array))
+        self._loudness, self._evens = np.zeros(len(array)), hears_evenly(array)
         self._history = np.zeros((3 + FRAMES, len(self.frequencies)))
 
     def step(self, samples: Floats) -> Cells:
@@ -82,7 +90,10 @@ class CellPicker:
         signal = np.concatenate([self._tail, samples.T], axis=1, dtype=np.float32)
         self._tail = signal[:, -self._size :]
         spectra = fft.rfft(_frames(signal, self._window), overwrite_x=True)
-        spectra = _level(spectra, self._band.start, self._loudness, self._history[2], self._noise.noise.excess)
+        if self._evens:
+            spectra = _level(spectra, self._band.start, self._loudness, self._history[2], self._noise.noise.excess)
+        else:
+            spectra = np.ascontiguousarray(spectra[..., self._band].swapaxes(1, 2))
         noise = self._noise.step(spectra)
         weights, contrast = _weigh(power_beside(spectra, noise.responses, noise.excess), self._history)
         self._edge.step(spectra, weights)

@@ -9,11 +9,14 @@ from audioloc.detection import likelihood
 from audioloc.detection.cells import LEAST_BINS, Cells
 from audioloc.detection.noise import SteadyNoise
 from audioloc.geometry.array import Array
-from audioloc.geometry.directions import to_slowness
-from audioloc.geometry.steering import SPEED_OF_SOUND, steering_vectors
+from audioloc.geometry.directions import from_slowness, to_slowness
+from audioloc.geometry.sofa import Measured
+from audioloc.detection.wide import LagSearch
+from audioloc.detection.manifold import Manifold
+from audioloc.geometry.steering import SPEED_OF_SOUND, is_plain, steering_vectors
 from audioloc.support.aliases import Bools, Complexes, Floats, Ints
 
-KEPT_CELLS = 300
+KEPT_CELLS, WIDE_CELLS = 300, 600  # a wide array needs more, to tell its many lobes apart
 LEAST_WEIGHT = 0.02  # of a cell that is worth a look
 TRIAL_SHARE = 0.1  # of the mixture, at which each direction is first tried
 LEAST_GAIN = 3.0  # nats, for a wave to join the mixture
@@ -50,21 +53,26 @@ class Detector:
     """Grows a mixture of plane waves over diffuse sound, greedily, so that each wave explains its side lobes away."""
 
     def __init__(self, array: Array, frequencies: Floats) -> None:
-        self._rank = array.rank
+        self._array, self._rank = array, array.rank
         positions = to_slowness(array, array.centred)
         wavenumbers = 2 * np.pi * frequencies / SPEED_OF_SOUND
         coherence, inverse = likelihood.diffuse_model(array, frequencies)
-        self._grid = search_grid(array.rank, wavenumbers[-1] * positions[:, 0].std())
-        # The last column, of zero slowness, is a signal common to all channels.
-        a = steering_vectors(positions, np.vstack([self._grid, np.zeros(3)]), frequencies, single=True)
-        a /= np.sqrt((a.conj() @ inverse.astype(np.complex64) * a).real.sum(axis=2, keepdims=True))
-        self._table = np.ascontiguousarray(np.stack([a.real, a.imag]).transpose(1, 3, 0, 2))
+        self._inverse, self._geometry = inverse.astype(np.complex64), (wavenumbers, positions)
+        self._search = LagSearch(array, frequencies) if array.focus_m else None
+        confine = self._search.region.nearest if self._search else self._possible
+        self._manifold = None if is_plain(array) else Manifold(array, frequencies, confine)
+        # A body delays sound as if the array were half as large again.
+        phase_spread = 0 if self._search else wavenumbers[-1] * positions[:, 0].std() * (1.5 if array.hearing else 1)
+        points = search_grid(array.rank, phase_spread)
+        self._grid = self._tabulated(confine(points) if self._manifold else points)
         some = np.unique(np.geomspace(1, len(frequencies), 24).round()).astype(int) - 1  # it changes slowly
-        scale = _fair_scale(coherence[some], inverse[some], a[some, :: max(len(self._grid) // 12, 1)])
+        sample = self._grid.steering[some, :: max(len(self._grid.points) // 12, 1)]
+        scale = _fair_scale(coherence[some], inverse[some], sample)
         self._scale = np.interp(frequencies, frequencies[some], scale).astype(np.float32)
-        self._steering, self._inverse, self._geometry = a, inverse.astype(np.complex64), (wavenumbers, positions)
-        fits = np.full(a.shape[:2], likelihood.FIT, np.float32)
-        self._field = self._diffuse = _Field(likelihood.packed(inverse), fits)
+        self._field = self._diffuse = _Field(likelihood.packed(inverse), None, _fits(self._grid, None))
+        # A signal common to all channels is electrical, unless the array hears some direction that way.
+        self._tells_common = array.rank > 1 and not array.wide and array.distances.any()
+        self._kept = WIDE_CELLS if array.wide else KEPT_CELLS
         self._noise: SteadyNoise | None = None
         self._steady: list[Detection] = []
 
@@ -75,12 +83,11 @@ class Detector:
             self._field, self._steady = self._whitening(cells.noise), self._steady_sources(cells.noise)
         by_bin = cells.weights.T.ravel()
         chosen = np.flatnonzero(by_bin > LEAST_WEIGHT)
-        if len(chosen) > KEPT_CELLS:
-            chosen = chosen[by_bin[chosen] > np.partition(by_bin[chosen], -KEPT_CELLS)[-KEPT_CELLS]]
+        if len(chosen) > self._kept:
+            chosen = chosen[by_bin[chosen] > np.partition(by_bin[chosen], -self._kept)[-self._kept]]
         bins, frames = np.divmod(chosen, len(cells.weights))
         loud = cells.contrast[frames, bins] > STEADY_CONTRAST
-        # Steady hiss on all channels is electrical. A line cannot tell it from sound at broadside.
-        electrical = ~loud & (self._rank > 1)
+        electrical = ~loud & self._tells_common
         waves = self._waves(self._field, cells.spectra[frames, bins], bins, by_bin[chosen], loud, electrical)
         for steady in self._steady:
             waves = [
@@ -88,14 +95,30 @@ class Detector:
             ]
         return waves + self._steady
 
+    def _possible(self, slowness: Floats) -> Floats:
+        """Return the nearest slowness, (..., 3), that a direction has; with measured responses, a measured one."""
+        directions = from_slowness(self._array, slowness)
+        if isinstance(model := self._array.model, Measured):
+            directions = model.covered(directions.reshape(-1, 3)).reshape(slowness.shape)
+        return to_slowness(self._array, directions)
+
+    def _tabulated(self, points: Floats) -> "_Grid":
+        if self._manifold:
+            a = self._manifold.at(points)
+        else:
+            wavenumbers, positions = self._geometry
+            a = steering_vectors(positions, points, wavenumbers * SPEED_OF_SOUND / (2 * np.pi), single=True)
+        a = np.concatenate([a, np.ones_like(a[:, :1])], axis=1)
+        a /= np.sqrt((a.conj() @ self._inverse * a).real.sum(axis=2, keepdims=True) + 1e-20)
+        return _Grid(points, a, np.ascontiguousarray(np.stack([a.real, a.imag]).transpose(1, 3, 0, 2)))
+
     def _whitening(self, noise: SteadyNoise) -> "_Field":
         """Add the steady noise to the diffuse field, by the Sherman-Morrison formula."""
         if not noise.excess.any():
             return self._diffuse
         depth = np.sqrt(noise.excess / (1 + noise.excess), dtype=np.float32)[:, None, None]
         null = self._inverse @ noise.responses[..., None] * depth
-        norms = np.maximum(1 - abs(self._steering @ null.conj())[..., 0] ** 2, 1e-4)
-        return _Field(likelihood.packed(self._inverse - null * null.conj().mT), likelihood.FIT / norms)
+        return _Field(likelihood.packed(self._inverse - null * null.conj().mT), null, _fits(self._grid, null))
 
     def _steady_sources(self, noise: SteadyNoise) -> list[Detection]:
         """Locate the steady noise, which whitening hides: its response in each bin serves as one cell."""
@@ -113,7 +136,11 @@ class Detector:
         if len(bins) < LEAST_BINS:
             return []
         whitened = likelihood.whiten(spectra, bins, field.inverse)
-        ratios = likelihood.grid_ratios(whitened, bins, weights, self._table, field.fits, self._scale)
+        grid, fitting = self._grid, field.fits
+        if self._search:
+            grid = self._tabulated(self._search.peaks(spectra, bins, weights))
+            fitting = _fits(grid, field.null)
+        ratios = likelihood.grid_ratios(whitened, bins, weights, grid.table, fitting, self._scale)
         mixture = np.ones(len(bins), np.float32)
         if electrical.any():
             common = np.where(electrical, ratios[:, -1], mixture)
@@ -121,11 +148,13 @@ class Detector:
             mixture = (1 - share) * mixture + share * common
 
         def climb(slowness: Floats, others: Floats, share: float) -> tuple[Floats, float, Floats]:
+            if self._manifold:
+                return self._manifold.climb(whitened, bins, weights, field.inverse, self._scale, slowness, others, share)
             model = field.inverse, *self._geometry, self._scale
             return likelihood.climb(whitened, bins, weights, *model, slowness, others, share)
 
         def fit(start: Floats) -> tuple[float, Floats, float, Floats, float, Floats]:
-            share, _ = likelihood.fit_share(ratios[:, self._nearest(start)].copy(), mixture)
+            share, _ = likelihood.fit_share(ratios[:, _nearest(grid.points, start)].copy(), mixture)
             slowness, curvature, ratio = climb(start, mixture, max(share, LEAST_WEIGHT))
             share, gain = likelihood.fit_share(ratio, mixture)
             return gain, start, share, slowness, curvature, ratio
@@ -134,19 +163,19 @@ class Detector:
         hints = [steady.slowness for steady in self._steady if field is self._field]
         waves: list[tuple[Floats, float, float]] = []
         parts: list[Floats] = []
-        untried = np.ones(len(self._grid))
+        untried = np.ones(len(grid.points))
         for _ in range(MOST_AT_ONCE):
             gains = likelihood.grid_gains(ratios, mixture, TRIAL_SHARE)[:-1] * untried
             if gains.max() < LEAST_GAIN:
                 break
-            fits = [fit(start) for start in [*self._grid[self._peaks(gains, bins)], *(hints if not waves else [])]]
+            fits = [fit(start) for start in [*grid.points[self._peaks(grid.points, gains, bins)], *(hints if not waves else [])]]
             gain, start, share, slowness, curvature, ratio = max(
                 fits, key=lambda each: each[0] * (1 + LEVEL * np.linalg.norm(each[3]))
             )
             parts = [(1 - share) * part for part in parts] + [share * ratio]
             mixture = (1 - share) * mixture + share * ratio
-            untried *= ((self._grid - slowness) ** 2).sum(axis=1) > SAME_PEAK**2
-            untried[self._nearest(start)] = 0
+            untried *= ((grid.points - slowness) ** 2).sum(axis=1) > SAME_PEAK**2
+            untried[_nearest(grid.points, start)] = 0
             waves.append((slowness, curvature, gain))
 
         detections = []
@@ -164,17 +193,14 @@ class Detector:
                 )
         return detections
 
-    def _nearest(self, slowness: Floats) -> int:
-        return int(((self._grid - slowness) ** 2).sum(axis=1).argmin())
-
-    def _peaks(self, gains: Floats, bins: Ints) -> list[int]:
+    def _peaks(self, points: Floats, gains: Floats, bins: Ints) -> list[int]:
         """Return the best grid point, and far ones that are nearly as good: a narrow band has grating lobes."""
         low, high = self._geometry[0][bins[[len(bins) // 4, -1 - len(bins) // 4]]]
         peaks: list[int] = []
         least = RIVAL * gains.max()
         while len(peaks) < (MOST_LOBES if high < NARROW * low else 1) and gains.max() > least:
             peaks.append(int(gains.argmax()))
-            gains = gains * (((self._grid - self._grid[peaks[-1]]) ** 2).sum(axis=1) > LOBES_APART**2)
+            gains = gains * (((points - points[peaks[-1]]) ** 2).sum(axis=1) > LOBES_APART**2)
         return peaks
 
     def _variance(self, curvature: float, gain: float) -> float:
@@ -187,7 +213,30 @@ class _Field:
     """All that is no plane wave, of covariance G, as the kernels take it."""
 
     inverse: Floats
+    null: Complexes | None
+    """(bins, mics, 1): what the steady noise takes from the diffuse field's inverse."""
     fits: Floats
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """The places that are tried first. One more column, the last, is a signal common to all channels."""
+
+    points: Floats
+    steering: Complexes
+    """(bins, columns, mics), of length 1 once whitened by the diffuse field."""
+    table: Floats
+    """The same, as the kernels take it."""
+
+
+def _fits(grid: _Grid, null: Complexes | None) -> Floats:
+    if null is None:
+        return np.full(grid.steering.shape[:2], likelihood.FIT, np.float32)
+    return likelihood.FIT / np.maximum(1 - abs(grid.steering @ null.conj())[..., 0] ** 2, 1e-4)
+
+
+def _nearest(points: Floats, slowness: Floats) -> int:
+    return int(((points - slowness) ** 2).sum(axis=1).argmin())
 
 
 def search_grid(rank: int, phase_spread: float) -> Floats:
@@ -195,7 +244,7 @@ def search_grid(rank: int, phase_spread: float) -> Floats:
 
     phase_spread: the standard deviation of the microphones' phases per unit of slowness at the top frequency, radians.
     """
-    step = float(np.clip((0.4, 0.7, 1.0)[rank - 1] / phase_spread, (0.005, 0.05, 0.1)[rank - 1], 0.18))
+    step = float(np.clip((0.4, 0.7, 1.0)[rank - 1] / max(phase_spread, 1e-9), (0.005, 0.05, 0.1)[rank - 1], 0.18))
     if rank == 1:
         return np.linspace(-1, 1, round(2 / step) + 1)[:, None] * [1, 0, 0]
     count = round((1 if rank == 2 else 4) * np.pi / step**2)
@@ -206,14 +255,14 @@ def search_grid(rank: int, phase_spread: float) -> Floats:
     return np.stack([radius * np.cos(turn), radius * np.sin(turn), height], axis=1)
 
 
-def _fair_scale(coherence: Floats, inverse: Floats, steering: Complexes) -> Floats:
+def _fair_scale(coherence: Complexes | Floats, inverse: Complexes | Floats, steering: Complexes) -> Floats:
     """Return, per bin, the factor that gives the likelihood ratio a mean of 1 over a fixed sample of diffuse sound."""
     mics = coherence.shape[1]
     white = np.random.default_rng(0).standard_normal((300, 2 * mics)).view(complex)
     x = (white @ np.linalg.cholesky(coherence + 0.1 * likelihood.MISMATCH * np.eye(mics)).swapaxes(1, 2)).astype(
         np.complex64
     )
-    y = x @ inverse.astype(np.complex64)
+    y = x @ inverse.conj().astype(np.complex64)
     cosines = np.abs(y @ steering.conj().swapaxes(1, 2)) ** 2 / (y * x.conj()).real.sum(axis=2, keepdims=True)
     misses = 1 - likelihood.FIT * cosines
     return 1 / (1 / (misses * misses * misses)).mean(axis=(1, 2))

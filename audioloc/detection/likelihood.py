@@ -8,7 +8,7 @@ and a cell of weight w counts as 1 + w (ratio - 1). Directions are slowness vect
 import numpy as np
 
 from audioloc.geometry.array import Array
-from audioloc.geometry.steering import diffuse_coherence
+from audioloc.geometry.steering import diffuse_field
 from audioloc.support.aliases import Complexes, Floats, Ints
 from audioloc.support.kernels import kernel
 
@@ -18,9 +18,9 @@ ONE = np.float32(1)
 MISMATCH = 0.03  # white noise added to the diffuse field, so that whitening does not magnify the array's own errors
 
 
-def diffuse_model(array: Array, frequencies: Floats) -> tuple[Floats, Floats]:
+def diffuse_model(array: Array, frequencies: Floats) -> tuple[Complexes | Floats, Complexes | Floats]:
     """Return the diffuse field's coherence, and G^-1 for that field alone: both (bins, mics, mics)."""
-    coherence = diffuse_coherence(array.distances, frequencies)
+    coherence = diffuse_field(array, frequencies)
     return coherence, np.linalg.inv(coherence + MISMATCH * np.eye(len(array)))
 
 
@@ -172,6 +172,28 @@ def local_fit(
 
 
 @kernel
+def slopes(
+    cosine: Floats, slope: Floats, second: Floats, bins: Ints, weights: Floats, scale: Floats, model: Floats, share: float
+) -> tuple[Floats, float, Floats, Floats]:
+    """From a `local_fit`, return a new member's ratios, its next share, and the log-likelihood's gradient and curvature."""
+    ratio, curvature = np.empty(len(model), np.float32), np.zeros((3, 3))
+    gradient, total = np.zeros(3), 0.0
+    for n in range(len(model)):
+        f = bins[n]
+        miss = 1 - FIT * cosine[n]
+        direct = weights[n] * scale[f] / (miss * miss * miss)
+        ratio[n] = 1 - weights[n] + direct
+        mixture = (1 - share) * model[n] + share * ratio[n]
+        total += share * ratio[n] / mixture
+        pull = share * direct / mixture * 3 * FIT / miss
+        for i in range(3):
+            gradient[i] += pull * slope[n, i]
+            for j in range(3):
+                curvature[i, j] += pull * cosine[n] * second[i, j, f]
+    return ratio, total / len(model), gradient, curvature
+
+
+@kernel
 def climb(
     cells: Complexes,
     bins: Ints,
@@ -186,28 +208,13 @@ def climb(
 ) -> tuple[Floats, float, Floats]:
     """Move a new member of the mixture uphill by EM. Return its slowness, the total curvature there, and its ratios."""
     slowness = slowness.copy()
-    ratio, curvature = np.empty(len(model), np.float32), np.zeros((3, 3))
     solid = positions[:, 2].any()
     for step in range(STEPS + 1):
         cosine, slope, second = local_fit(cells, bins, inverse, wavenumbers, positions, slowness)
-        gradient, total = np.zeros(3), 0.0
-        curvature[:] = 0
-        for n in range(len(model)):
-            f = bins[n]
-            miss = 1 - FIT * cosine[n]
-            direct = weights[n] * scale[f] / (miss * miss * miss)
-            ratio[n] = 1 - weights[n] + direct
-            mixture = (1 - share) * model[n] + share * ratio[n]
-            total += share * ratio[n] / mixture
-            pull = share * direct / mixture * 3 * FIT / miss
-            for i in range(3):
-                gradient[i] += pull * slope[n, i]
-                for j in range(3):
-                    curvature[i, j] += pull * cosine[n] * second[i, j, f]
+        ratio, share, gradient, curvature = slopes(cosine, slope, second, bins, weights, scale, model, share)
         stiffness = curvature[0, 0] + curvature[1, 1] + curvature[2, 2] + 1e-9
         if step == STEPS:
             break
-        share = total / len(model)
         # A solid array's slowness stays on the sphere; the others' may lie anywhere inside it.
         held = 10.0 * solid
         system = np.empty((3, 4))

@@ -33,7 +33,7 @@ class SteadyNoise:
 class NoiseEstimator:
     """coherence: the diffuse field's, (bins, mics, mics). inverse: G^-1, which allows for the array's errors."""
 
-    def __init__(self, coherence: Floats, inverse: Floats) -> None:
+    def __init__(self, coherence: Complexes | Floats, inverse: Complexes | Floats) -> None:
         bins, mics, _ = inverse.shape
         self._inverse = inverse.astype(np.complex64)
         # In low bins the diffuse field itself fills few dimensions.

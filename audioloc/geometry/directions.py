@@ -67,6 +67,11 @@ def degrees_apart(a: Floats, b: Floats) -> Floats:
     return np.hypot(angle_between(a, b) * np.sqrt(first * second), np.degrees(first - second))
 
 
+def blended(directions: Floats) -> Floats:
+    """Return the mean of (rows, 3), as long as they are on average."""
+    return normalise(directions.mean(axis=0)) * np.linalg.norm(directions, axis=1).mean()
+
+
 def to_front(array: Array, directions: Floats) -> Floats:
     """Return the directions on the array's front side that sound the same as the given ones."""
     if array.front is None:

@@ -7,5 +7,7 @@ def spread_out(array: Array, count: int) -> list[int]:
     """Return at most `count` microphones: the first, and then each time the one farthest from those taken."""
     chosen, distances = [0], array.distances
     while len(chosen) < min(count, len(array)):
-        chosen.append(int(distances[chosen].min(axis=0).argmax()))
+        gaps = distances[chosen].min(axis=0)
+        gaps[chosen] = -1  # capsules may share a place
+        chosen.append(int(gaps.argmax()))
     return sorted(chosen)

@@ -12,7 +12,7 @@ from scipy import fft
 from audioloc.detection.likelihood import FIT, diffuse_model
 from audioloc.geometry.array import Array, subarray
 from audioloc.geometry.selection import spread_out
-from audioloc.geometry.steering import steering_vectors
+from audioloc.geometry.steering import response
 from audioloc.support.aliases import Complexes, Floats
 from audioloc.support.kernels import kernel
 from audioloc.tracking.base import Sighting
@@ -88,7 +88,7 @@ class Describer:
         self._size = 2 * round(sample_rate / BIN_HZ / 2)
         self._window = np.hanning(self._size + 1)[:-1].astype(np.float32)
         self._frequencies = np.arange(min(BINS, self._size // 2)) * sample_rate / self._size
-        self._inverse = diffuse_model(self._array, self._frequencies)[1].transpose(1, 2, 0).astype(np.float32, "C")
+        self._inverse = diffuse_model(self._array, self._frequencies)[1].real.transpose(1, 2, 0).astype(np.float32, "C")
         self._sound = np.zeros((len(self._mics), self._size), np.float32)
         self._spectra = np.zeros((2 * FRAMES, len(self._mics), len(self._frequencies)), np.complex64)
         self._floor = np.zeros((2, len(self._frequencies)))
@@ -101,7 +101,7 @@ class Describer:
         starts = np.arange(1, FRAMES + 1) * len(samples) // FRAMES
         frames = np.stack([self._sound[:, start : start + self._size] for start in starts]) * self._window
         self._spectra = np.concatenate([self._spectra[FRAMES:], fft.rfft(frames)[..., : len(self._frequencies)]])
-        steering = steering_vectors(self._array.centred, directions, self._frequencies, single=True).transpose(1, 2, 0)
+        steering = response(self._array, directions, self._frequencies, single=True).transpose(1, 2, 0)
         own, whole = _masked_power(self._spectra, np.ascontiguousarray(steering), shares, self._inverse, self._floor)
         return _describe(own, whole) if sightings else Features(*np.zeros((4, 0)))
 

@@ -15,7 +15,7 @@ class Scene:
     sources: tuple[int, ...]
     """The talkers' numbers. Talkers join and leave from one run to the next; there may be none."""
     directions: Floats
-    """(sources, frames, 3), unit vectors."""
+    """(sources, frames, 3), unit vectors; for a wide array, shorter as the talker is nearer."""
     activity: Floats
     """(sources, frames): 1 while the tracker hears the talker, else 0. A hint: it misses quiet speech."""
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from audioloc.geometry.array import Array
-from audioloc.geometry.directions import angle_between, normalise
+from audioloc.geometry.directions import blended, degrees_apart
 from audioloc.separation import mixture, overlap, spatial
 from audioloc.separation.base import SPEECH_HZ, Scene
 from audioloc.separation.mixture import BACKGROUND, across_bins, softmax
@@ -40,11 +40,11 @@ class Nodes:
         index, directions = [], []
         owners: list[int] = []
         for source, path in zip(scene.sources, scene.directions, strict=True):
-            travel = np.cumsum(angle_between(path, np.vstack([path[0], path[:-1]])))
+            travel = np.cumsum(degrees_apart(path, np.vstack([path[0], path[:-1]])))
             stretch = np.unique(travel // max(NODE_DEG, travel[-1] / 48), return_inverse=True)[1]
             index.append(len(owners) + stretch)
             owners += [source] * (stretch[-1] + 1)
-            directions += [normalise(path[stretch == n].mean(axis=0)) for n in range(stretch[-1] + 1)]
+            directions += [blended(path[stretch == n]) for n in range(stretch[-1] + 1)]
         index.append(np.full(scene.directions.shape[1], len(owners)))
         return cls(np.array(index), np.array([*owners, BACKGROUND]), np.array([*directions, np.zeros(3)]))
 
@@ -58,7 +58,7 @@ class Nodes:
 
     def kinship(self, owner: Ints | int, direction: Floats) -> Floats:
         """Return how much each node learns from sound of that owner and direction."""
-        near = np.exp(-0.5 * np.minimum(angle_between(self.directions, direction) / POOL_DEG, 6) ** 2)
+        near = np.exp(-0.5 * np.minimum(degrees_apart(self.directions, direction) / POOL_DEG, 6) ** 2)
         return (near * (self.owners == owner)).astype(np.float32)
 
 
@@ -68,7 +68,7 @@ class BatchBand:
     def __init__(self, array: Array, frequencies: Floats) -> None:
         self._priors = mixture.Priors(array, frequencies, REFLECTED)
         self._passes, self._overlap_passes = PASSES[max(edge for edge in PASSES if edge <= frequencies[0])]
-        self._level = mixture.Leveller(len(array))
+        self._level = mixture.Leveller(array)
         self._memory: dict[int, tuple[Floats, Floats]] = {}
         """Per class: where it last was, and the scatter of its cells there."""
 

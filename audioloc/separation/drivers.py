@@ -101,9 +101,11 @@ def _scene(tracks: list[Track], time_s: Floats) -> Scene:
 
         if sounds(ABSENT_S).any():
             sources.append(track.id)
-            directions.append(np.stack([np.interp(time_s, track.time_s, part) for part in track.directions.T], axis=1))
+            parts = *track.directions.T, np.linalg.norm(track.directions, axis=1)
+            path = np.stack([np.interp(time_s, track.time_s, part) for part in parts], axis=1)
+            directions.append(normalise(path[:, :3]) * path[:, 3:])
             activity.append(sounds(MARGIN_S))
     shape = len(sources), len(time_s)
     return Scene(
-        tuple(sources), normalise(np.reshape(directions, (*shape, 3))), np.reshape(activity, shape).astype(float)
+        tuple(sources), np.reshape(directions, (*shape, 3)), np.reshape(activity, shape).astype(float)
     )

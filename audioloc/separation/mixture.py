@@ -7,7 +7,7 @@ The background, which is noise and late reverberation, is always the last class.
 import numpy as np
 
 from audioloc.geometry.array import Array
-from audioloc.geometry.steering import diffuse_coherence, steering_vectors
+from audioloc.geometry.steering import diffuse_field, hears_evenly, response
 from audioloc.separation import spatial
 from audioloc.separation.hermitian import pack, split
 from audioloc.support.aliases import Complexes, Floats, Ints
@@ -24,24 +24,27 @@ class Priors:
     """The covariances that geometry alone predicts. reflected: a talker's diffuse share."""
 
     def __init__(self, array: Array, frequencies: Floats, reflected: float) -> None:
-        self._positions, self._frequencies, self._reflected = array.centred, frequencies, np.float32(reflected)
-        self.background = pack(diffuse_coherence(array.distances, frequencies)[None] + MISMATCH * np.eye(len(array)))
+        self._array, self._frequencies, self._reflected = array, frequencies, np.float32(reflected)
+        self.background = pack(diffuse_field(array, frequencies)[None] + MISMATCH * np.eye(len(array)))
         """(tiles, 1, mics, mics, LANES)."""
 
     def talkers(self, directions: Floats) -> Floats:
         """Return (tiles, directions, mics, mics, LANES)."""
-        a = steering_vectors(self._positions, directions, self._frequencies, single=True).swapaxes(0, 1)
+        a = response(self._array, directions, self._frequencies, single=True).swapaxes(0, 1)
         return pack(a[..., None] * a[..., None, :].conj()) + self._reflected * self.background
 
 
 class Leveller:
     """Brings the microphones to the first one's level: in the low bins, 1 dB of gain error hides a direction."""
 
-    def __init__(self, mics: int) -> None:
-        self._levels = np.full(mics, 500.0)  # as if that many cells had been even
+    def __init__(self, array: Array) -> None:
+        self._is_needed = hears_evenly(array)
+        self._levels = np.full(len(array), 500.0)  # as if that many cells had been even
 
     def __call__(self, spectra: Complexes) -> Complexes:
         """Take (frames, bins, mics) and return the same shape."""
+        if not self._is_needed:
+            return spectra
         some = spectra[:, 8:LEVELLED_BINS]  # above hum and rumble
         self._levels += np.einsum("tfm,tf->m", some.real**2 + some.imag**2, 1 / mean_power(some))
         return spectra * np.sqrt(self._levels[0] / self._levels).clip(0.25, 4).astype(np.float32)

@@ -55,7 +55,7 @@ class OnlineBand:
 
     def __init__(self, array: Array, frequencies: Floats) -> None:
         self._priors = mixture.Priors(array, frequencies, REFLECTED)
-        self._level = mixture.Leveller(len(array))
+        self._level = mixture.Leveller(array)
         self._sources: tuple[int, ...] = ()
         self._places: Floats = np.zeros((0, 3))
         self._start = self._priors.background
@@ -98,7 +98,7 @@ class OnlineBand:
             self._learnt = np.stack([*(known.get(s, 0 * background) for s in scene.sources), background], axis=1)
             self._start = np.concatenate([self._priors.talkers(directions), self._priors.background], axis=1)
             self._sources, self._places = scene.sources, directions.copy()
-        for k in np.flatnonzero((directions * self._places).sum(axis=1) < np.cos(np.radians(MOVE_DEG))):
+        for k in np.flatnonzero(np.linalg.norm(directions - self._places, axis=1) > 2 * np.sin(np.radians(MOVE_DEG) / 2)):
             self._learnt[:, k] *= KEPT_ON_MOVING
             self._start[:, k] = self._priors.talkers(directions[k, None])[:, 0]
             self._places[k] = directions[k]

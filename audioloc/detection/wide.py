@@ -1,0 +1,162 @@
+"""Where a wide array should look: near-field SRP-PHAT, from coarse to fine.
+
+Its peaks are a centimetre wide, so no grid could touch them all. Space is cut into boxes instead. A box scores, for each
+pair of microphones, the best cross-correlation over all the delays that it holds, and the best boxes are cut again.
+"""
+
+from itertools import product
+
+import numpy as np
+from scipy import fft
+
+from audioloc.geometry.array import Array
+from audioloc.geometry.directions import from_slowness, to_points, to_slowness
+from audioloc.geometry.models import SPEED_OF_SOUND, phasors
+from audioloc.geometry.selection import spread_out
+from audioloc.support.aliases import Complexes, Floats, Ints
+from audioloc.support.kernels import kernel
+
+MOST_MICS = 10  # the cost grows with the square of their number
+PEAKS = 4
+LAG_M = 0.006  # of path: an eighth of the shortest wavelength
+WIDTHS = 8  # of the running maxima, which are 1, 2, 4 and so on lags wide
+BOX_M, BOX = 0.2, (0.04, 0.08)  # the first boxes' side at the centre, and its bounds as a slowness
+KEPT_BOXES = 24
+REACH, ROOM = 10.0, 3.0  # times the focus: the farthest point, and that of an array which locates
+HEADROOM_M = 2.0  # talkers are no further above or below the microphones of an array that locates
+USUAL_M = 2.0  # the distance that is assumed where the microphones are too few to tell it
+
+
+class Region:
+    """The slowness vectors at which a wide array seeks sources: a shell about its centre."""
+
+    def __init__(self, array: Array) -> None:
+        self.size = min(len(array.axes) + 1, 3)
+        """How many coordinates they have."""
+        distances = np.array([0, ROOM] if array.locates else [1, REACH])
+        if len(array) <= self.size:
+            distances = np.full(2, max(USUAL_M / array.focus_m, 2))
+        self.shell = distances / np.hypot(distances, 1)
+        """Their least and their greatest length."""
+
+    def nearest(self, slowness: Floats) -> Floats:
+        length = np.linalg.norm(slowness, axis=-1, keepdims=True) + 1e-12
+        return slowness * length.clip(*self.shell) / length
+
+
+class LagSearch:
+    """frequencies: (bins,), hertz, whole multiples of their step."""
+
+    def __init__(self, array: Array, frequencies: Floats) -> None:
+        self._mics, self._frequencies, self.region = spread_out(array, MOST_MICS), frequencies, Region(array)
+        self._pairs = np.array(np.triu_indices(len(self._mics), 1)).T.copy()
+        step = frequencies[1] - frequencies[0]
+        self._first = round(frequencies[0] / step)
+        self._size = fft.next_fast_len(max(int(SPEED_OF_SOUND / step / LAG_M), 2 * round(frequencies[-1] / step) + 2), True)
+        self._lag_m = SPEED_OF_SOUND / step / self._size
+        reach = min(int(array.distances.max() / self._lag_m) + 2**WIDTHS // 2, self._size)
+        self._lags = np.arange(-reach, reach + 1) % self._size
+        # The kernels work in the frame of the slowness, and in lags.
+        basis = from_slowness(array, np.eye(3))
+        self._places = (array.positions[self._mics] - array.centre) @ basis.T / self._lag_m
+        self._focus = array.focus_m / self._lag_m
+
+        self._side = float(np.clip(BOX_M / array.focus_m, *BOX))
+        ticks = np.arange(-(count := int(1 / self._side) + 1), count) + 0.5
+        boxes = self._side * np.array(list(product(ticks, ticks, ticks if self.region.size == 3 else [0])))
+        kept = np.linalg.norm(self.region.nearest(boxes) - boxes, axis=1) < 0.6 * self._side
+        kept &= np.isclose(to_slowness(array, boxes @ basis), boxes).all(axis=1)  # on the front side
+        if array.locates:
+            heights, own = to_points(array, self.region.nearest(boxes) @ basis)[:, 2], array.positions[:, 2]
+            kept &= (heights > own.min() - HEADROOM_M) & (heights < own.max() + HEADROOM_M)
+        self._boxes = boxes[kept]
+        self._corners = np.unique(np.array(list(product([-1, 1], repeat=3))) * (np.arange(3) < self.region.size), axis=0)
+        self._cuts = int(np.ceil(np.log2(self._side * array.focus_m / LAG_M)))
+        self._entries = self._entries_of(self._boxes, self._side)
+
+    def peaks(self, spectra: Complexes, bins: Ints, weights: Floats) -> Floats:
+        """Return (PEAKS, 3) slowness vectors for (cells, mics). Each is sought in the cells that the earlier ones leave."""
+        phases = spectra[:, self._mics] / (abs(spectra[:, self._mics]) + 1e-30)
+        found = []
+        for _ in range(PEAKS):
+            cross = _cross_spectra(phases, bins + self._first, weights, self._pairs, self._size // 2 + 1)
+            maxima = _running_maxima(fft.irfft(cross, self._size).take(self._lags, axis=1)).ravel()
+            boxes, side, scores = self._boxes, self._side, _sums(maxima, self._entries)
+            for _ in range(self._cuts):
+                side /= 2
+                best = boxes[np.argpartition(scores, -KEPT_BOXES)[-KEPT_BOXES:]]
+                boxes = (best[:, None] + side / 2 * self._corners).reshape(-1, 3)
+                scores = _sums(maxima, self._entries_of(boxes, side))
+            found.append(peak := self.region.nearest(boxes[scores.argmax()]))
+            metres = np.linalg.norm(self._focus * peak / np.sqrt(1 - peak @ peak) - self._places, axis=1) * self._lag_m
+            beam = np.vecdot(phasors(-metres, self._frequencies)[bins], phases) / len(self._mics)
+            weights = weights * (1 - abs(beam) ** 2) ** 2
+        return np.array(found)
+
+    def _entries_of(self, boxes: Floats, side: float) -> Ints:
+        geometry = self._places, self._focus, self.region.shell, self.region.size
+        return _entries(boxes, side, *geometry, self._pairs, len(self._lags))
+
+
+@kernel
+def _cross_spectra(phases: Complexes, bins: Ints, weights: Floats, pairs: Ints, size: int) -> Complexes:
+    """Return (pairs, size). Its inverse transform peaks at the lag by which the first of a pair is late."""
+    cross = np.zeros((len(pairs), size), np.complex64)
+    for p in range(len(pairs)):
+        for n in range(len(bins)):
+            cross[p, bins[n]] += weights[n] * phases[n, pairs[p, 0]] * phases[n, pairs[p, 1]].conjugate()
+    return cross
+
+
+@kernel
+def _running_maxima(correlations: Floats) -> Floats:
+    """Turn (pairs, lags) into (pairs, WIDTHS, lags): the greatest of the 2^width values from each lag on."""
+    pairs, lags = correlations.shape
+    maxima = np.zeros((pairs, WIDTHS, lags), np.float32)
+    for p in range(pairs):
+        for lag in range(lags):
+            maxima[p, 0, lag] = correlations[p, lag]
+        for width in range(1, WIDTHS):
+            left, right, both = maxima[p, width - 1], maxima[p, width - 1, 1 << (width - 1) :], maxima[p, width]
+            for lag in range(len(right)):
+                both[lag] = max(left[lag], right[lag])
+    return maxima
+
+
+@kernel
+def _entries(
+    boxes: Floats, side: float, places: Floats, focus: float, shell: Floats, size: int, pairs: Ints, lags: int
+) -> Ints:
+    """Return (pairs, boxes): the running maximum that holds each box's delays, as an index into all of them."""
+    entries = np.empty((len(pairs), len(boxes)), np.uint32)
+    paths, v = np.empty((size + 1, len(places))), np.empty(3)
+    for b in range(len(boxes)):
+        for k in range(size + 1):  # the middle of the box, and then that of each inner face
+            for i in range(3):
+                v[i] = boxes[b, i] - (i == k - 1) * np.copysign(side / 2, boxes[b, i])
+            length = np.sqrt(v[0] ** 2 + v[1] ** 2 + v[2] ** 2) + 1e-12
+            held = min(max(length, shell[0]), shell[1])
+            scale = focus * held / length / np.sqrt(1 - held * held)
+            for m in range(len(places)):
+                x, y, z = scale * v[0] - places[m, 0], scale * v[1] - places[m, 1], scale * v[2] - places[m, 2]
+                paths[k, m] = np.sqrt(x * x + y * y + z * z)
+        for p in range(len(pairs)):
+            i, j = pairs[p, 0], pairs[p, 1]
+            lag, extent = paths[0, i] - paths[0, j], 0.0
+            for k in range(1, size + 1):
+                extent += (paths[k, i] - paths[k, j] - lag) ** 2
+            width = 0
+            while width < WIDTHS - 1 and 4**width < 4 * extent:
+                width += 1
+            first = min(max(int(lags // 2 + lag + 1 - (1 << width) / 2), 0), lags - 1)
+            entries[p, b] = (p * WIDTHS + width) * lags + first
+    return entries
+
+
+@kernel
+def _sums(values: Floats, entries: Ints) -> Floats:
+    sums = np.zeros(entries.shape[1], np.float32)
+    for p in range(len(entries)):
+        for b in range(len(sums)):
+            sums[b] += values[entries[p, b]]
+    return sums
