@@ -40,6 +40,8 @@ class Source:
     """Where the voice waits, for the writers. Not public: use `audio`."""
     kind: Kind = "speech"
     """A talker is "speech", and anything else "sound"."""
+    position_m: Floats | None = None
+    """(rows, 3) in the array file's own frame, if the array is spread widely enough to tell."""
 
     @property
     def audio(self) -> Floats | None:

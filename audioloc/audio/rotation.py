@@ -18,7 +18,8 @@ class RotationWatch:
         self.warnings: list[str] = []
         self._mics = channels_of(array)
         self._pending: list[np.ndarray] = []
-        self._windows = self._strikes = 0
+        self._strikes = 0
+        self._windows = WINDOWS if "ambisonics" in array.hearing else 0  # its spare channels are higher orders
 
     def push(self, block: np.ndarray) -> None:
         if self.warnings or self._windows >= WINDOWS or not len(self._mics) < block.shape[1] <= MAX_MICROPHONES:

@@ -10,6 +10,7 @@ from audioloc.audio.recording import Audio, Recording, SoundSource, open_recordi
 from audioloc.calibration.channels import CURE, Microphones, find_microphones
 from audioloc.calibration.clues import Cells, cells_of, coherence_of, find_waves
 from audioloc.calibration.excerpts import Excerpts
+from audioloc.calibration.recognition import caveat, recognise
 from audioloc.calibration.shape import best_shape, conventional, diffuse_distances, dry_distances, main_sources, sketch
 from audioloc.calibration.timing import Timing
 from audioloc.errors import InputError
@@ -55,7 +56,7 @@ def open_or_estimate(
 
 
 def _estimate(source: SoundSource, subject: str) -> Array:
-    """Return the array, with `estimated` set and its doubts in `caveats`. subject: the recording, for messages."""
+    """Return the array, with `estimated` set unless it is a preset, and its doubts in `caveats`. subject: for messages."""
     excerpts = Excerpts(source.blocks, source.sample_rate, source.length, source.channel_count)
     if excerpts.channel_count == 1:
         raise InputError(
@@ -68,6 +69,10 @@ def _estimate(source: SoundSource, subject: str) -> Array:
             "most. Name an array file whose `channels` say which to use."
         )
     samples, rate = excerpts.liveliest(), excerpts.sample_rate
+    if preset := recognise(samples, rate):
+        array = Array.load(preset)
+        array.caveats = (caveat(preset),)
+        return array
     mics = find_microphones(samples, rate, subject)
     channels = None if len(mics.channels) == excerpts.channel_count else mics.channels
 

@@ -13,8 +13,10 @@ from audioloc.audio.recording import Recording
 from audioloc.audio.screen import WINDOW_S, Meter, name_channels
 from audioloc.calibration.diagnosis import Diagnosis, Sound, diagnose, explained_share, raw_signals, telling_sound
 from audioloc.calibration.excerpts import Excerpts
-from audioloc.calibration.monitor import describe
+from audioloc.calibration.modelled import judge
+from audioloc.calibration.monitor import describe, has_diagnosis
 from audioloc.calibration.order import symmetries
+from audioloc.calibration.recognition import misreading
 from audioloc.geometry.array import Array, changed, channels_of, subarray
 from audioloc.geometry.keys import MAX_MICROPHONES
 from audioloc.support.aliases import Floats
@@ -47,6 +49,8 @@ class Inspection:
     """The share of the coherence that the given array explains, and the mended one; None if too little was heard."""
     doubts: list[str]
     """What sound cannot tell."""
+    verdict: str = ""
+    """Stands in for the fit, where the array is of the wrong kind or cannot be judged."""
 
 
 def inspect(recording: Recording) -> Inspection:
@@ -54,6 +58,11 @@ def inspect(recording: Recording) -> Inspection:
     given = recording.given_array
     spare = [channel for channel in range(recording.channel_count) if channel not in channels_of(given)]
     channels = sorted(channels_of(given) + spare[:MAX_MICROPHONES])
+    rate = recording.sample_rate
+    samples = Excerpts(recording.blocks, rate, recording.length, len(recording.array)).liveliest()
+    clause = "" if given.estimated else misreading(recording.array, samples, rate)
+    if clause or not has_diagnosis(given):
+        return _by_response(recording.array, samples, rate, _listen(recording, channels, given)[0], clause)
     array, late = _brought_into_step(recording)
     levels, coherence = _listen(recording, channels, array)
 
@@ -96,6 +105,23 @@ def inspect(recording: Recording) -> Inspection:
         coherence = _listen(recording, channels, given)[1]
     before = explained_share(given, sound) if (sound := heard(given)) else 0.0
     return Inspection(levels, list(dict.fromkeys(faults)), array, (before, after), doubts + _blind_spots(array))
+
+
+def _by_response(array: Array, samples: Floats, sample_rate: int, levels: list[Level], clause: str) -> Inspection:
+    """Examine what `diagnose` does not serve. clause: why the sound is of another kind than the array, if it is."""
+    if clause:
+        return Inspection(levels, [clause], array, None, [], f"The sound does not fit the array: {clause}.")
+    if array.wide:
+        verdict = "The wiring of so wide an array is not checked. Speak from a known place, and see what `track` says."
+        return Inspection(levels, [], array, None, [], verdict)
+    doubts = ["Whether the channels are a turn or a mirror image of the true order, where the array is symmetric."]
+    doubts.append("The scale and the timing of microphones that are not bare: those were not checked.")
+    if (judged := judge(array, samples, sample_rate)) is None:
+        return Inspection(levels, [], array, None, doubts)
+    diagnosis, before, after = judged
+    return Inspection(
+        levels, describe(diagnosis, channels_of(array)), _mended(array, diagnosis), (before, after), doubts
+    )
 
 
 def _brought_into_step(recording: Recording) -> tuple[Array, list[str]]:

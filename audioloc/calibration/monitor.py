@@ -7,12 +7,19 @@ import numpy as np
 from audioloc.audio.coherence import Coherence
 from audioloc.audio.screen import name_channels
 from audioloc.calibration.diagnosis import Diagnosis, diagnose, telling_sound
+from audioloc.calibration.modelled import judge
+from audioloc.calibration.recognition import misreading
 from audioloc.calibration.timing import LISTEN_S, Timing, find_timing
-from audioloc.geometry.array import Array, channels_of
+from audioloc.geometry.array import SPREAD, Array, channels_of
 from audioloc.support.aliases import Floats
 
 ENOUGH_S = 4.0  # of speech; with that, and LISTEN_S of any sound, the monitor stops listening
 KEPT = 2**23  # samples of all channels, at most
+
+
+def has_diagnosis(array: Array) -> bool:
+    """Whether `diagnose` and `find_timing` serve it: they go by the coherence of bare microphones near each other."""
+    return not array.hearing and array.distances.max() <= SPREAD
 
 
 def describe(diagnosis: Diagnosis, channels: list[int]) -> list[str]:
@@ -42,11 +49,12 @@ class Monitor:
         self._looked_s = self._judged_s = 0.0
         self._room = min(int(LISTEN_S * sample_rate), KEPT // len(array))
         self._latest: deque[Floats] = deque()
-        self._heard = self._kept = self._timed = 0
+        self._heard = self._kept = self._timed = self._compared = 0
+        self._misread = False
         self._timing, self._warning = Timing.none(len(array)), ""
 
     def push(self, samples: Floats) -> None:
-        if not len(samples) or self._array.estimated or self._array.hearing or self._array.wide or self._has_enough:
+        if not len(samples) or self._array.estimated or self._array.caveats or self._has_enough:
             return
         self._coherence.push(samples)
         self._latest.append(samples.astype(np.float32))
@@ -56,8 +64,11 @@ class Monitor:
 
     def warnings(self) -> list[str]:
         """At most one, or an estimated array's own. It is cheap to ask often: only much more sound is judged anew."""
-        if self._array.estimated:
+        if self._array.estimated or self._array.caveats:
             return list(self._array.caveats)
+        self._judge_response()
+        if self._misread or not has_diagnosis(self._array):
+            return [self._warning] if self._warning else []
         faults = [] if self._warning else self._wiring_faults()
         if faults:
             self._warn("The sound does not fit the array's geometry", faults, "find the wiring that fits")
@@ -79,6 +90,21 @@ class Monitor:
             f"{headline}: {'; '.join(clauses)}. Directions may be wrong. "
             f"Run `audioloc check` on the recording to {purpose}."
         )
+
+    def _judge_response(self) -> None:
+        """See whether the sound is of another kind than the array; and, if that is not bare, whether it is miswired."""
+        is_due = self._has_enough or self._heard > 2 * max(self._compared, self._sample_rate)
+        if self._misread or not is_due or self._compared == self._heard or not self._latest:
+            return
+        self._compared, samples = self._heard, np.vstack(self._latest)
+        if clause := misreading(self._array, samples, self._sample_rate):
+            self._misread = True
+            self._warning = f"The sound does not fit the array: {clause}. As it is, directions may be wrong."
+        elif self._array.hearing and not self._array.wide:
+            verdict = judge(self._array, samples, self._sample_rate)
+            if verdict and (faults := describe(verdict[0], channels_of(self._array))):
+                self._misread = True
+                self._warn("The sound does not fit the array's response", faults, "find the wiring that fits")
 
     def _wiring_faults(self) -> list[str]:
         coherence = self._coherence

@@ -55,7 +55,7 @@ def check(
         _print_verdict(recording, inspection, out)
     if out:
         if inspection.fit is None:
-            raise InputError(f"{printable(out)} was not written. {TOO_LITTLE}")
+            raise InputError(f"{printable(out)} was not written. {inspection.verdict or TOO_LITTLE}")
         origin = ["Estimated from the sound.", *recording.array.caveats] * recording.array.estimated
         notes = [*origin, *map(_sentence, inspection.faults), "Sound cannot tell:", *inspection.doubts]
         write_file(
@@ -95,7 +95,7 @@ def _print_verdict(recording: "Recording", inspection: "Inspection", out: Path |
     from audioloc.output.sketch import sketch
 
     if inspection.fit is None:
-        print(TOO_LITTLE)
+        print(fill(inspection.verdict or TOO_LITTLE, 100))
         return
     before, after = inspection.fit
     mended = inspection.array
@@ -110,7 +110,8 @@ def _print_verdict(recording: "Recording", inspection: "Inspection", out: Path |
         for fault in inspection.faults:
             print(f"  {_sentence(fault)}")
     else:
-        print(f"The sound fits the geometry (fit {after:.1%}): no other order, polarity or scale is clearly better.")
+        tried = "swap or inversion" if mended.hearing else "other order, polarity or scale"
+        print(f"The sound fits the geometry (fit {after:.1%}): no {tried} is clearly better.")
     if channels_of(mended) != channels_of(recording.given_array):
         print(fill(f"Best: channels = {channels_of(mended)}", 100, initial_indent="  ", subsequent_indent="    "))
     if not out and (inspection.faults or len(mended) < len(recording.given_array)):

@@ -11,8 +11,8 @@ from audioloc.detection.likelihood import diffuse_model
 from audioloc.detection.noise import NoiseEstimator, SteadyNoise, power_beside
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array
-from audioloc.geometry.steering import SPEED_OF_SOUND, hears_evenly
 from audioloc.geometry.sofa import Measured
+from audioloc.geometry.steering import SPEED_OF_SOUND, hears_evenly
 from audioloc.support.aliases import Complexes, Floats
 from audioloc.support.kernels import compiled, kernel
 

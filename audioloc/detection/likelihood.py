@@ -173,7 +173,14 @@ def local_fit(
 
 @kernel
 def slopes(
-    cosine: Floats, slope: Floats, second: Floats, bins: Ints, weights: Floats, scale: Floats, model: Floats, share: float
+    cosine: Floats,
+    slope: Floats,
+    second: Floats,
+    bins: Ints,
+    weights: Floats,
+    scale: Floats,
+    model: Floats,
+    share: float,
 ) -> tuple[Floats, float, Floats, Floats]:
     """From a `local_fit`, return a new member's ratios, its next share, and the log-likelihood's gradient and curvature."""
     ratio, curvature = np.empty(len(model), np.float32), np.zeros((3, 3))

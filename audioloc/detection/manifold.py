@@ -52,7 +52,9 @@ class Manifold:
 
 
 @kernel
-def local_fit(cells: Complexes, bins: Ints, inverse: Floats, a: Complexes, nudges: Floats) -> tuple[Floats, Floats, Floats]:
+def local_fit(
+    cells: Complexes, bins: Ints, inverse: Floats, a: Complexes, nudges: Floats
+) -> tuple[Floats, Floats, Floats]:
     """As `likelihood.local_fit`. a: (bins, 4, mics), at the slowness and at `nudges` from it along each axis."""
     count, mics = cells.shape
     cosine, slope, second = np.empty(count), np.empty((count, 3)), np.zeros((3, 3, len(a)), np.float32)
@@ -83,5 +85,7 @@ def local_fit(cells: Complexes, bins: Ints, inverse: Floats, a: Complexes, nudge
                 beams[i] += d[i, m].conjugate() * cells[n, m]
         cosine[n] = min((beams[0].real ** 2 + beams[0].imag ** 2) / gram[0, 0].real, 1.0)
         for i in range(1, 4):
-            slope[n, i - 1] = 2 * ((beams[0].conjugate() * beams[i]).real - cosine[n] * gram[i, 0].real) / gram[0, 0].real
+            slope[n, i - 1] = (
+                2 * ((beams[0].conjugate() * beams[i]).real - cosine[n] * gram[i, 0].real) / gram[0, 0].real
+            )
     return cosine, slope, second

@@ -52,7 +52,9 @@ class LagSearch:
         self._pairs = np.array(np.triu_indices(len(self._mics), 1)).T.copy()
         step = frequencies[1] - frequencies[0]
         self._first = round(frequencies[0] / step)
-        self._size = fft.next_fast_len(max(int(SPEED_OF_SOUND / step / LAG_M), 2 * round(frequencies[-1] / step) + 2), True)
+        self._size = fft.next_fast_len(
+            max(int(SPEED_OF_SOUND / step / LAG_M), 2 * round(frequencies[-1] / step) + 2), True
+        )
         self._lag_m = SPEED_OF_SOUND / step / self._size
         reach = min(int(array.distances.max() / self._lag_m) + 2**WIDTHS // 2, self._size)
         self._lags = np.arange(-reach, reach + 1) % self._size
@@ -70,7 +72,9 @@ class LagSearch:
             heights, own = to_points(array, self.region.nearest(boxes) @ basis)[:, 2], array.positions[:, 2]
             kept &= (heights > own.min() - HEADROOM_M) & (heights < own.max() + HEADROOM_M)
         self._boxes = boxes[kept]
-        self._corners = np.unique(np.array(list(product([-1, 1], repeat=3))) * (np.arange(3) < self.region.size), axis=0)
+        self._corners = np.unique(
+            np.array(list(product([-1, 1], repeat=3))) * (np.arange(3) < self.region.size), axis=0
+        )
         self._cuts = int(np.ceil(np.log2(self._side * array.focus_m / LAG_M)))
         self._entries = self._entries_of(self._boxes, self._side)
 

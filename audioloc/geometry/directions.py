@@ -54,6 +54,11 @@ def from_points(array: Array, points: Floats) -> Floats:
     return offsets / np.sqrt(np.vecdot(offsets, offsets) + array.focus_m**2)[..., None]
 
 
+def positions_of(array: Array, directions: Floats) -> Floats | None:
+    """Return `to_points`, or None if the array cannot tell positions, or the tracker gave plain directions."""
+    return to_points(array, directions) if array.locates and np.vecdot(directions, directions).min() < 0.999 else None
+
+
 def drawn_places(array: Array) -> Floats:
     """Return (mics, 3) from the centroid, for drawings. Capsules in one place are put where they face."""
     return (

@@ -14,6 +14,7 @@ from audioloc.support.staging import staged
 
 RESULT_FILES = (
     "tracks.csv",
+    "positions.csv",
     "source-{n}.wav",
     "summary.json",
     "speech.rttm",
@@ -53,12 +54,15 @@ def write_files(result: Result, scratch: Path, *, report: bool = True, case: Pat
     gain = CEILING / max([CEILING, *(voice.peak for voice in voices.values())])
     for source, voice in voices.items():
         _write_voice(scratch / f"source-{source}.wav", voice, result, gain)
-    for name, lines in {
+    texts = {
         "tracks.csv": tables.track_lines(result),
         "speech.rttm": tables.rttm_lines(result, talkers),
         "labels.txt": tables.label_lines(talkers),
         "summary.json": [tables.summary_json(result, talkers, gain)],
-    }.items():
+    }
+    if result.array.locates:
+        texts["positions.csv"] = tables.position_lines(result)
+    for name, lines in texts.items():
         with (scratch / name).open("w", encoding="utf-8", newline="\n") as file:
             file.writelines(lines)
     if report:

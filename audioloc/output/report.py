@@ -12,6 +12,7 @@ from audioloc.audio.spool import Spool
 from audioloc.errors import InputError
 from audioloc.geometry.directions import reported_angles, unit_vectors
 from audioloc.output.figures import png_bytes
+from audioloc.output.floor import plot_floor
 from audioloc.output.folder import MIXTURE_FILE
 from audioloc.output.pages import render
 from audioloc.output.plan import plot_array
@@ -52,6 +53,7 @@ def write_report(result: Result, talkers: list[Talker], folder: Path, *, gain: f
         top_db = float(np.percentile(levels, 99.9)) if top_db is None else top_db
         sounds.append({"talker": talker, "file": file, "picture": jpeg_bytes(levels, top_db)})
 
+    azimuths = {source.id: source.azimuth_deg for source in result.sources}
     page = render(
         "report.html",
         name=_name(result.recording.paths),
@@ -61,7 +63,7 @@ def write_report(result: Result, talkers: list[Talker], folder: Path, *, gain: f
         talkers=talkers,
         elevations=any(talker.elevation for talker in talkers),
         notes=orientation(result.array),
-        plan=png_bytes(plot_array(result.array, {source.id: source.azimuth_deg for source in result.sources})),
+        plan=png_bytes(plot_floor(result) if result.array.locates else plot_array(result.array, azimuths)),
         tracks=tracks,
         scores=comparison.scores,
         remarks=comparison.remarks,

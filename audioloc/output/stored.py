@@ -24,6 +24,7 @@ from audioloc.support.text import printable, read_json
 
 MAX_BYTES = 1_000_000_000
 COLUMNS = ("time_s", "source", "azimuth_deg", "elevation_deg", "confidence")
+PLACES = ("source", "x_m", "y_m", "z_m")
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ def _result(folder: Path, summary: dict[str, Any]) -> Result:
         raise ValueError("the rate, the duration or the gain is impossible")
     array = stored_array(summary["array"])
     array.estimated = bool(summary["array"].get("estimated"))
-    time_s, numbers, azimuth, elevation, confidence = _columns(folder / "tracks.csv")
+    time_s, numbers, azimuth, elevation, confidence = _columns(folder / "tracks.csv", COLUMNS)
+    placed = np.transpose(_columns(folder / "positions.csv", PLACES)) if array.locates else np.zeros((0, 4))
     sources = []
     for entry in summary["sources"]:
         number = int(entry["id"])
@@ -76,7 +78,10 @@ def _result(folder: Path, summary: dict[str, Any]) -> Result:
         # The file's name follows from the number, so that no summary can point outside its folder.
         voice = _spooled(folder / f"source-{number}.wav", gain, (rate, duration_s)) if entry["file"] else None
         track = time_s[rows], azimuth[rows], elevation[rows], confidence[rows]
-        sources.append(Source(number, *track, spool=voice, kind=entry.get("kind", "speech")))
+        position_m = placed[placed[:, 0] == number, 1:] if number in placed[:, 0] else None
+        if position_m is not None and len(position_m) != rows.sum():
+            raise InputError(f"{printable(folder / 'positions.csv')} has other rows than tracks.csv. Copy it again.")
+        sources.append(Source(number, *track, spool=voice, kind=entry.get("kind", "speech"), position_m=position_m))
     mixture = _spooled(folder / MIXTURE_FILE, gain) if (folder / MIXTURE_FILE).is_file() else Spool()
     return Result(
         sources=sources,
@@ -91,10 +96,10 @@ def _result(folder: Path, summary: dict[str, Any]) -> Result:
     )
 
 
-def _columns(path: Path) -> list[Floats]:
+def _columns(path: Path, names: tuple[str, ...]) -> list[Floats]:
     table = read_table(path, ("time", "source", "azimuth"), limit=MAX_BYTES)
     columns = []
-    for name in COLUMNS:
+    for name in names:
         if (column := table.find(name)) is None:
             raise InputError(f"{table.name} has no column {name}. Copy it again.")
         columns.append(np.array(table.numbers(column, blank=np.nan if name == "elevation_deg" else None)))

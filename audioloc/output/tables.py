@@ -5,6 +5,7 @@ import json
 import math
 import re
 from collections.abc import Iterator
+from itertools import repeat
 
 from audioloc.geometry.array import channels_of, keys_of
 from audioloc.output.talkers import Talker, orientation
@@ -20,6 +21,18 @@ def track_lines(result: Result) -> Iterator[str]:
     for time_s, source, azimuth, elevation, confidence in heapq.merge(*map(_rows, result.sources)):
         height = "" if math.isnan(elevation) else f"{round(elevation, 2) + 0.0:.2f}"
         yield f"{time_s:.3f},{source},{round(azimuth, 2) % 360:.2f},{height},{confidence:.3f}\n"
+
+
+def position_lines(result: Result) -> Iterator[str]:
+    """Yield the lines of positions.csv, which are those of tracks.csv."""
+    yield "time_s,source,x_m,y_m,z_m\n"
+    placed = (
+        zip(source.time_s.tolist(), repeat(source.id), (source.position_m.round(3) + 0.0).tolist())
+        for source in result.sources
+        if source.position_m is not None
+    )
+    for time_s, source, (x, y, z) in heapq.merge(*placed):
+        yield f"{time_s:.3f},{source},{x:.3f},{y:.3f},{z:.3f}\n"
 
 
 def rttm_lines(result: Result, talkers: list[Talker]) -> Iterator[str]:

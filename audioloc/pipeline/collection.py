@@ -9,7 +9,7 @@ from audioloc.audio.spool import Spool
 from audioloc.detection.absence import why_nothing
 from audioloc.detection.cells import speech_band
 from audioloc.geometry.array import Array
-from audioloc.geometry.directions import reported_angles, unit_vectors
+from audioloc.geometry.directions import positions_of, reported_angles
 from audioloc.pipeline.settings import Settings
 from audioloc.pipeline.stream import Bearing, Stream, Update
 from audioloc.result import Result, Source
@@ -64,8 +64,8 @@ class Collector:
 
 
 def _sighting(bearing: Bearing) -> Sighting:
-    direction = unit_vectors(bearing.azimuth_deg, bearing.elevation_deg)
-    return Sighting(bearing.source, direction, bearing.confidence, kind=bearing.kind)
+    assert bearing.vector is not None
+    return Sighting(bearing.source, bearing.vector, bearing.confidence, kind=bearing.kind)
 
 
 def assemble(
@@ -85,11 +85,8 @@ def assemble(
         spool = voices.spools[track.id] if settings.separate else None
         if spool is not None:
             spool.length = recording.length
-        sources.append(
-            Source(
-                track.id, track.time_s, *reported_angles(array, track.directions), track.confidence, spool, track.kind
-            )
-        )
+        angles, position_m = reported_angles(array, track.directions), positions_of(array, track.directions)
+        sources.append(Source(track.id, track.time_s, *angles, track.confidence, spool, track.kind, position_m))
     duration_s = recording.length / recording.sample_rate
     return Result(
         sources,

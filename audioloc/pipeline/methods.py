@@ -25,13 +25,15 @@ class Method:
     """Takes the array, the sample rate, and the number of talkers if it is known; and `band_hz=`, if it can."""
     separator: Callable[[Array, bool], Separator] = default_separator
     """Takes the array, and whether it must be causal."""
+    needs_plane_waves: bool = False
+    """Its model is that of bare microphones far from the talker, as its paper's is."""
 
 
 METHODS = {
     "auto": Method(DefaultTracker),
-    "amend": Method(amend_tracker),
-    "ekf": Method(ekf_tracker),
-    "kalman-ar": Method(kalman_ar_tracker, KalmanArSeparator),
+    "amend": Method(amend_tracker, needs_plane_waves=True),
+    "ekf": Method(ekf_tracker, needs_plane_waves=True),
+    "kalman-ar": Method(kalman_ar_tracker, KalmanArSeparator, needs_plane_waves=True),
 }
 
 

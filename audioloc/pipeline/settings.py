@@ -7,7 +7,8 @@ from numbers import Integral
 from typing import Any
 
 from audioloc.errors import InputError
-from audioloc.geometry.array import Array
+from audioloc.geometry.array import Array, shape_of
+from audioloc.geometry.steering import is_plain
 from audioloc.pipeline.methods import find_method
 from audioloc.support.text import brief
 from audioloc.tracking.base import Tracker
@@ -45,7 +46,13 @@ class Settings:
 
     def tracker(self, array: Array, sample_rate: int) -> Tracker:
         """Return a new tracker of the method."""
-        new = find_method(self.method).tracker
+        method = find_method(self.method)
+        if method.needs_plane_waves and not is_plain(array):
+            raise InputError(
+                f"The method {self.method} is for bare omnidirectional microphones close together, and this array is "
+                f"{shape_of(array)}. Use --method auto."
+            )
+        new = method.tracker
         if self.band_hz is None:
             return new(array, sample_rate, self.sources)
         if "band_hz" not in inspect.signature(new).parameters:

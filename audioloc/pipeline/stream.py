@@ -1,6 +1,6 @@
 """The causal path, which `Stream`, `--causal` and `live` share."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 
 import numpy as np
@@ -34,6 +34,8 @@ class Bearing:
     confidence: float
     kind: Kind = "speech"
     """A talker is "speech", and anything else "sound". It may change as more is heard."""
+    vector: Floats | None = field(default=None, repr=False, compare=False)
+    """As the tracker has it: for a wide array it also says how near the source is. Not public."""
 
 
 @dataclass(frozen=True)
@@ -152,7 +154,7 @@ class Stream:
 
     def _bearing(self, seen: Sighting) -> Bearing:
         azimuth, elevation = reported_angles(self.array, seen.direction)
-        return Bearing(seen.source, float(azimuth), float(elevation), float(seen.confidence), seen.kind)
+        return Bearing(seen.source, float(azimuth), float(elevation), float(seen.confidence), seen.kind, seen.direction)
 
     def _warm_up(self, separate: bool) -> None:
         """Run throwaway stages on made-up sound, so that no kernel compiles while real sound waits."""

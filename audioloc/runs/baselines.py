@@ -36,6 +36,8 @@ def locate(name: str, mix: Floats, sample_rate: int, array: Array, counts: Mappi
     """
     stft = _stft(sample_rate, 0.032, overlap=2)
     spectra = stft.stft(mix.T, p0=0)
+    if array.hearing or array.locates:
+        raise InputError(f"{name} is for bare omnidirectional microphones close together. Leave it out for this array.")
     # In the array's own axes, a line lies along x and a flat array in the xy plane, as pyroomacoustics expects.
     axes = np.vstack([array.axes, np.asarray(array.front)]) if array.rank == 1 else array.axes
     finder = pra.doa.algorithms[name](axes @ array.centred.T, sample_rate, stft.mfft, **GRIDS[array.rank])

@@ -8,13 +8,14 @@ from audioloc.geometry.array import Array
 from audioloc.scoring.frames import turned_onto
 from audioloc.scoring.misalignment import frame_hint
 from audioloc.scoring.sides import Answer, Known, answer_from, known_from
-from audioloc.scoring.tracks import NEIGHBOURS, frames_of, score_directions, view_of
+from audioloc.scoring.tracks import NEIGHBOURS, frames_of, position_error, score_directions, view_of
 from audioloc.scoring.truth import Bearings, directions_of, is_timed
 from audioloc.scoring.voices import score_voices
 from audioloc.support.aliases import Floats
 
 FIGURES = {
     "error_deg": "mean error of the directions, in degrees",
+    "position_m": "mean error of the positions on the floor plan, in metres; a miss counts 1",
     "f1": "F1 of directions within 20°, frame by frame (1 is best)",
     "idf1": "the same when each talker may use one track only",
     "found": "share of the fixed talkers that were found",
@@ -75,6 +76,8 @@ def _figures(known: Known, answer: Answer) -> dict[str, float]:
         if array is None:
             raise InputError("Errors depend on the array's shape, which is unknown. Put array.toml beside truth.csv.")
         figures |= score_directions(known.truth, answer.tracks, view_of(array, known.truth))
+    if known.places and answer.places:
+        figures["position_m"] = position_error(known.places, answer.places)
     if known.references and known.mixture and answer.voices is not None:
         if len(rates := known.sample_rates | answer.sample_rates) > 1:
             raise InputError(

@@ -14,7 +14,7 @@ from audioloc.audio.files import AudioFile
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.files import stored_array
-from audioloc.scoring.truth import HEADER, Bearings, read_tracks, read_truth
+from audioloc.scoring.truth import HEADER, Bearings, Places, read_places, read_tracks, read_truth
 from audioloc.scoring.voices import Sound
 from audioloc.support.aliases import Floats
 from audioloc.support.text import printable, read_json
@@ -30,6 +30,7 @@ class Known:
     mixture: Sound | None
     """The first microphone."""
     sample_rates: set[int]
+    places: Places | None = None
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Answer:
     voices: Sequence[Sound] | None = None
     array: Array | None = None
     sample_rates: set[int] = field(default_factory=set)
+    places: Places | None = None
 
 
 def known_from(case: Any) -> Known:
@@ -47,7 +49,8 @@ def known_from(case: Any) -> Known:
     if not isinstance(case, str | os.PathLike):
         if not hasattr(case, "truth"):
             raise InputError("The case comes first: a folder that holds truth.csv, or what simulate() returns.")
-        return Known(case.truth, case.array, list(map(held, case.references)), held(case.mix[:, 0]), {case.sample_rate})
+        sounds = list(map(held, case.references)), held(case.mix[:, 0])
+        return Known(case.truth, case.array, *sounds, {case.sample_rate}, getattr(case, "places", None))
     given = Path(case)
     folder = given.parent if os.path.isfile(given) else given  # noqa: PTH113 (Path.is_file raises on a long name)
     is_table = given != folder and given.suffix.lower() in (".csv", ".tsv", ".txt")
@@ -61,7 +64,8 @@ def known_from(case: Any) -> Known:
     mixes = [given] if given != folder and not is_table else [folder / f"mix{suffix}" for suffix in SUFFIXES]
     mixes = [path for path in mixes if references and path.is_file()][:1]
     mixture = partial(_read, mixes[0], channels_of(array)[0] if array else 0) if mixes else None
-    return Known(read_truth(truth), array, [partial(_read, p) for p in references], mixture, _rates(references + mixes))
+    sounds: list[Sound] = [partial(_read, path) for path in references]
+    return Known(read_truth(truth), array, sounds, mixture, _rates(references + mixes), read_places(truth))
 
 
 def answer_from(result: Any) -> Answer:
@@ -80,7 +84,10 @@ def answer_from(result: Any) -> Answer:
     ids = np.repeat([source.id for source in sources], [len(source.time_s) for source in sources]).astype(int)
     voices = [partial(getattr, source, "audio") for source in sources] if result.settings.get("separate") else None
     # Times are rounded as in tracks.csv, so that a row on the edge of two frames falls the same way.
-    return Answer(Bearings(time_s.round(3), ids, azimuth, elevation), voices, result.array, {result.sample_rate})
+    rows, places = Bearings(time_s.round(3), ids, azimuth, elevation), None
+    if result.array.locates and all(source.position_m is not None for source in sources):
+        places = Places(rows.time_s, ids, np.vstack([np.zeros((0, 3)), *(source.position_m for source in sources)]))
+    return Answer(rows, voices, result.array, {result.sample_rate}, places)
 
 
 def held(samples: Floats) -> Sound:
@@ -106,11 +113,13 @@ def _read_answer(given: Path) -> Answer:
         except (KeyError, TypeError, AttributeError, InputError):
             pass  # another program's summary; the case's array.toml may still tell
     rows = read_tracks(tracks) if tracks.is_file() else None
+    places = read_places(folder / "positions.csv") if (folder / "positions.csv").is_file() else None
     if talkers:  # the truth knows talkers alone, so other sounds are left out
         files = [path for path in files if int(path.stem.removeprefix("source-")) in talkers]
         rows = rows and Bearings(*(column[np.isin(rows.source, list(talkers))] for column in vars(rows).values()))
+        places = places and Places(*(column[np.isin(places.source, list(talkers))] for column in vars(places).values()))
     voices = [partial(_read, path) for path in files] if separated else None
-    return Answer(rows, voices, array, _rates(files))
+    return Answer(rows, voices, array, _rates(files), places)
 
 
 def _numbered(folder: Path, stem: str) -> list[Path]:

@@ -1,5 +1,6 @@
 """Directions against the truth."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from itertools import product
@@ -9,11 +10,12 @@ from scipy.optimize import linear_sum_assignment
 
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import angle_between, normalise, to_front
-from audioloc.scoring.truth import Bearings, directions_of, is_timed
+from audioloc.scoring.truth import Bearings, Places, directions_of, is_timed
 from audioloc.support.aliases import Floats
 
 FRAME_S = 0.1
 GATE_DEG = 20.0
+MISS_M = 1.0
 NEIGHBOURS = (-2, 2, -1, 1, 0)  # a talker counts in a frame only when heard in all of these; the nearest comes last
 
 View = Callable[[Floats], Floats]
@@ -40,6 +42,23 @@ def score_directions(truth: Bearings, found: Bearings, view: View) -> dict[str, 
     if is_timed(truth):
         figures["der"] = diarisation_error(truth, found)
     return figures | {"count_ok": float(len(set(truth.source)) == len(set(found.source)))}
+
+
+def position_error(truth: Places, found: Places) -> float:
+    """Return the mean distance on the floor plan to the nearest position of the same frame, at most MISS_M each.
+
+    For a truth without times, each source's median position stands for it.
+    """
+    known = np.isfinite(truth.position_m[:, :2]).all(axis=1)
+    reported: dict[float, list[Floats]] = defaultdict(list)
+    for frame, place in zip(np.rint(found.time_s / FRAME_S), found.position_m[:, :2], strict=True):
+        reported[frame].append(place)
+    seats = [np.median(found.position_m[found.source == source, :2], axis=0) for source in np.unique(found.source)]
+    errors = [
+        min([MISS_M, *(math.dist(place, other) for other in (seats if np.isnan(frame) else reported[frame]))])
+        for frame, place in zip(np.rint(truth.time_s[known] / FRAME_S), truth.position_m[known, :2], strict=True)
+    ]
+    return float(np.mean(errors or MISS_M))
 
 
 def diarisation_error(truth: Bearings, found: Bearings) -> float:

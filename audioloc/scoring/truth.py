@@ -12,6 +12,7 @@ from audioloc.support.aliases import Floats, Ints
 from audioloc.support.table import Table, read_table
 
 HEADER = "time_s,source,azimuth_deg,elevation_deg"
+SOURCE_COLUMNS = "source", "talker", "speaker", "id"
 MAX_BYTES = 100_000_000
 MAX_TIME_S = 1e7
 
@@ -26,6 +27,27 @@ class Bearings:
     azimuth_deg: Floats
     elevation_deg: Floats
     """NaN where unknown."""
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Where sources were, in the array file's own frame."""
+
+    time_s: Floats
+    source: Ints
+    position_m: Floats
+    """(rows, 3); the height is NaN where unknown."""
+
+
+def read_places(path: str | PathLike[str]) -> Places | None:
+    """Read a positions.csv, or the same columns of a truth.csv. None if there are no x_m and y_m."""
+    table = read_table(path, ("time", "source", "azimuth"), limit=MAX_BYTES)
+    columns = [table.find("time_s", "time"), *map(table.find, ("x_m", "y_m", "z_m"))]
+    if None in columns[1:3]:
+        return None
+    unknown = [np.nan] * len(table.rows)
+    time_s, *xyz = (unknown if column is None else table.numbers(column, blank=np.nan) for column in columns)
+    return Places(np.array(time_s), _sources(table), np.column_stack(xyz))
 
 
 def is_timed(rows: Bearings) -> bool:
@@ -68,18 +90,20 @@ def read_tracks(path: str | PathLike[str]) -> Bearings:
     return rows
 
 
-def truth_csv(rows: Bearings) -> str:
-    """Return the text of a truth.csv."""
-    lines = (
+def truth_csv(rows: Bearings, places: Places | None = None) -> str:
+    """Return the text of a truth.csv. places: of the same rows."""
+    lines = [
         f"{time_s:.2f},{source},{azimuth:.2f},{elevation + 0.0:.2f}".replace("nan", "")
         for time_s, source, azimuth, elevation in zip(*vars(rows).values(), strict=True)
-    )
-    return "\n".join([HEADER, *lines]) + "\n"
+    ]
+    if places:
+        lines = [f"{line},{x:.3f},{y:.3f},{z:.3f}" for line, (x, y, z) in zip(lines, places.position_m, strict=True)]
+    return "\n".join([HEADER + ",x_m,y_m,z_m" * bool(places), *lines]) + "\n"
 
 
 def _read(path: str | PathLike[str]) -> tuple[Table, Bearings]:
     table = read_table(path, ("time", "source", "azimuth", "elevation"), limit=MAX_BYTES)
-    source = table.find("source", "talker", "speaker", "id")
+    source = table.find(*SOURCE_COLUMNS)
     azimuth = table.find("azimuth_deg", "azimuth")
     if source is None or azimuth is None:
         missing = "source" if source is None else "azimuth_deg"
@@ -99,15 +123,21 @@ def _read(path: str | PathLike[str]) -> tuple[Table, Bearings]:
             )
         return values
 
+    return table, Bearings(
+        optional("time", "s", -1, MAX_TIME_S),
+        _sources(table),
+        np.array(table.numbers(azimuth), float),
+        optional("elevation", "deg", -90, 90),
+    )
+
+
+def _sources(table: Table) -> Ints:
+    if (source := table.find(*SOURCE_COLUMNS)) is None:
+        raise InputError(f"{table.name} has no source column. Add one.")
     labels = [row[source] for row in table.rows]
     if "" in labels:
         raise InputError(f"{table.name}, line {table.lines[labels.index('')]} has no source. Give a number or a name.")
     numbers = {label: number for number, label in enumerate(dict.fromkeys(labels), 1)}
     if all(label.isdecimal() and len(label) < 10 for label in numbers):
         numbers = {label: int(label) for label in numbers}
-    return table, Bearings(
-        optional("time", "s", -1, MAX_TIME_S),
-        np.array([numbers[label] for label in labels], int),
-        np.array(table.numbers(azimuth), float),
-        optional("elevation", "deg", -90, 90),
-    )
+    return np.array([numbers[label] for label in labels], int)

@@ -106,6 +106,4 @@ def _scene(tracks: list[Track], time_s: Floats) -> Scene:
             directions.append(normalise(path[:, :3]) * path[:, 3:])
             activity.append(sounds(MARGIN_S))
     shape = len(sources), len(time_s)
-    return Scene(
-        tuple(sources), np.reshape(directions, (*shape, 3)), np.reshape(activity, shape).astype(float)
-    )
+    return Scene(tuple(sources), np.reshape(directions, (*shape, 3)), np.reshape(activity, shape).astype(float))

@@ -98,7 +98,9 @@ class OnlineBand:
             self._learnt = np.stack([*(known.get(s, 0 * background) for s in scene.sources), background], axis=1)
             self._start = np.concatenate([self._priors.talkers(directions), self._priors.background], axis=1)
             self._sources, self._places = scene.sources, directions.copy()
-        for k in np.flatnonzero(np.linalg.norm(directions - self._places, axis=1) > 2 * np.sin(np.radians(MOVE_DEG) / 2)):
+        for k in np.flatnonzero(
+            np.linalg.norm(directions - self._places, axis=1) > 2 * np.sin(np.radians(MOVE_DEG) / 2)
+        ):
             self._learnt[:, k] *= KEPT_ON_MOVING
             self._start[:, k] = self._priors.talkers(directions[k, None])[:, 0]
             self._places[k] = directions[k]

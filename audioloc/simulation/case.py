@@ -9,7 +9,7 @@ import soundfile as sf
 
 from audioloc.geometry.array import Array
 from audioloc.geometry.files import array_toml
-from audioloc.scoring.truth import Bearings, truth_csv
+from audioloc.scoring.truth import Bearings, Places, truth_csv
 from audioloc.simulation.room import Room
 from audioloc.support import staging
 from audioloc.support.aliases import Floats
@@ -30,6 +30,8 @@ class Case:
     truth: Bearings
     room: Room = field(repr=False)
     """What it was made from, for the drawings. Not public."""
+    places: Places | None = field(default=None, repr=False)
+    """The positions of `truth`, if the array can tell them. Not public."""
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> Path:
         """Write the case folder and return its path. `force` replaces an earlier case there."""
@@ -50,5 +52,5 @@ def write_case(case: Case, folder: Path) -> None:
     if measured := case.array.hearing.get("responses"):  # a copy, so that the folder can move
         measured = Path(shutil.copyfile(measured, folder / "responses.sofa")).name
     (folder / "array.toml").write_text(array_toml(case.array, measured), encoding="utf-8")
-    (folder / "truth.csv").write_text(truth_csv(case.truth), encoding="utf-8")
+    (folder / "truth.csv").write_text(truth_csv(case.truth, case.places), encoding="utf-8")
     (folder / "room.png").write_bytes(png_bytes(plot_room(case.room)))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from audioloc.geometry.directions import angles
-from audioloc.scoring.truth import Bearings
+from audioloc.scoring.truth import Bearings, Places
 from audioloc.simulation.case import Case
 from audioloc.simulation.images import room_images
 from audioloc.simulation.motion import flight_time, turned
@@ -84,10 +84,11 @@ def render(room: Room, dry: list[Floats], progress: Progress | None = None) -> C
     mix *= (gains * PEAK / peak)[:, None]
     for reference in references:
         reference *= gains[0] * PEAK / peak
-    return Case(np.ascontiguousarray(mix.T), rate, array, references, _truth(room, active), room)
+    truth, places = _truth(room, active)
+    return Case(np.ascontiguousarray(mix.T), rate, array, references, truth, room, places if array.locates else None)
 
 
-def _truth(room: Room, active: list[Bools]) -> Bearings:
+def _truth(room: Room, active: list[Bools]) -> tuple[Bearings, Places]:
     """Return where the direct sound comes from as it reaches the array's centroid, in the array's own frame."""
     time_s = np.arange(int(np.ceil(room.seconds * TRUTH_ROWS_PER_S))) / TRUTH_ROWS_PER_S
     centre, turn = room.mount.route.at(time_s), room.mount.turn.at(time_s)[:, 0]
@@ -95,12 +96,15 @@ def _truth(room: Room, active: list[Bools]) -> Bearings:
     for index, talker in enumerate(room.talkers):
         sent_s = time_s - flight_time(talker.route, centre, time_s)
         frames = np.floor(sent_s / FRAME_S).astype(int).clip(-1, len(active[index]))
-        azimuth, elevation = angles(turned(talker.route.at(sent_s) - centre, -turn))
-        table = np.column_stack([time_s, np.full_like(time_s, index + 1), azimuth, elevation])
+        offsets = turned(talker.route.at(sent_s) - centre, -turn)
+        table = np.column_stack(
+            [time_s, np.full_like(time_s, index + 1), *angles(offsets), offsets + room.mount.array.centre]
+        )
         rows.append(table[np.append(active[index], False)[frames]])
     table = np.concatenate(rows)
-    time_s, source, azimuth, elevation = table[np.argsort(table[:, 0], kind="stable")].T
-    return Bearings(time_s, source.astype(int), azimuth.round(2) % 360, elevation.round(2))
+    time_s, source, azimuth, elevation, *xyz = table[np.argsort(table[:, 0], kind="stable")].T
+    bearings = Bearings(time_s, source.astype(int), azimuth.round(2) % 360, elevation.round(2))
+    return bearings, Places(time_s, bearings.source, np.column_stack(xyz).round(3))
 
 
 def _shift_phases(mix: Floats, degrees: Floats) -> None:
