@@ -43,8 +43,8 @@ def calibrate(audio: Audio, *, sample_rate: int | None = None) -> Array:
     audio: a file, a list with one file per channel, or (samples, channels) with their `sample_rate`.
     """
     array = _estimate(*open_source(audio, sample_rate))
-    for caveat in array.caveats:
-        warnings.warn(caveat, stacklevel=2)
+    for doubt in array.caveats:
+        warnings.warn(doubt, stacklevel=2)
     return array
 
 
@@ -56,7 +56,7 @@ def open_or_estimate(
 
 
 def _estimate(source: SoundSource, subject: str) -> Array:
-    """Return the array, with `estimated` set unless it is a preset, and its doubts in `caveats`. subject: for messages."""
+    """Return the array, `estimated` unless it is a preset, with its doubts in `caveats`. subject: for messages."""
     excerpts = Excerpts(source.blocks, source.sample_rate, source.length, source.channel_count)
     if excerpts.channel_count == 1:
         raise InputError(

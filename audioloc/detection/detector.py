@@ -7,11 +7,11 @@ import numpy as np
 
 from audioloc.detection import likelihood
 from audioloc.detection.cells import LEAST_BINS, Cells
-from audioloc.detection.manifold import Manifold
+from audioloc.detection.manifold import Manifold, softened
 from audioloc.detection.noise import SteadyNoise
 from audioloc.detection.wide import LagSearch
 from audioloc.geometry.array import Array
-from audioloc.geometry.directions import from_slowness, to_points, to_slowness
+from audioloc.geometry.directions import from_slowness, to_slowness
 from audioloc.geometry.sofa import Measured
 from audioloc.geometry.steering import SPEED_OF_SOUND, is_plain, steering_vectors
 from audioloc.support.aliases import Bools, Complexes, Floats, Ints
@@ -29,7 +29,6 @@ LEVEL = (
 STEADY_SHARE = 0.1  # a wave with fewer loud cells, where the steady noise comes from, is that noise
 STEADY_GAIN = 8.0  # nats that a steady source must gain: one clean tone gives more
 BIAS, SCATTER = 0.012, 0.05  # a wave is off by this slowness at best, plus this variance for one nat of gain
-BODY_M = 0.35  # no two talkers stand closer on the floor plan
 MOST_AT_ONCE = 6
 STEADY_CONTRAST = 30.0  # stationary noise all but never stands this far above its own floor
 
@@ -94,6 +93,9 @@ class Detector:
             waves = [
                 w for w in waves if w.contrast > STEADY_SHARE or math.dist(w.slowness, steady.slowness) > SAME_PEAK
             ]
+        if self._search:
+            places = self._search.remember([wave.slowness for wave in waves], [wave.gain for wave in waves])
+            waves = [replace(wave, slowness=at) for wave, at in zip(waves, places, strict=True) if at is not None]
         return waves + self._steady
 
     def _possible(self, slowness: Floats) -> Floats:
@@ -136,6 +138,7 @@ class Detector:
         """Fit the mixture to (cells, mics). electrical: the cells that may be a signal common to all channels."""
         if len(bins) < LEAST_BINS:
             return []
+        spectra = softened(self._array, spectra)
         whitened = likelihood.whiten(spectra, bins, field.inverse)
         grid, fitting = self._grid, field.fits
         if self._search:
@@ -194,7 +197,7 @@ class Detector:
                 detections.append(
                     Detection(slowness, self._variance(curvature, gain), gain, owned @ loud / owned.sum())
                 )
-        return _unstacked(self._array, detections) if self._array.locates else detections
+        return detections
 
     def _peaks(self, points: Floats, gains: Floats, bins: Ints) -> list[int]:
         """Return the best grid point, and far ones that are nearly as good: a narrow band has grating lobes."""
@@ -240,13 +243,6 @@ def _fits(grid: _Grid, null: Complexes | None) -> Floats:
 
 def _nearest(points: Floats, slowness: Floats) -> int:
     return int(((points - slowness) ** 2).sum(axis=1).argmin())
-
-
-def _unstacked(array: Array, detections: list[Detection]) -> list[Detection]:
-    """Leave out what lies straight above or below a stronger wave: its image in floor, ceiling or a row of microphones."""
-    spots = [to_points(array, from_slowness(array, wave.slowness))[:2] for wave in detections]
-    placed = list(zip(detections, spots, strict=True))
-    return [w for w, spot in placed if not any(o.gain > w.gain and math.dist(spot, at) < BODY_M for o, at in placed)]
 
 
 def search_grid(rank: int, phase_spread: float) -> Floats:

@@ -182,7 +182,7 @@ def slopes(
     model: Floats,
     share: float,
 ) -> tuple[Floats, float, Floats, Floats]:
-    """From a `local_fit`, return a new member's ratios, its next share, and the log-likelihood's gradient and curvature."""
+    """From a `local_fit`, return a new member's ratios and next share, and the gradient and curvature of the fit."""
     ratio, curvature = np.empty(len(model), np.float32), np.zeros((3, 3))
     gradient, total = np.zeros(3), 0.0
     for n in range(len(model)):

@@ -16,6 +16,11 @@ NUDGE = 0.002  # slowness, for the finite differences of a small array
 LONGEST_STEP = 0.2  # slowness
 
 
+def softened(array: Array, spectra: Complexes) -> Complexes:
+    """Halve in decibels the levels of microphones across a room: those depend on which way a talker faces."""
+    return spectra * (abs(spectra) + 1e-30) ** -0.5 if array.locates else spectra
+
+
 class Manifold:
     """The array's response as a function of the slowness. confine: returns the nearest slowness that is allowed."""
 
@@ -25,7 +30,8 @@ class Manifold:
 
     def at(self, slowness: Floats) -> Complexes:
         """Return (bins, points, mics) for (points, 3)."""
-        return response(self._array, from_slowness(self._array, slowness), self._frequencies, single=True)
+        a = response(self._array, from_slowness(self._array, slowness), self._frequencies, single=True)
+        return softened(self._array, a)
 
     def climb(
         self,

@@ -1,23 +1,28 @@
 """Where a wide array should look: near-field SRP-PHAT, from coarse to fine.
 
-Its peaks are a centimetre wide, so no grid could touch them all. Space is cut into boxes instead. A box scores, for each
-pair of microphones, the best cross-correlation over all the delays that it holds, and the best boxes are cut again.
+Its peaks are a centimetre wide, so no grid could touch them all. Space is cut into boxes instead. A box scores, for
+each pair of microphones, the best cross-correlation over all the delays that it holds, and the best are cut again.
 """
 
+import math
 from itertools import product
 
 import numpy as np
 from scipy import fft
 
 from audioloc.geometry.array import Array
-from audioloc.geometry.directions import from_slowness, to_points, to_slowness
+from audioloc.geometry.directions import from_points, from_slowness, to_points, to_slowness
 from audioloc.geometry.models import SPEED_OF_SOUND, phasors
 from audioloc.geometry.selection import spread_out
 from audioloc.support.aliases import Complexes, Floats, Ints
 from audioloc.support.kernels import kernel
 
 MOST_MICS = 10  # the cost grows with the square of their number
-PEAKS = 4
+PEAKS = 3
+SPOTS, MEMORY = 5, 0.97  # places that are remembered, and the share of their gain that outlasts an interval
+FOLLOWING = 10.0  # a wave with more than one in this many of a spot's gain takes the spot with it
+NEARBY, SAME_SPOT = 0.5, 1.5  # of the first boxes' side: that of the boxes around a spot, and the reach of a spot
+BODY_M = 0.35  # no two talkers stand closer on the floor plan
 LAG_M = 0.006  # of path: an eighth of the shortest wavelength
 WIDTHS = 8  # of the running maxima, which are 1, 2, 4 and so on lags wide
 BOX_M, BOX = 0.2, (0.04, 0.08)  # the first boxes' side at the centre, and its bounds as a slowness
@@ -75,27 +80,70 @@ class LagSearch:
         self._corners = np.unique(
             np.array(list(product([-1, 1], repeat=3))) * (np.arange(3) < self.region.size), axis=0
         )
-        self._cuts = int(np.ceil(np.log2(self._side * array.focus_m / LAG_M)))
         self._entries = self._entries_of(self._boxes, self._side)
+        self._array, self._spots, self._gains = array, np.zeros((0, 3)), np.zeros(0)
+        self._around = NEARBY * self._side * np.unique(np.array(list(product([-1, 0, 1], repeat=3))) * self._corners[-1], axis=0)
 
     def peaks(self, spectra: Complexes, bins: Ints, weights: Floats) -> Floats:
-        """Return (PEAKS, 3) slowness vectors for (cells, mics). Each is sought in the cells that the earlier ones leave."""
+        """Return slowness vectors (peaks, 3) for (cells, mics). Each is sought in the cells that the earlier ones leave.
+
+        After the strongest anywhere come those where sources were heard lately: a faint one is lost among all boxes.
+        """
         phases = spectra[:, self._mics] / (abs(spectra[:, self._mics]) + 1e-30)
-        found = []
+        found: list[Floats] = []
         for _ in range(PEAKS):
             cross = _cross_spectra(phases, bins + self._first, weights, self._pairs, self._size // 2 + 1)
             maxima = _running_maxima(fft.irfft(cross, self._size).take(self._lags, axis=1)).ravel()
-            boxes, side, scores = self._boxes, self._side, _sums(maxima, self._entries)
-            for _ in range(self._cuts):
-                side /= 2
-                best = boxes[np.argpartition(scores, -KEPT_BOXES)[-KEPT_BOXES:]]
-                boxes = (best[:, None] + side / 2 * self._corners).reshape(-1, 3)
-                scores = _sums(maxima, self._entries_of(boxes, side))
-            found.append(peak := self.region.nearest(boxes[scores.argmax()]))
+            found.append(peak := self._best(maxima, self._boxes, self._entries, self._side))
             metres = np.linalg.norm(self._focus * peak / np.sqrt(1 - peak @ peak) - self._places, axis=1) * self._lag_m
             beam = np.vecdot(phasors(-metres, self._frequencies)[bins], phases) / len(self._mics)
             weights = weights * (1 - abs(beam) ** 2) ** 2
+        for spot in self._spots:
+            if np.linalg.norm(found - spot, axis=1).min() > NEARBY * self._side:
+                boxes, side = spot + self._around, NEARBY * self._side
+                found.append(self._best(maxima, boxes, self._entries_of(boxes, side), side))
         return np.array(found)
+
+    def remember(self, waves: list[Floats], gains: list[float]) -> list[Floats | None]:
+        """Take an interval's slowness vectors with their gains, and return where their sources are.
+
+        What lies above or below a better known spot is its image in floor, ceiling or a plane of microphones.
+        It is given that spot's height, or None if the source has a stronger wave already.
+        """
+        self._gains *= MEMORY
+        own = []
+        for slowness, gain in zip(waves, gains, strict=True):
+            gaps = np.linalg.norm(self._spots - slowness, axis=1)
+            if gaps.min(initial=1) > SAME_SPOT * self._side:
+                self._spots, self._gains = np.vstack([self._spots, slowness]), np.append(self._gains, 0)
+            own.append(spot := int(np.linalg.norm(self._spots - slowness, axis=1).argmin()))
+            self._gains[spot] += gain
+            self._spots[spot] += min(FOLLOWING * gain / self._gains[spot], 1) * (slowness - self._spots[spot])
+        places = self._unstacked(waves, gains, own) if self._array.locates and waves else [*waves]
+        kept = np.argsort(-self._gains)[:SPOTS]
+        self._spots, self._gains = self._spots[kept], self._gains[kept]
+        return places
+
+    def _unstacked(self, waves: list[Floats], gains: list[float], own: list[int]) -> list[Floats | None]:
+        array = self._array
+        points, spots = (to_points(array, from_slowness(array, np.array(each))) for each in (waves, self._spots))
+        masters = (self._gains * (np.linalg.norm(points[:, None, :2] - spots[:, :2], axis=2) < BODY_M)).argmax(axis=1)
+        places: list[Floats | None] = []
+        for point, gain, spot, master in zip(points, gains, own, masters, strict=True):
+            rivals = np.linalg.norm(points[:, :2] - point[:2], axis=1) < BODY_M
+            if master != spot and math.dist(point[:2], spots[master, :2]) < BODY_M:
+                point[2] = spots[master, 2]
+            places.append(None if np.any(rivals & (np.array(gains) > gain)) else to_slowness(array, from_points(array, point)))
+        return places
+
+    def _best(self, maxima: Floats, boxes: Floats, entries: Ints, side: float) -> Floats:
+        scores = _sums(maxima, entries)
+        while side * self._focus > 1:
+            side /= 2
+            best = boxes[np.argpartition(scores, -min(KEPT_BOXES, len(scores)))[-KEPT_BOXES:]]
+            boxes = (best[:, None] + side / 2 * self._corners).reshape(-1, 3)
+            scores = _sums(maxima, self._entries_of(boxes, side))
+        return self.region.nearest(boxes[scores.argmax()])
 
     def _entries_of(self, boxes: Floats, side: float) -> Ints:
         geometry = self._places, self._focus, self.region.shell, self.region.size

@@ -16,7 +16,7 @@ def plot_floor(result: Result) -> Figure:
     """Draw from above, in the array file's own frame. A source's number stands where it was last heard."""
     figure, array = new_figure(4.8, 4.8), result.array
     axes = tidy(figure.subplots())
-    axes.scatter(*array.positions[:, :2].T, s=22, marker="s", color=INK, zorder=3)
+    axes.scatter(array.positions[:, 0], array.positions[:, 1], s=22, marker="s", color=INK, zorder=3)
     gaps = np.linalg.norm(array.positions[:, None, :2] - array.positions[:, :2], axis=2)
     leaders, channels = (gaps < CLUSTER * gaps.max()).argmax(axis=1), np.array(channels_of(array))
     for leader in np.unique(leaders):

@@ -49,8 +49,8 @@ def known_from(case: Any) -> Known:
     if not isinstance(case, str | os.PathLike):
         if not hasattr(case, "truth"):
             raise InputError("The case comes first: a folder that holds truth.csv, or what simulate() returns.")
-        sounds = list(map(held, case.references)), held(case.mix[:, 0])
-        return Known(case.truth, case.array, *sounds, {case.sample_rate}, getattr(case, "places", None))
+        voices, mix = list(map(held, case.references)), held(case.mix[:, 0])
+        return Known(case.truth, case.array, voices, mix, {case.sample_rate}, getattr(case, "places", None))
     given = Path(case)
     folder = given.parent if os.path.isfile(given) else given  # noqa: PTH113 (Path.is_file raises on a long name)
     is_table = given != folder and given.suffix.lower() in (".csv", ".tsv", ".txt")
