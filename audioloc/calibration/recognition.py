@@ -8,12 +8,14 @@ from audioloc.support.aliases import Complexes, Floats
 
 WINDOW_S = 0.032
 LEAST_FRAMES = 20
-LOW_HZ, MIDDLE_HZ, HIGH_HZ = (150, 600), (200, 3000), (1500, 4000)
-IN_PHASE = {2: 0.6, 4: 0.25}  # by channel count: the mean cosine of twice the phase difference, which any delay spoils
+LOW_HZ, MIDDLE_HZ, HIGH_HZ = (150, 600), (200, 3000), (2000, 5000)
+IN_PHASE_ONSETS, IN_PHASE_TAILS = 0.2, 0.45  # of B-format, and of a coincident pair, which shares even diffuse sound
 DIPOLE_POWER = {"ambix": 1.0, "fuma": 2.0}  # X, Y and Z together over W, from whatever directions sound comes
-LEEWAY, EXACT = 1.4, 1.05  # factors by which a microphone may miss that, and an encoder
-ALIKE = 0.5  # low coherence that all pairs of pressure or cardioid capsules exceed, and dipoles do not
-PANNED_DB, CHANGING_DB = 4.0, 1.5  # a level difference, or a spread of it, that no error of gain explains
+LEEWAY = {"ambix": (0.6, 1.5), "fuma": (1.35, 2.45)}  # what a microphone may make of that; pressure capsules have 3
+EXACT = 1.05  # the factor by which an encoder may miss it
+ALIKE = 0.4  # the mean low coherence that pressure or cardioid capsules exceed, and dipoles only in a dry room
+ONSETS = 0.03  # the share of the cells that are taken as direct sound
+PANNED_DB, CHANGING_DB = 4.0, 3.0  # a level difference, or a spread of it, that no error of gain explains
 NAMES = {"ambix": "Ambisonic B-format (AmbiX)", "fuma": "Ambisonic B-format (FuMa)"}
 NAMES["xy"] = "a stereo pair that differs in level alone"
 
@@ -32,20 +34,20 @@ def recognise(samples: Floats, sample_rate: int) -> str | None:
     swelling = total > np.roll(total, 2)
     if min((loud & swelling).sum(), (loud & ~swelling).sum()) < LEAST_FRAMES:
         return None
-    if _in_phase(high[loud & swelling]) < IN_PHASE[spectra.shape[2]]:
-        return ""
-    shares = power / (total[:, None] + 1e-30)
+    rising, falling = loud & swelling, loud & ~swelling
     if count == 2:
-        gap_db = 10 * np.log10((shares[loud, 0] + 1e-3) / (shares[loud, 1] + 1e-3))
-        return "xy" if abs(gap_db.mean()) > PANNED_DB or gap_db.std() > CHANGING_DB else ""
+        return "xy" if _in_phase(high[falling]) > IN_PHASE_TAILS and _is_panned(_onsets(middle)) else ""
 
     # Direct sound and its tail must agree: raw capsules may have the ratio for one direction, but not for all at once.
-    ratios = np.array([1 / (shares[loud & part, 0].mean() + 1e-9) - 1 for part in (swelling, ~swelling)]) + 1e-9
-    tails = low[loud & ~swelling].reshape(-1, 4)
-    tails = tails / (np.linalg.norm(tails, axis=0) + 1e-30)
-    leeway = EXACT if (tails.T @ tails.conj()).real.min() > ALIKE else LEEWAY
+    ratios = np.array([1 / ((power[part, 0] / total[part]).mean() + 1e-9) - 1 for part in (rising, falling)]) + 1e-9
     name = min(DIPOLE_POWER, key=lambda name: abs(np.log(ratios / DIPOLE_POWER[name]).mean()))
-    return name if abs(np.log(ratios / DIPOLE_POWER[name])).max() < np.log(leeway) else ""
+    tails = low[falling].reshape(-1, 4)
+    tails = tails / (np.linalg.norm(tails, axis=0) + 1e-30)
+    is_alike = (tails.T @ tails.conj()).real[np.triu_indices(4, 1)].mean() > ALIKE
+    least, most = (DIPOLE_POWER[name] / EXACT, DIPOLE_POWER[name] * EXACT) if is_alike else LEEWAY[name]
+    if not least < ratios.min() <= ratios.max() < most:
+        return ""
+    return name if _in_phase(_onsets(high)) > IN_PHASE_ONSETS else None
 
 
 def caveat(name: str) -> str:
@@ -77,11 +79,23 @@ def _whitened(spectra: Complexes, frequencies: Floats, band: tuple[int, int]) ->
     return part / np.sqrt((abs(part) ** 2).sum(axis=(0, 2))[:, None] + 1e-30)
 
 
+def _onsets(spectra: Complexes) -> Complexes:
+    """Return the cells of (frames, bins, channels) that rise most above the frames before."""
+    power = np.vecdot(spectra, spectra).real
+    rise = power[4:] / (power[2:-2] + power[:-4] + np.median(power, axis=0) + 1e-30)
+    return spectra[4:][rise >= np.quantile(rise, 1 - ONSETS)]
+
+
+def _is_panned(cells: Complexes) -> bool:
+    low, middle, high = np.quantile(20 * np.log10(np.divide(*(abs(cells.T) + 1e-12))), [0.15, 0.5, 0.85])
+    return bool(abs(middle) > PANNED_DB or high - low > CHANGING_DB)
+
+
 def _in_phase(spectra: Complexes) -> float:
-    """Return 1 if the stronger half of the cells have all channels in phase or inverted, and 0 for random phases."""
-    cells = spectra.reshape(-1, spectra.shape[2]).astype(complex)
+    """Return 1 if all cells have their channels in phase or inverted, and 0 for random phases, as delays give."""
+    cells = spectra.reshape(-1, spectra.shape[-1]).astype(complex)
     power = np.vecdot(cells, cells).real + 1e-60
-    squares = (cells**2 / power[:, None])[power >= np.median(power)]
+    squares = (cells**2 / power[:, None])[power >= np.median(power)]  # the rest may be hiss
     pairs = np.triu_indices(cells.shape[1], 1)
     return float(
         (squares.T @ squares.conj()).real[pairs].sum() / ((abs(squares).T @ abs(squares))[pairs].sum() + 1e-30)

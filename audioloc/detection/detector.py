@@ -7,6 +7,8 @@ import numpy as np
 
 from audioloc.detection import likelihood
 from audioloc.detection.cells import LEAST_BINS, Cells
+from audioloc.detection.intensity import with_elevations
+from audioloc.geometry.models import Capsules
 from audioloc.detection.manifold import Manifold, softened
 from audioloc.detection.noise import SteadyNoise
 from audioloc.detection.wide import LagSearch
@@ -197,6 +199,11 @@ class Detector:
                 detections.append(
                     Detection(slowness, self._variance(curvature, gain), gain, owned @ loud / owned.sum())
                 )
+        if detections and "ambisonics" in self._array.hearing and isinstance(model := self._array.model, Capsules):
+            shares = np.array([part / mixture for part, wave in zip(parts, waves, strict=True) if wave[2] > 0])
+            directions = np.array([wave.slowness for wave in detections])
+            directions = with_elevations(directions, shares, model.gains, spectra, weights)
+            return [replace(wave, slowness=at) for wave, at in zip(detections, directions, strict=True)]
         return detections
 
     def _peaks(self, points: Floats, gains: Floats, bins: Ints) -> list[int]:

@@ -59,7 +59,7 @@ def checked_positions(positions: Any, unit: str, *, may_coincide: bool = False) 
             f"The array is {width:.4g} m wide, over the limit of {limit:g} m. If the numbers are not metres, "
             'say so: unit = "cm" or unit = "mm" in TOML, a header such as "x (cm)" in a table, 5cm in a shorthand.'
             + ' If they are, say that in the same way: unit = "m".'
-            * (width <= MAX_STATED_WIDTH)
+            * bool(width <= MAX_STATED_WIDTH)
         )
     close = np.argwhere(np.triu(distances < MIN_GAP, 1))
     if len(close) and not may_coincide:

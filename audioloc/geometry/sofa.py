@@ -147,14 +147,16 @@ def _measured(path: Path, file: Any) -> Measured:
 
 
 def _without_delays(responses: Floats, rate: float) -> tuple[Complexes, Floats]:
-    """Return the spectra of (measured, mics, taps), each moved so that its onset is at time 0, and those onsets."""
+    """Return the spectra of (measured, mics, taps), each moved to centre on time 0, and those moves in samples."""
     before, size = round(BEFORE_S * rate), 2 * round(KEPT_S * rate / 2)
     peaks = abs(responses).max(axis=2, keepdims=True)
     starts = (abs(responses) >= peaks / 2).argmax(axis=2)
     padded = np.pad(responses, ((0, 0), (0, 0), (before, size)))
     cut = np.take_along_axis(padded, starts[..., None] + np.arange(size), axis=2) / peaks.mean()
-    turns = np.exp(2j * np.pi * np.arange(size + 1) * before / (2 * size)).astype(np.complex64)
-    return np.fft.rfft(cut, 2 * size) * turns, starts.astype(float)
+    weights = cut**4  # their centre is near the peak, and unlike it does not jump from one direction to the next
+    centres = weights @ np.arange(size) / (weights.sum(axis=2) + 1e-30)
+    turns = np.exp(1j * np.multiply.outer(centres, np.pi * np.arange(size + 1) / size, dtype=np.float32))
+    return np.fft.rfft(cut, 2 * size) * turns, starts + centres
 
 
 def _optional(file: Any, name: str, default: list[int]) -> Floats:

@@ -113,7 +113,7 @@ def test_sound_that_cannot_fix_the_geometry_gets_a_warning_and_still_voices(soun
         (lambda voice: np.c_[voice, 0 * voice], "only channel 0 has sound"),
         (lambda voice: np.c_[voice, voice, voice / 2], "same signal"),
         (lambda voice: np.c_[voice, voice[::-1]], "unrelated"),
-        (lambda voice: np.c_[voice + voice[::-1] / 3, voice / 3 + voice[::-1]], "no delay"),
+        (lambda voice: np.c_[voice + voice[::-1] / 30, voice + voice[::-1] / 10], "no delay"),
         (lambda voice: np.zeros((RATE, 4)), "silent"),
         (lambda voice: np.c_[voice, voice].T, "Transpose"),
     ],

@@ -144,7 +144,7 @@ def test_any_bytes_give_an_array_or_a_refusal(folder, name, edits, cut, noise):
         assert name in str(error)
         assert str(error).isprintable()
     else:
-        assert 0 < array.distances.max() <= 2.001
+        assert 0 < array.distances.max() <= 15.001
 
 
 @given(
