@@ -8,12 +8,12 @@ import numpy as np
 from audioloc.detection import likelihood
 from audioloc.detection.cells import LEAST_BINS, Cells
 from audioloc.detection.intensity import with_elevations
-from audioloc.geometry.models import Capsules
 from audioloc.detection.manifold import Manifold, softened
 from audioloc.detection.noise import SteadyNoise
 from audioloc.detection.wide import LagSearch
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_slowness, to_slowness
+from audioloc.geometry.models import Capsules
 from audioloc.geometry.sofa import Measured
 from audioloc.geometry.steering import SPEED_OF_SOUND, is_plain, steering_vectors
 from audioloc.support.aliases import Bools, Complexes, Floats, Ints
@@ -176,7 +176,10 @@ class Detector:
             gains = likelihood.grid_gains(ratios, mixture, TRIAL_SHARE)[:-1] * untried
             if gains.max() < LEAST_GAIN:
                 break
-            fits = [fit(start) for start in [*grid.points[self._peaks(grid.points, gains, bins)], *(hints if not waves else [])]]
+            fits = [
+                fit(start)
+                for start in [*grid.points[self._peaks(grid.points, gains, bins)], *(hints if not waves else [])]
+            ]
             gain, start, share, slowness, curvature, ratio = max(
                 fits, key=lambda each: each[0] * (1 + LEVEL * np.linalg.norm(each[3]))
             )

@@ -82,10 +82,12 @@ class LagSearch:
         )
         self._entries = self._entries_of(self._boxes, self._side)
         self._array, self._spots, self._gains = array, np.zeros((0, 3)), np.zeros(0)
-        self._around = NEARBY * self._side * np.unique(np.array(list(product([-1, 0, 1], repeat=3))) * self._corners[-1], axis=0)
+        self._around = (
+            NEARBY * self._side * np.unique(np.array(list(product([-1, 0, 1], repeat=3))) * self._corners[-1], axis=0)
+        )
 
     def peaks(self, spectra: Complexes, bins: Ints, weights: Floats) -> Floats:
-        """Return slowness vectors (peaks, 3) for (cells, mics). Each is sought in the cells that the earlier ones leave.
+        """Return slowness vectors (peaks, 3) for (cells, mics). Each is sought in the cells that earlier ones leave.
 
         After the strongest anywhere come those where sources were heard lately: a faint one is lost among all boxes.
         """
@@ -119,7 +121,9 @@ class LagSearch:
             own.append(spot := int(np.linalg.norm(self._spots - slowness, axis=1).argmin()))
             self._gains[spot] += gain
             self._spots[spot] += min(FOLLOWING * gain / self._gains[spot], 1) * (slowness - self._spots[spot])
-        places = self._unstacked(waves, gains, own) if self._array.locates and waves else [*waves]
+        places: list[Floats | None] = [*waves]
+        if self._array.locates and waves:
+            places = self._unstacked(waves, gains, own)
         kept = np.argsort(-self._gains)[:SPOTS]
         self._spots, self._gains = self._spots[kept], self._gains[kept]
         return places
@@ -133,7 +137,9 @@ class LagSearch:
             rivals = np.linalg.norm(points[:, :2] - point[:2], axis=1) < BODY_M
             if master != spot and math.dist(point[:2], spots[master, :2]) < BODY_M:
                 point[2] = spots[master, 2]
-            places.append(None if np.any(rivals & (np.array(gains) > gain)) else to_slowness(array, from_points(array, point)))
+            places.append(
+                None if np.any(rivals & (np.array(gains) > gain)) else to_slowness(array, from_points(array, point))
+            )
         return places
 
     def _best(self, maxima: Floats, boxes: Floats, entries: Ints, side: float) -> Floats:
