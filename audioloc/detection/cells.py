@@ -26,15 +26,12 @@ ALIASING = 2.0  # bins end at this multiple of the frequency at which the closes
 FLOOR_RISE = 1.01  # per frame, 3.5 dB a second: slower than speech, faster than a room's noise changes
 REPEAT = 0.5  # a bin whose power differs by less than this share from an interval ago counts for little
 SMOOTH_RATE = 0.25  # per frame, of the power whose minimum is the floor: a mean over 50 ms
-NOISE_MARGIN, NOISE_MEAN = (
-    2.0,
-    10.0,
-)  # times the floor: no weight below the first, and little say in gains below the second
-RECENT_RATE, DECAY = (
-    0.4,
-    0.8,
-)  # per frame: the power of the last 30 ms, and the share of it that may be reverberation now
-GAIN_MEMORY, EVEN_CELLS = 0.995, 30.0  # gains are learnt over 20 s, from a start that is worth this many cells
+NOISE_MARGIN = 2.0  # times the floor, below which a cell has no weight
+NOISE_MEAN = 10.0  # times the floor, below which a cell has little say in the microphones' gains
+RECENT_RATE = 0.4  # per frame, of the recent power: a mean over 30 ms
+DECAY = 0.8  # the share of the recent power that may be reverberation now
+GAIN_MEMORY = 0.995  # per interval: gains are learnt over 20 s
+EVEN_CELLS = 30.0  # that the belief in even gains is worth at the start
 
 
 @dataclass(frozen=True)

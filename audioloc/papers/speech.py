@@ -10,7 +10,7 @@ import numpy as np
 from scipy.signal import ShortTimeFFT, get_window, lfilter
 
 from audioloc import narrowband as nb
-from audioloc.detection.detector import search_grid
+from audioloc.detection.grid import search_grid
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import angle_between, normalise, unit_vectors
 from audioloc.geometry.steering import SPEED_OF_SOUND, diffuse_coherence, steering_vectors

@@ -9,7 +9,7 @@ from scipy.special import eval_legendre, spherical_jn, spherical_yn
 from sofa_files import HEAD, write_sofa
 
 from audioloc import Array, InputError
-from audioloc.detection.detector import search_grid
+from audioloc.detection.grid import search_grid
 from audioloc.geometry.array import keys_of, subarray
 from audioloc.geometry.directions import angles, from_points, from_slowness, to_points, to_slowness, unit_vectors
 from audioloc.geometry.files import array_toml, stored_array

@@ -1,0 +1,110 @@
+"""Grows a mixture of waves over diffuse sound, greedily, so that each wave explains its side lobes away.
+
+A mixture is held as its likelihood ratio in each cell, (cells,), against the field alone.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from audioloc.detection import likelihood
+from audioloc.detection.waves import Trial
+from audioloc.support.aliases import Bools, Floats
+
+MOST_AT_ONCE = 6  # waves in an interval
+TRIAL_SHARE = 0.1  # of the mixture, at which each point is first tried
+LEAST_SHARE = 0.02  # of the mixture, from which a climb starts
+LEAST_GAIN = 3.0  # nats, for a wave to join the mixture
+SAME_PEAK = 0.1  # slowness around a wave in which no other is sought
+LOBE_SHARE = 0.4  # of a peak's gain, that its grating lobe has on the grid: a sharp one falls between the points
+LOBE_GAIN = 8.0  # nats below which a peak may be noise, and its lobes are not worth the time
+LOBES_APART = 0.5  # slowness: a nearer point is on the same lobe's flank
+MOST_LOBES = 3  # that are tried beside a peak
+LEVEL = 0.3  # of its gain, the favour for a lobe in the array's plane over one on its axis, where few sources are
+
+
+@dataclass(frozen=True, slots=True)
+class Wave:
+    slowness: Floats
+    curvature: float
+    """Of the log-likelihood, summed over the coordinates of the slowness."""
+    gain: float
+    """Nats that it added to the mixture when it joined."""
+    share: float
+    """Of the mixture."""
+    ratio: Floats
+    """(cells,): its own likelihood ratio."""
+
+    def over(self, mixture: Floats) -> Floats:
+        """Return the mixture that it has joined."""
+        return (1 - self.share) * mixture + self.share * self.ratio
+
+
+def fit_mixture(trial: Trial, electrical: Bools, hints: list[Floats]) -> tuple[list[Wave], Floats]:
+    """Return the waves in the order in which they joined, and each one's share of each cell, (waves, cells).
+
+    electrical: the cells that may be a signal common to all channels. hints: more places to try for the first wave.
+    """
+    mixture = np.ones(len(electrical), np.float32)
+    if electrical.any():
+        common = np.where(electrical, trial.ratios[:, -1], mixture)
+        share, _ = likelihood.fit_share(common, mixture)
+        mixture = (1 - share) * mixture + share * common
+    waves: list[Wave] = []
+    parts: list[Floats] = []
+    gains, untried = _gains(trial, mixture), np.ones(len(trial.points))
+    while len(waves) < MOST_AT_ONCE and gains.max() >= LEAST_GAIN:
+        starts = [trial.points[gains.argmax()], *(hints if not waves else [])]
+        wave = max((_climbed(trial, start, mixture) for start in starts), key=_merit)
+        left = _gains(trial, wave.over(mixture))
+        rivals = [_climbed(trial, lobe, mixture) for lobe in _lobes(trial.points, gains, left, wave)]
+        untried[gains.argmax()] = 0
+        if (best := max([wave, *rivals], key=_merit)) is not wave:
+            wave, left = best, _gains(trial, best.over(mixture))
+        waves.append(wave)
+        parts = [(1 - wave.share) * part for part in parts] + [wave.share * wave.ratio]
+        untried *= _squared_gaps(trial.points, wave.slowness) > SAME_PEAK**2
+        mixture, gains = wave.over(mixture), left * untried
+
+    owned = np.empty((len(waves), len(mixture)), np.float32)
+    for k, part in enumerate(parts):
+        if k < len(waves) - 1:  # it was drawn towards the waves that joined after it
+            share, others = min(float((part / mixture).mean()), 0.99), np.maximum(mixture - part, 1e-6)
+            slowness, curvature, ratio = trial.climb(waves[k].slowness, others / (1 - share), share)
+            waves[k], part = replace(waves[k], slowness=slowness, curvature=curvature), share * ratio
+            mixture = others + part
+        owned[k] = part / mixture
+    return [wave for wave in waves if wave.gain > 0], owned[[wave.gain > 0 for wave in waves]]
+
+
+def _gains(trial: Trial, mixture: Floats) -> Floats:
+    return likelihood.grid_gains(trial.ratios, mixture, TRIAL_SHARE)[:-1]
+
+
+def _climbed(trial: Trial, start: Floats, mixture: Floats) -> Wave:
+    share, _ = likelihood.fit_share(trial.ratios[:, _squared_gaps(trial.points, start).argmin()].copy(), mixture)
+    slowness, curvature, ratio = trial.climb(start, mixture, max(share, LEAST_SHARE))
+    share, gain = likelihood.fit_share(ratio, mixture)
+    return Wave(slowness, curvature, gain, share, ratio)
+
+
+def _lobes(points: Floats, before: Floats, after: Floats, wave: Wave) -> list[Floats]:
+    """Return the wave's grating lobes: far peaks whose gain it takes away, since they explain the same cells."""
+    lobes: list[Floats] = []
+    if (peak := before.max()) > LOBE_GAIN:
+        taken, last = before - np.maximum(after, 0), wave.slowness
+        while len(lobes) < MOST_LOBES:
+            taken = taken * (_squared_gaps(points, last) > LOBES_APART**2)
+            if taken.max() < LOBE_SHARE * peak:
+                break
+            lobes.append(last := points[taken.argmax()])
+    return lobes
+
+
+def _merit(wave: Wave) -> float:
+    return wave.gain * (1 + LEVEL * float(wave.slowness @ wave.slowness) ** 0.5)
+
+
+def _squared_gaps(points: Floats, slowness: Floats) -> Floats:
+    offsets = points - slowness
+    return np.vecdot(offsets, offsets)
