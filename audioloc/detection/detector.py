@@ -54,6 +54,8 @@ class Detector:
         self._noise: SteadyNoise | None = None
         self._field = self._model.diffuse
         self._steady: list[Detection] = []
+        self._last: list[Floats] = []
+        """The slowness of the latest strong wave, if there was one."""
 
     def step(self, cells: Cells) -> list[Detection]:
         """Return the interval's waves, in the order in which they joined the mixture; the steady come last."""
@@ -68,6 +70,7 @@ class Detector:
         if self._search:
             places = self._search.remember([wave.slowness for wave in waves], [wave.gain for wave in waves])
             waves = [replace(wave, slowness=at) for wave, at in zip(waves, places, strict=True) if at is not None]
+        self._last = [wave.slowness for wave in waves[:1] if wave.gain > STEADY_GAIN] or self._last
         return waves + self._steady
 
     def _sounding(self, cells: Cells) -> list[Detection]:
@@ -79,9 +82,9 @@ class Detector:
             return []
         bins, frames = np.divmod(chosen, len(cells.weights))
         spectra, weights, loud = cells.spectra[frames, bins], by_bin[chosen], cells.contrast[frames, bins] > LOUD
-        hints = [steady.slowness for steady in self._steady]  # beside a null, a peak is too sharp for the grid
+        known = [steady.slowness for steady in self._steady]  # beside a null, a peak is too sharp for the grid
         trial = self._model.trial(self._field, spectra, bins, weights)
-        waves, owned = fit_mixture(trial, ~loud & self._tells_common, hints)
+        waves, owned = fit_mixture(trial, ~loud & self._tells_common, known)
         if waves and "ambisonics" in self._array.hearing and isinstance(model := self._array.model, Capsules):
             directions = with_elevations(np.array([w.slowness for w in waves]), owned, model.gains, spectra, weights)
             waves = [replace(wave, slowness=at) for wave, at in zip(waves, directions, strict=True)]
@@ -93,7 +96,7 @@ class Detector:
             return []
         weights = (1 - 1 / (1 + noise.excess[bins])).astype(np.float32)
         trial = self._model.trial(self._model.diffuse, noise.responses[bins], bins, weights)
-        waves, _ = fit_mixture(trial, np.ones(len(bins), bool), [])
+        waves, _ = fit_mixture(trial, np.ones(len(bins), bool), self._last)
         return [self._detection(wave, 0.0, steady=True) for wave in waves[:1] if wave.gain > STEADY_GAIN]
 
     def _detection(self, wave: Wave, contrast: float, *, steady: bool = False) -> Detection:

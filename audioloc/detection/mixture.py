@@ -3,7 +3,9 @@
 A mixture is held as its likelihood ratio in each cell, (cells,), against the field alone.
 """
 
+import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +23,7 @@ LOBE_GAIN = 8.0  # nats below which a peak may be noise, and its lobes are not w
 LOBES_APART = 0.5  # slowness: a nearer point is on the same lobe's flank
 MOST_LOBES = 3  # that are tried beside a peak
 LEVEL = 0.3  # of its gain, the favour for a lobe in the array's plane over one on its axis, where few sources are
+KNOWN = 0.05  # and for one where a source is known: in a few bins, lobes fit equally well
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,26 +43,28 @@ class Wave:
         return (1 - self.share) * mixture + self.share * self.ratio
 
 
-def fit_mixture(trial: Trial, electrical: Bools, hints: list[Floats]) -> tuple[list[Wave], Floats]:
+def fit_mixture(trial: Trial, electrical: Bools, known: list[Floats]) -> tuple[list[Wave], Floats]:
     """Return the waves in the order in which they joined, and each one's share of each cell, (waves, cells).
 
-    electrical: the cells that may be a signal common to all channels. hints: more places to try for the first wave.
+    electrical: the cells that may be a signal common to all channels.
+    known: the slowness of sources that were heard otherwise. The first wave is also tried there.
     """
     mixture = np.ones(len(electrical), np.float32)
     if electrical.any():
         common = np.where(electrical, trial.ratios[:, -1], mixture)
         share, _ = likelihood.fit_share(common, mixture)
         mixture = (1 - share) * mixture + share * common
+    merit = partial(_merit, known=known)
     waves: list[Wave] = []
     parts: list[Floats] = []
     gains, untried = _gains(trial, mixture), np.ones(len(trial.points))
     while len(waves) < MOST_AT_ONCE and gains.max() >= LEAST_GAIN:
-        starts = [trial.points[gains.argmax()], *(hints if not waves else [])]
-        wave = max((_climbed(trial, start, mixture) for start in starts), key=_merit)
+        starts = [trial.points[gains.argmax()], *(known if not waves else [])]
+        wave = max((_climbed(trial, start, mixture) for start in starts), key=merit)
         left = _gains(trial, wave.over(mixture))
         rivals = [_climbed(trial, lobe, mixture) for lobe in _lobes(trial.points, gains, left, wave)]
         untried[gains.argmax()] = 0
-        if (best := max([wave, *rivals], key=_merit)) is not wave:
+        if (best := max([wave, *rivals], key=merit)) is not wave:
             wave, left = best, _gains(trial, best.over(mixture))
         waves.append(wave)
         parts = [(1 - wave.share) * part for part in parts] + [wave.share * wave.ratio]
@@ -101,8 +106,9 @@ def _lobes(points: Floats, before: Floats, after: Floats, wave: Wave) -> list[Fl
     return lobes
 
 
-def _merit(wave: Wave) -> float:
-    return wave.gain * (1 + LEVEL * float(wave.slowness @ wave.slowness) ** 0.5)
+def _merit(wave: Wave, known: list[Floats]) -> float:
+    is_known = any(math.dist(wave.slowness, place) < SAME_PEAK for place in known)
+    return wave.gain * (1 + LEVEL * math.hypot(*wave.slowness) + KNOWN * is_known)
 
 
 def _squared_gaps(points: Floats, slowness: Floats) -> Floats:

@@ -28,6 +28,7 @@ def is_background(group: Group, loudest: float) -> bool:
 
 def echo_bound(rows: Rows, source: Rows, rank: int) -> float:
     """Return the credit that an echo of `source` could have earned at the places and times of `rows`."""
+    source = source[~source["steady"]]  # the detector cancels steady noise, and with it its echoes
     times, others = rows["interval"], source["interval"]
     beside = nearest(times, others)
     during = abs(times[beside] - others) <= REACH
@@ -36,8 +37,6 @@ def echo_bound(rows: Rows, source: Rows, rank: int) -> float:
     places, source = rows["slowness"][beside[during]], source[during]
     # Blends live in the low frequencies, where nothing is resolved: the vaguer a group, the likelier it is one.
     vagueness = float(np.clip(_blur(rows) / _blur(source), 1, VAGUEST))
-    if source["steady"].all():  # the detector cancels steady noise, and with it its echoes
-        return 0.0
     return float(echo_shares(places, np.ascontiguousarray(source["slowness"]), vagueness, rank) @ source["credit"])
 
 
