@@ -1,142 +1,126 @@
 """Separates one band of a long run of frames, by expectation-maximisation over the whole run."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from audioloc.geometry.array import Array
-from audioloc.geometry.directions import blended, degrees_apart
-from audioloc.separation import mixture, overlap, spatial
-from audioloc.separation.base import SPEECH_HZ, Scene
-from audioloc.separation.mixture import BACKGROUND, across_bins, softmax
-from audioloc.support.aliases import Complexes, Floats, Ints
+from audioloc.separation import expectation, mixture, overlap
+from audioloc.separation.mixture import TINY, across_bins
+from audioloc.separation.nodes import Nodes
+from audioloc.support.aliases import Complexes, Floats
 
-# From which frequency on a band gets how many passes of the mixture, and of the overlap model.
-# The lowest band has most of the energy and the least resolution.
-PASSES = {0.0: (12, 3), 1000.0: (5, 3), SPEECH_HZ - 500: (2, 0)}
-NODE_DEG = 5.0  # a walker gets a new covariance this often
-POOL_DEG = 10.0  # and each learns from the places within about this angle
-SHARED_BINS = 100  # who owns the bins within this reach is a cell's prior
+EARLY, FINAL = 0.5, 0.45  # exponents that temper the posteriors: while learning, and for the Wiener filter
+LEAST_SHARE = 0.02  # added to each prior that is learnt, so that no class is ruled out for good
+TIMBRE_BINS = 100  # a voice's long-term spectrum counts relative to its mean within this reach
 REMEMBERED = 0.7  # the weight of earlier runs
 REFLECTED = 0.025  # a talker's diffuse share, before any is learnt
-GEOMETRY_CELLS, TYPICAL_CELLS = 2.0, 6.0  # what geometry, and the band's mean covariance, count for beside the cells
+GEOMETRY_CELLS, TYPICAL_CELLS = 1.5, 6.0  # what geometry, and the band's mean covariance, count for beside the cells
 LATE_LEFT = 0.03  # the share of the recent past's power that outlives dereverberation
 
 
 @dataclass(frozen=True)
-class Nodes:
-    """The stretches of each class's path that have a covariance of their own."""
+class Fit:
+    """The mixture of one band and run."""
 
-    index: Ints
-    """(classes, frames): the node in force."""
-    owners: Ints
-    """(nodes,): whose it is."""
-    directions: Floats
-    """(nodes, 3); zeros for the background."""
-
-    @classmethod
-    def of(cls, scene: Scene) -> "Nodes":
-        index, directions = [], []
-        owners: list[int] = []
-        for source, path in zip(scene.sources, scene.directions, strict=True):
-            travel = np.cumsum(degrees_apart(path, np.vstack([path[0], path[:-1]])))
-            stretch = np.unique(travel // max(NODE_DEG, travel[-1] / 48), return_inverse=True)[1]
-            index.append(len(owners) + stretch)
-            owners += [source] * (stretch[-1] + 1)
-            directions += [blended(path[stretch == n]) for n in range(stretch[-1] + 1)]
-        index.append(np.full(scene.directions.shape[1], len(owners)))
-        return cls(np.array(index), np.array([*owners, BACKGROUND]), np.array([*directions, np.zeros(3)]))
-
-    def pooled(self, matrices: Floats) -> Floats:
-        """Add to each node's matrices, (tiles, nodes, ...), those of its kin."""
-        return (self._pool @ matrices.reshape(*matrices.shape[:2], -1)).reshape(matrices.shape)
-
-    @cached_property
-    def _pool(self) -> Floats:
-        return self.kinship(self.owners[:, None], self.directions[:, None])
-
-    def kinship(self, owner: Ints | int, direction: Floats) -> Floats:
-        """Return how much each node learns from sound of that owner and direction."""
-        near = np.exp(-0.5 * np.minimum(degrees_apart(self.directions, direction) / POOL_DEG, 6) ** 2)
-        return (near * (self.owners == owner)).astype(np.float32)
+    x: Floats
+    """The cells, at unit power, in the kernels' layout."""
+    power: Floats
+    """(frames, bins)."""
+    floor: Floats
+    """(bins,): the power of the noise."""
+    late: Floats
+    """(frames, bins): the power of the recent past."""
+    covariances: Floats
+    shares: Floats
+    """(classes, frames, bins): the posteriors."""
+    variances: Floats
+    """(classes, frames, bins): what each class would need to explain the cell alone."""
 
 
 class BatchBand:
     """One band's state from run to run. The number of `frequencies` is a multiple of LANES."""
 
-    def __init__(self, array: Array, frequencies: Floats) -> None:
-        self._priors = mixture.Priors(array, frequencies, REFLECTED)
-        self._passes, self._overlap_passes = PASSES[max(edge for edge in PASSES if edge <= frequencies[0])]
+    def __init__(self, array: Array, frequencies: Floats, passes: int) -> None:
+        self._priors, self._passes = mixture.Priors(array, frequencies, REFLECTED), passes
         self._level = mixture.Leveller(array)
         self._memory: dict[int, tuple[Floats, Floats]] = {}
         """Per class: where it last was, and the scatter of its cells there."""
 
-    def process(self, wet: Complexes, dry: Complexes, scene: Scene) -> Complexes:
-        """Turn (frames, bins, mics), before and after dereverberation, into (frames, bins, sources)."""
-        nodes = Nodes.of(scene)
+    def fit(self, wet: Complexes, dry: Complexes, nodes: Nodes, activity: Floats) -> Fit:
+        """Fit (frames, bins, mics), before and after dereverberation. activity: the tracker's, (sources, frames)."""
         dry = self._level(dry)
-        power = mixture.mean_power(dry)
-        x = mixture.unit_cells(dry, power)
+        power, late = mixture.mean_power(dry), _recent_past(mixture.mean_power(wet))
+        x, loudness = mixture.unit_cells(dry, power), np.sqrt(np.sqrt(power))
         floor = across_bins(np.partition(power, len(power) // 10, axis=0)[len(power) // 10], 4)
-        late = _recent_past(mixture.mean_power(wet))
-        covariances, variances = self._fit(x, power, mixture.class_odds(scene.activity, power, floor, late), nodes)
-        variances[:, 1:-1] = 0.8 * variances[:, 1:-1] + 0.1 * (variances[:, :-2] + variances[:, 2:])
-        for _ in range(self._overlap_passes):
-            variances = mixture.blurred(variances, 0.2)
-            relative = mixture.relative(variances, power, 2 * floor).clip(1e-4, 1e4)
-            ratios, heard, expected = overlap.slopes(x, covariances, nodes.index, relative)
-            variances *= np.sqrt(ratios)
-            overlap.stretch(covariances, nodes.pooled(heard), nodes.pooled(expected))
-        variances[-1] += LATE_LEFT * late
-        return mixture.voices(x, covariances, nodes.index, variances, power, floor)
-
-    def _fit(self, x: Floats, power: Floats, odds: Floats, nodes: Nodes) -> tuple[Floats, Floats]:
-        """Return the nodes' covariances, and each class's part of the power, (classes, frames, bins)."""
-        loudness = np.sqrt(np.sqrt(power))
-        around = across_bins(loudness, SHARED_BINS)
         start = np.concatenate([self._priors.talkers(nodes.directions[:-1]), self._priors.background], axis=1)
-        earlier = np.zeros_like(start)
-        for source, (direction, scatter) in self._memory.items():
-            if source in nodes.owners:
-                earlier += (REMEMBERED * nodes.kinship(source, direction))[:, None, None, None] * scatter[:, None]
+        earlier = self._recalled(nodes, start)
 
-        covariances, prior = start + earlier, odds
+        # A class's prior is a product: by cell, by frame and by bin.
+        heard = np.vstack([mixture.IDLE + (1 - mixture.IDLE) * activity, np.ones(len(power))], dtype=np.float32)
+        faint = np.ones((len(heard), *power.shape), np.float32)
+        faint[-1] = mixture.background_odds(power, floor, late)
+        by_cell, by_frame, by_bin = faint, heard, np.ones_like(faint[:, 0])
+        covariances, shares, variances = start + earlier, np.zeros_like(faint), np.zeros_like(faint)
         for step in range(self._passes):
-            last = step == self._passes - 1
-            logs, variances = mixture.log_likelihoods(x, covariances, nodes.index)
             # Early passes are tempered, and tied to the first: else a bin's classes can trade places.
-            shares = softmax(logs * (1 if last else 0.5) + prior)
-            own = np.zeros_like(start)
-            spatial.scatter(x, shares / variances, nodes.index, own)
+            temper = EARLY if step < self._passes - 1 else 1
+            own = expectation.step(x, covariances, nodes.index, (by_cell, by_frame, by_bin), temper, shares, variances)
             if step == 0:
-                anchored = odds + 0.3 * np.log(shares + 0.02)
+                by_cell = faint * np.sqrt(np.sqrt(shares + LEAST_SHARE))
                 start[:, -1] *= 1e-4  # the background's geometry is now needed only in digital silence
                 guess = GEOMETRY_CELLS * start + TYPICAL_CELLS * mixture.typical(own)
-            weighted = shares * loudness
-            prior = np.log(across_bins(weighted, SHARED_BINS) / around + 0.02) + (odds if last else anchored)
-            prior[:-1] += 0.5 * _timbres(weighted[:-1] * loudness)
+            by_frame = heard * (np.vecdot(shares, loudness) / loudness.sum(axis=1) + LEAST_SHARE)
+            by_bin[:-1] = _timbres(np.einsum("ktf,tf->kf", shares[:-1], loudness * loudness))
             learnt = nodes.pooled(own) + earlier
             covariances = guess + learnt
-        for node in nodes.index[:, -1]:
+        for node in set(nodes.index.max(axis=1)) - {-1}:
             self._memory[int(nodes.owners[node])] = nodes.directions[node], learnt[:, node].copy()
-        logs, variances = mixture.log_likelihoods(x, covariances, nodes.index)
-        return covariances, variances * softmax(0.6 * (logs + prior)) * power
+
+        faint[-1] = np.sqrt(faint[-1])
+        expectation.step(x, covariances, nodes.index, (faint, by_frame**FINAL, by_bin**FINAL), FINAL, shares, variances)
+        return Fit(x, power, floor, late, covariances, shares, variances)
+
+    def _recalled(self, nodes: Nodes, like: Floats) -> Floats:
+        earlier = np.zeros_like(like)
+        for source, (direction, scatter) in self._memory.items():
+            own = nodes.owners == source
+            earlier[:, own] = (REMEMBERED * nodes.kinship(source, direction))[own, None, None, None] * scatter[:, None]
+        return earlier
+
+
+def voices(fit: Fit, nodes: Nodes, overlap_passes: int) -> Complexes:
+    """Return the sources at the first microphone, (frames, bins, sources)."""
+    variances = fit.variances * fit.shares * fit.power
+    variances[:, 1:-1] = 0.8 * variances[:, 1:-1] + 0.1 * (variances[:, :-2] + variances[:, 2:])
+    # The dearer model of `overlap` earns nothing while one source sounds alone.
+    if (together := (nodes.index[:-1] >= 0).sum(axis=0) > 1).any():
+        x, index, parts = (values.compress(together, axis=1) for values in (fit.x, nodes.index, variances))
+        for _ in range(overlap_passes):
+            parts = mixture.blurred(parts, 0.2)
+            relative = mixture.relative(parts, fit.power[together], 2 * fit.floor).clip(1e-4, 1e4)
+            ratios, heard, expected = overlap.slopes(x, fit.covariances, index, relative)
+            parts *= np.sqrt(ratios)
+            overlap.stretch(fit.covariances, nodes.pooled(heard), nodes.pooled(expected))
+        variances[:, together] = parts
+    variances[-1] += LATE_LEFT * fit.late
+    return mixture.voices(fit.x, fit.covariances, nodes.index, variances, fit.power, fit.floor)
 
 
 def _recent_past(power: Floats) -> Floats:
     """Return a fading mean, (frames, bins), of the frames that are old enough to be late reverberation."""
     past = np.zeros_like(power)
-    for t in range(3, len(power)):
-        past[t] = 0.7 * past[t - 1] + 0.3 * power[t - 3]
+    past[3:] = 0.3 * power[:-3]
+    for lag in 1, 2, 4, 8:  # a recursive filter, unrolled by doubling
+        past[lag:] += 0.7**lag * past[:-lag]
     return past
 
 
 def _timbres(magnitudes: Floats) -> Floats:
-    """Return the log-odds, (talkers, 1, bins), that each talker's long-term spectrum gives.
+    """Return the odds that each talker's long-term spectrum gives, for (talkers, bins).
 
     Voices of different pitch favour different bins, which still tells two talkers apart while they cross.
     """
-    spectra = across_bins(magnitudes.sum(axis=1, keepdims=True), 1)
-    spectra /= across_bins(spectra, SHARED_BINS) + mixture.TINY
-    return np.log(spectra / (spectra.mean(axis=0) + mixture.TINY) + 0.02)
+    spectra = across_bins(magnitudes, 1)
+    spectra /= across_bins(spectra, TIMBRE_BINS) + TINY
+    return np.sqrt(spectra / (spectra.mean(axis=0) + TINY) + LEAST_SHARE)

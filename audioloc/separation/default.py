@@ -4,15 +4,21 @@ import numpy as np
 
 from audioloc.geometry.array import Array, subarray
 from audioloc.geometry.selection import spread_out
+from audioloc.separation import batch
 from audioloc.separation.base import SPEECH_HZ, Scene, Separator
 from audioloc.separation.batch import BatchBand
 from audioloc.separation.dereverberation import Dereverberator
 from audioloc.separation.hermitian import LANES
+from audioloc.separation.nodes import Nodes
 from audioloc.separation.online import OnlineSeparator
-from audioloc.support.aliases import Complexes, Floats
+from audioloc.separation.presence import Presence, fades
+from audioloc.support.aliases import Bools, Complexes, Floats
 from audioloc.support.threads import map_threads
 
 BAND_BINS = 3 * LANES  # 2 kHz; bands do not depend on each other, so they can run side by side
+# From which frequency on a band gets how many passes of the mixture, and of the overlap model.
+# The lowest band has most of the energy and the least resolution.
+PASSES = {0.0: (12, 3), 1000.0: (4, 2), SPEECH_HZ - 500: (2, 0)}
 MOST_MICS = 12  # the cost grows with the cube of their number, and a few seconds of speech cannot train more
 
 
@@ -30,7 +36,7 @@ class DefaultSeparator:
         self.mics = spread_out(array, MOST_MICS)
         self._array = subarray(array, self.mics)
         self._dereverberator = Dereverberator(len(self.mics))
-        self._bands: list[tuple[slice, BatchBand]] = []
+        self._bands: list[_Band] = []
 
     def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Complexes:
         """Return the bins below SPEECH_HZ."""
@@ -39,22 +45,41 @@ class DefaultSeparator:
 
     def process(self, spectra: Complexes, dry: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
         """Turn (frames, bins, mics) into (frames, bins, sources)."""
-        bins = len(frequencies) - 1  # nothing sounds at exactly half the sample rate
-        if not self._bands:
-            for band in (slice(first, min(first + BAND_BINS, bins)) for first in range(0, bins, BAND_BINS)):
-                self._bands.append((band, BatchBand(self._array, _whole_tiles(frequencies[None, band])[0])))
-        voices = np.zeros((*spectra.shape[:2], len(scene.sources)), np.complex64)
-
-        def run(job: tuple[slice, BatchBand]) -> None:
-            band, separator = job
-            wet, treated = spectra[:, band], dry[:, band]
-            if treated.shape != wet.shape:  # it reaches above SPEECH_HZ
-                treated = np.concatenate([treated, wet[:, treated.shape[1] :]], axis=1)
-            parts = separator.process(_whole_tiles(wet), _whole_tiles(treated), scene)
-            voices[:, band] = parts[:, : band.stop - band.start]
-
-        map_threads(run, self._bands)
+        voices, present = self.by_place(spectra, dry, frequencies, scene)
+        voices *= fades(present).T[:, None]
         return voices
+
+    def by_place(
+        self, spectra: Complexes, dry: Complexes, frequencies: Floats, scene: Scene
+    ) -> tuple[Complexes, Bools]:
+        """Return the voices as the spatial model alone gives them, and when each is present, (sources, frames)."""
+        if not self._bands:
+            self._presence = Presence(self._array, frequencies)
+            # Nothing sounds at exactly half the sample rate.
+            self._bands = [
+                _Band(self._array, frequencies[:-1], first) for first in range(0, len(frequencies) - 1, BAND_BINS)
+            ]
+        nodes = Nodes.of(scene)
+        present = self._presence.find(spectra, dry, nodes, scene.activity)
+        nodes = nodes.only(present)
+        parts = map_threads(lambda band: band.separate(spectra, dry, nodes, scene.activity), self._bands)
+        return np.concatenate([*parts, 0 * parts[0][:, :1]], axis=1), present
+
+
+class _Band:
+    """BAND_BINS from the bin `first` on."""
+
+    def __init__(self, array: Array, frequencies: Floats, first: int) -> None:
+        self._bins = slice(first, min(first + BAND_BINS, len(frequencies)))
+        passes, self._overlap_passes = PASSES[max(edge for edge in PASSES if edge <= frequencies[first])]
+        self._mixture = BatchBand(array, _whole_tiles(frequencies[None, self._bins])[0], passes)
+
+    def separate(self, spectra: Complexes, dry: Complexes, nodes: Nodes, activity: Floats) -> Complexes:
+        wet, dry = spectra[:, self._bins], dry[:, self._bins]
+        if dry.shape != wet.shape:  # it reaches above SPEECH_HZ
+            dry = np.concatenate([dry, wet[:, dry.shape[1] :]], axis=1)
+        fit = self._mixture.fit(_whole_tiles(wet), _whole_tiles(dry), nodes, activity)
+        return batch.voices(fit, nodes, self._overlap_passes)[:, : wet.shape[1]]
 
 
 def _whole_tiles(values: np.ndarray) -> np.ndarray:

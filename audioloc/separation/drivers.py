@@ -47,15 +47,15 @@ class FileSeparator:
     def separate(self, tracks: list[Track]) -> Iterator[Speech]:
         """Yield the tracks' voices, run by run."""
         waiting = list(self._first)
-        if not _scene(tracks, waiting[0].time_s).sources:
+        if not scene_of(tracks, waiting[0].time_s).sources:
             # It learnt from noise alone, which would cost the next run about 1 dB.
             self._separator = self._new_separator(self._recording.array, False)
         later = self._threads.enter_context(
-            one_ahead(self._dried(run) if _scene(tracks, run.time_s).sources else run for run in self._runs)
+            one_ahead(self._dried(run) if scene_of(tracks, run.time_s).sources else run for run in self._runs)
         )
         synthesis = Synthesis(self._stft)
         while run := waiting.pop() if waiting else next(later, None):
-            scene, voices = _scene(tracks, run.time_s), run.spectra[..., :0]
+            scene, voices = scene_of(tracks, run.time_s), run.spectra[..., :0]
             if scene.sources:
                 voices = self._separator.process(run.spectra, run.dry, self._stft.frequencies, scene)
             yield synthesis.push(scene.sources, voices, self._recording.length)
@@ -92,7 +92,7 @@ def _runs(stft: Stft, recording: Recording, mics: list[int]) -> Iterator[_Run]:
         yield _Run(((first + 1 + np.arange(len(spectra))) * stft.hop - stft.size / 2) / rate, spectra, spectra)
 
 
-def _scene(tracks: list[Track], time_s: Floats) -> Scene:
+def scene_of(tracks: list[Track], time_s: Floats) -> Scene:
     sources, directions, activity = [], [], []
     for track in tracks:
 

@@ -31,7 +31,7 @@ class Priors:
     def talkers(self, directions: Floats) -> Floats:
         """Return (tiles, directions, mics, mics, LANES)."""
         a = response(self._array, directions, self._frequencies, single=True).swapaxes(0, 1)
-        return pack(a[..., None] * a[..., None, :].conj()) + self._reflected * self.background
+        return spatial.outer_products(split(a)) + self._reflected * self.background
 
 
 class Leveller:
@@ -72,15 +72,19 @@ def unit_cells(spectra: Complexes, power: Floats) -> Floats:
 
 
 def class_odds(activity: Floats, power: Floats, floor: Floats, late: Floats) -> Floats:
-    """Return the log-odds of each class, (classes, frames, bins), from the tracker's activity and the cells' power.
-
-    floor, late: the power of the noise, and that of the recent past. A cell far above both is not background.
-    Without that rule the background, which has the most cells to learn from, learns the talkers too.
-    """
+    """Return the log-odds of each class, (classes, frames, bins), from the tracker's activity and the cells' power."""
     odds = np.empty((len(activity) + 1, *power.shape), np.float32)
     odds[:-1] = np.log(IDLE + (1 - IDLE) * activity)[..., None]
-    odds[-1] = -np.log1p(np.minimum(power / (NOISE_PEAK * floor + late + TINY), 1e6) ** 2)
+    odds[-1] = np.log(background_odds(power, floor, late))
     return odds
+
+
+def background_odds(power: Floats, floor: Floats, late: Floats) -> Floats:
+    """Return the background's prior in each cell. floor, late: the power of the noise, and that of the recent past.
+
+    A cell far above both is not background. Else that class, which has the most cells, would learn the talkers too.
+    """
+    return 1 / (1 + np.minimum(power / (NOISE_PEAK * floor + late + TINY), 1e4) ** 2)
 
 
 def log_likelihoods(x: Floats, covariances: Floats, nodes: Ints) -> tuple[Floats, Floats]:

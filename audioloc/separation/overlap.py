@@ -30,7 +30,7 @@ DAMPING = np.float32(6)  # cells that speak for R as it is
 def slopes(x: Floats, covariances: Floats, nodes: Ints, variances: Floats) -> tuple[Floats, Floats, Floats]:
     """Return y' R y / tr(R S^-1) for each variance; and for each node, A = sum of v y y' and B = sum of v S^-1."""
     mics = x.shape[3]
-    ratios, a, b = np.empty_like(variances), np.zeros_like(covariances), np.zeros_like(covariances)
+    ratios, a, b = np.zeros_like(variances), np.zeros_like(covariances), np.zeros_like(covariances)
     work, inverse = np.empty((mics, mics, LANES), np.float32), np.empty((mics, mics, LANES), np.float32)
     y, up, down = np.empty((2, mics, LANES), np.float32), np.empty(LANES, np.float32), np.empty(LANES, np.float32)
     for tile in range(len(x)):
@@ -41,6 +41,8 @@ def slopes(x: Floats, covariances: Floats, nodes: Ints, variances: Floats) -> tu
             outer(y, work)
             for k in range(len(nodes)):
                 n, v, ratio = nodes[k, t], variances[k, t, first:], ratios[k, t, first:]
+                if n < 0:
+                    continue
                 trace(work, covariances[tile, n], up)
                 trace(inverse, covariances[tile, n], down)
                 for f in range(LANES):

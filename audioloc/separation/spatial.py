@@ -1,7 +1,8 @@
 """Compiled kernels for classes of sound that each have a spatial covariance per bin, in the layout of `hermitian`.
 
 x is (tiles, frames, 2, mics, LANES). Matrices are (tiles, nodes, mics, mics, LANES), and nodes[k, t] says which one
-serves class k at frame t: a sitter has one, a walker one for every few degrees. Weights are (classes, frames, bins).
+serves class k at frame t: a sitter has one, a walker one for every few degrees, and -1 stands for a class that is
+silent. Weights are (classes, frames, bins).
 """
 
 import numpy as np
@@ -52,6 +53,17 @@ def fits(x: Floats, covariances: Floats, nodes: Ints) -> tuple[Floats, Floats]:
 
 
 @kernel
+def outer_products(x: Floats) -> Floats:
+    """Return x x' for each frame, (tiles, frames, mics, mics, LANES)."""
+    tiles, frames, _, mics, _ = x.shape
+    out = np.empty((tiles, frames, mics, mics, LANES), np.float32)
+    for tile in range(tiles):
+        for t in range(frames):
+            outer(x[tile, t], out[tile, t])
+    return out
+
+
+@kernel
 def scatter(x: Floats, weights: Floats, nodes: Ints, out: Floats) -> None:
     """Add each class's weighted x x' to its node's matrix in `out`."""
     work = np.empty((x.shape[3], x.shape[3], LANES), np.float32)
@@ -74,7 +86,8 @@ def solve_cell(
             for f in range(LANES):
                 factor[i, j, f] = 0
     for k in range(len(nodes)):
-        add_scaled(covariances[tile, nodes[k, t]], variances[k, t, tile * LANES :], factor)
+        if nodes[k, t] >= 0:
+            add_scaled(covariances[tile, nodes[k, t]], variances[k, t, tile * LANES :], factor)
     factorise(factor)
     substitute(factor, y)
 
@@ -83,7 +96,7 @@ def solve_cell(
 def wiener(x: Floats, covariances: Floats, nodes: Ints, variances: Floats) -> Complexes:
     """Return each class at microphone 0, (classes, frames, bins): the first entry of v R (sum of v R)^-1 x."""
     mics = x.shape[3]
-    out = np.empty(variances.shape, np.complex64)
+    out = np.zeros(variances.shape, np.complex64)
     total, y = np.empty((mics, mics, LANES), np.float32), np.empty((2, mics, LANES), np.float32)
     re, im = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
     for tile in range(len(x)):
@@ -91,6 +104,8 @@ def wiener(x: Floats, covariances: Floats, nodes: Ints, variances: Floats) -> Co
         for t in range(nodes.shape[1]):
             solve_cell(x, covariances, nodes, variances, tile, t, total, y)
             for k in range(len(nodes)):
+                if nodes[k, t] < 0:
+                    continue
                 r, v, voice = covariances[tile, nodes[k, t]], variances[k, t, first:], out[k, t, first:]
                 for f in range(LANES):
                     re[f], im[f] = r[0, 0, f] * y[0, 0, f], r[0, 0, f] * y[1, 0, f]

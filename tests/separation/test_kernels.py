@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from audioloc.separation import hermitian, overlap, spatial
+from audioloc.separation import expectation, hermitian, overlap, spatial
 from audioloc.separation.hermitian import LANES, pack, split
 
 BINS, FRAMES = 2 * LANES, 5
@@ -46,6 +46,21 @@ def model(request):
     """Cells (frames, bins, mics), covariances (nodes, bins, mics, mics) and variances (classes, frames, bins)."""
     variances = RNG.uniform(0.2, 2, (*NODES.shape, BINS)).astype(np.float32)
     return gaussian(FRAMES, BINS, request.param), positive(request.param), variances
+
+
+def test_a_pass_of_the_mixture_follows_bayes_and_leaves_out_the_silent(model):
+    x, r, prior = model
+    mics, nodes = x.shape[2], NODES * [[1, 1, 1, 1, -1], [1] * 5]
+    by_frame, by_bin = prior[..., 0].copy(), prior[:, 0].copy()
+    shares, variances = np.zeros_like(prior), np.zeros_like(prior)
+    scatter = expectation.step(split(x), pack(r), nodes, (prior, by_frame, by_bin), 1, shares, variances)
+    r = (r * mics / trace(r)[..., None, None])[NODES]
+    best = trace(np.linalg.solve(r, outer(x))) / mics
+    joint = prior * by_frame[..., None] * by_bin[:, None] / np.linalg.det(best[..., None, None] * r).real
+    joint[0, -1] = 0
+    close(shares, joint / joint.sum(axis=0))
+    close(variances[nodes >= 0], best[nodes >= 0])
+    close(scatter, pack(per_node((shares / best)[..., None, None] * outer(x))))
 
 
 def test_products(model):

@@ -72,6 +72,33 @@ def test_the_first_syllable_is_there():
         assert snr_db(reference[onset:][:3200], source.audio[onset:][:3200]) > 6
 
 
+@cache
+def in_turns():
+    talkers = [
+        {"audio": "john", "azimuth": 40, "turns": [[0, 2.5], [6.5, 9]]},
+        {"audio": "cori", "azimuth": 130, "turns": [[2.3, 8]]},
+    ]
+    array = {"geometry": "circle:4:3.2cm", "at": [3, 2.4, 1]}
+    return audioloc.simulate(room(array=array, source=talkers, rt60=0.35, snr_db=25, seconds=9))
+
+
+def test_a_file_is_silent_between_turns_and_loses_no_syllable_to_that():
+    case = in_turns()
+    reference, voice = case.references[0], separated(case).sources[0].audio
+    assert voice[52000:92000].std() < 0.003 * voice[:40000].std()
+    onset = 96000 + np.argmax(abs(reference[96000:]) > 0.05 * abs(reference).max())
+    for part in slice(35200, 41600), slice(onset - 800, onset + 3200):
+        assert snr_db(reference[part], voice[part]) > 6
+
+
+def test_speech_that_the_tracker_missed_is_not_shut_out():
+    case, heard = in_turns(), [np.arange(0.1, 2.5, 0.1), np.arange(2.4, 8, 0.1)]
+    tracks = [Track(n, t, unit_vectors(0 * t + 90 * n - 50, 15), 0 * t + 1) for n, t in enumerate(heard, 1)]
+    with drivers.FileSeparator(default_separator, open_recording(case.mix, case.array, sample_rate=16000)) as separator:
+        (speech,) = separator.separate(tracks)
+    assert snr_db(case.references[0][104000:], speech.voices[1][104000:]) > 8
+
+
 def test_long_files_have_no_seam_between_runs(monkeypatch):
     monkeypatch.setattr(drivers, "RUN_S", 4.1)
     case = pair()
