@@ -28,7 +28,8 @@ from sklearn.neural_network import MLPClassifier
 
 import audioloc
 from audioloc.geometry.directions import angle_between, normalise, to_front
-from audioloc.identity.features import Describer, Trend
+from audioloc.identity.beams import Beams
+from audioloc.identity.features import Trend, describe
 from audioloc.identity.voices import PHRASE, WEIGHTS_FILE, Voice, Weights, mean_voice
 from audioloc.support.aliases import Floats
 from audioloc.tracking.base import confidence
@@ -123,11 +124,14 @@ def takes(sounds: Sounds, rng: np.random.Generator, folder: Path) -> Iterator[Ta
     case = audioloc.simulate(draw.room)
     truth = to_front(case.array, normalise(np.array([e.route.places[0] - draw.centre for e in case.room.talkers])))
     level = [1, 1, case.array.rank != 2]
-    tracker, describer = DefaultTracker(case.array, RATE), Describer(case.array, RATE)
+    tracker, beams = DefaultTracker(case.array, RATE), Beams(case.array, RATE)
     rows: list[list[tuple]] = [[] for _ in labels]
     for samples in np.split(case.mix, round(10 * SECONDS)):
         seen = tracker.step(samples)
-        features = describer.step(samples, seen)
+        heard = beams.step(samples, seen)
+        if not seen:
+            continue
+        features = describe(*heard)
         for k, sighting in enumerate(seen):
             misses = angle_between(truth * level, sighting.direction * level)
             if misses.min() < GATE_DEG and (e := sighting.evidence) and not e.steady:
@@ -225,10 +229,6 @@ def main() -> None:
         gather(arguments.sounds, False, arguments.scenes),
         gather(arguments.sounds, True, arguments.scenes // 3),
     )
-    fit(fitted, held_out)
-
-
-def fit(fitted: list[Take], held_out: list[Take]) -> None:
     report(Weights(**fit_speech(fitted), **fit_voices(fitted)), held_out)
     tables = fit_speech(fitted + held_out) | fit_voices(fitted + held_out)
     lines = (f' "{name}": {json.dumps(table.round(4).tolist())}' for name, table in tables.items())

@@ -17,6 +17,7 @@ from audioloc.tracking.motion import RESOLUTION, SEAT, distances
 from audioloc.tracking.smoothing import Path, smooth
 from audioloc.tracking.tracklets import COASTING, PAUSE
 
+BATCH = 25  # intervals that are described together; more would not stay in the processor's cache
 CENTRE = 0.4  # of an interval: the mean time of its STFT frames
 PHRASE_COST = 4.0  # nats for starting to speak
 SILENCE_COST = 0.63  # nats for each interval of speech that went unheard
@@ -34,11 +35,14 @@ class Hindsight:
 
     def add(self, samples: Floats, sightings: list[Sighting]) -> None:
         """Take the next interval, (samples, mics), and what the tracker saw in it."""
-        self._rows += self._observer.step(samples, sightings).tobytes()
+        self._observer.listen(samples, sightings)
+        if self._observer.intervals % BATCH == 0:
+            self._rows += self._observer.take().tobytes()
         self._history.add([seen for seen in sightings if seen.confirmed and not seen.evidence])
 
     def tracks(self, talkers: int | None = None) -> list[Track]:
         """Return the sources, numbered in order of first appearance. talkers: their count, where it is known."""
+        self._rows += self._observer.take().tobytes()
         if not self._rows:
             return self._history.as_seen()
         return revise(np.frombuffer(self._rows, ROW), self._observer.intervals, self._array, talkers)

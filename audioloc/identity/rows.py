@@ -5,10 +5,11 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from audioloc.geometry.array import Array
-from audioloc.identity.features import TIMBRE, Describer, Trend
+from audioloc.identity.beams import Beams, Heard
+from audioloc.identity.features import TIMBRE, Trend, describe
 from audioloc.identity.voices import fitted
 from audioloc.support.aliases import Bools, Floats, Ints
-from audioloc.tracking.base import CHANCE_GAIN, Sighting
+from audioloc.tracking.base import CHANCE_GAIN, Evidence, Sighting
 
 Rows = NDArray[np.void]
 ROW = np.dtype(
@@ -32,42 +33,41 @@ class Observer:
     """Adds what the sources sound like to a tracker's evidence of where they are."""
 
     def __init__(self, array: Array, sample_rate: int) -> None:
-        self._describer, self._weights = Describer(array, sample_rate), fitted()
+        self._beams, self._weights = Beams(array, sample_rate), fitted()
         self._trends: dict[int, Trend] = {}
+        self._waiting: list[tuple[int, int, Evidence]] = []
+        self._heard: list[Heard] = []
         self.intervals = 0
 
     def step(self, samples: Floats, sightings: list[Sighting]) -> Rows:
         """Take the next interval, (samples, mics), and return a row for each sighting with evidence."""
-        sightings = [seen for seen in sightings if seen.evidence]
-        features, rows = self._describer.step(samples, sightings), np.zeros(len(sightings), ROW)
-        for k, seen in enumerate(sightings):
-            e = seen.evidence
-            assert e is not None
-            rows[k] = (
-                self.intervals,
-                seen.source,
-                e.slowness,
-                e.variance,
-                e.gain,
-                e.steady,
-                e.shared,
-                0,
-                e.standing,
-                0,
-                0,
-            )
-        if sightings:
-            clues = [
-                self._trend(seen.source).step(*own)
-                for seen, *own in zip(sightings, features.manner, features.power, strict=True)
-            ]
-            rows["speech"] = np.where(rows["steady"], STEADY_ODDS, self._weights.speech_odds(np.array(clues)))
-            # The network hears the low bins alone, which say nothing of a sound that lies above them.
-            rows["speech"] += 2 * np.log(np.minimum(features.low / LOW_SHARE, 1))
-            rows["voice"], rows["power"] = features.voice, features.power
-            chance = CHANCE_GAIN + NOISE_GAIN * expit(-rows["speech"]) * ~rows["steady"]
-            rows["credit"] *= np.maximum(rows["gain"] - chance, 0)
+        self.listen(samples, sightings)
+        return self.take()
+
+    def listen(self, samples: Floats, sightings: list[Sighting]) -> None:
+        """As `step`, but leave the rows for `take`: many intervals at once cost less."""
+        self._heard.append(self._beams.step(samples, [seen for seen in sightings if seen.evidence]))
+        self._waiting += [(self.intervals, seen.source, seen.evidence) for seen in sightings if seen.evidence]
         self.intervals += 1
+
+    def take(self) -> Rows:
+        """Return the rows of the intervals since the last call."""
+        waiting, heard, self._waiting, self._heard = self._waiting, self._heard, [], []
+        rows = np.zeros(len(waiting), ROW)
+        if not waiting:
+            return rows
+        rows["interval"], rows["label"], evidence = zip(*waiting, strict=True)
+        for name in "slowness", "variance", "gain", "steady", "shared":
+            rows[name] = [getattr(each, name) for each in evidence]
+        features = describe(*map(np.concatenate, zip(*heard, strict=True)))
+        rows["voice"], rows["power"] = features.voice, features.power
+        own = zip(rows["label"].tolist(), features.manner, features.power, strict=True)
+        clues = np.array([self._trend(label).step(manner, power) for label, manner, power in own])
+        rows["speech"] = np.where(rows["steady"], STEADY_ODDS, self._weights.speech_odds(clues))
+        # The network hears the low bins alone, which say nothing of a sound that lies above them.
+        rows["speech"] += 2 * np.log(np.minimum(features.low / LOW_SHARE, 1))
+        chance = CHANCE_GAIN + NOISE_GAIN * expit(-rows["speech"]) * ~rows["steady"]
+        rows["credit"] = [each.standing for each in evidence] * np.maximum(rows["gain"] - chance, 0)
         return rows
 
     def _trend(self, label: int) -> Trend:
