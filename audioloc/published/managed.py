@@ -1,109 +1,160 @@
-"""Runs a published method on sound: the default tracker starts, ends and names tracks, and the method steers them."""
+"""Runs a published method on sound. The default tracker says when something sounds, and the method where.
 
-import math
-from dataclasses import replace
-from typing import Protocol
+A course is the method's own state for one talker. Every direction and every label that leaves here is a course's.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from audioloc.detection.cells import Cells
 from audioloc.geometry.array import Array
-from audioloc.geometry.directions import from_slowness, to_slowness
-from audioloc.narrowband.observer import DEFAULT_OBSERVER
+from audioloc.geometry.directions import from_slowness
 from audioloc.support.aliases import Complexes, Floats, Ints
-from audioloc.tracking.base import Sighting
-from audioloc.tracking.tracklets import DefaultTracker
+from audioloc.tracking.base import CHANCE_GAIN, Evidence, Sighting
+from audioloc.tracking.motion import miss_squared
+from audioloc.tracking.tracklets import COASTING, ESTABLISHED, PAUSE, DefaultTracker
 
-STRAY = 0.13  # in slowness, 7.5°: a course this far from the talker whose name it bears starts again
-COASTING = 10  # intervals of silence after which a course ends
-SETTLING_STEPS = 3
+STRAY = 0.15  # in slowness, about 9°: sound this far from a course is not on it
+PATIENCE = 3  # clear intervals in a row for which it may stray, before it starts again
+CROSSING = 0.13  # in slowness: within this, the cells of two talkers cannot be told apart
 MOST_CELLS = 400
-HALF_TRUST = 10.0  # good cells at which a measurement counts half
-DAMPING = 0.8  # of the acceleration, per interval: people do not keep speeding up
+LEAST_WEIGHT = 0.02  # of a cell that is worth a look
 ANY_ARRAY = "--method auto and --method kalman-ar take any array."
 
 
 class Course(Protocol):
-    """One talker's direction from interval to interval, as a slowness vector (see `to_slowness`)."""
+    """One talker's direction from interval to interval."""
 
-    def predict(self) -> Floats:
+    @property
+    def slowness(self) -> Floats:
+        """(3,), see `to_slowness`."""
+
+    def predict(self) -> None:
         """Move on by one interval."""
 
-    def correct(self, measured: Floats, weight: float) -> Floats:
-        """Take a measurement in, and return the new estimate."""
+
+Own = TypeVar("Own", bound=Course)
 
 
-class Estimator(Protocol):
+class Estimator(Protocol[Own]):
     """A method's own recursion."""
 
-    def start(self, slowness: Floats) -> Course:
-        """Return a course that starts here."""
+    def listen(self, cells: Cells, frequencies: Floats) -> None:
+        """Take the next interval's cells."""
 
-    def measure(self, cells: Cells, frequencies: Floats, predicted: Floats) -> tuple[Floats, Floats]:
-        """Step from the predictions, (talkers, 3), towards the sound. Return the places, and their good cells."""
+    def start(self, near: Floats, others: list[Own]) -> Own | None:
+        """Return a course for a talker near this slowness, or None if the method finds nobody there."""
+
+    def correct(self, courses: list[Own], clarity: Floats) -> None:
+        """Correct the predictions of those who sound. clarity: from 1 for a talker who stands apart, to 0."""
 
 
-class ManagedTracker:
+@dataclass(eq=False)
+class _Run(Generic[Own]):
+    course: Own
+    label: int
+    tracklet: int = 0
+    """The default tracker's label for what it last heard."""
+    credit: float = 0.0
+    silence: int = 0
+    astray: int = 0
+
+
+class ManagedTracker(Generic[Own]):
     """A Tracker whose directions are all an Estimator's."""
 
-    def __init__(self, estimator: Estimator, array: Array, sample_rate: int, sources: int | None) -> None:
-        self._estimator, self._array = estimator, array
-        self._manager = DefaultTracker(array, sample_rate, sources)
-        self._courses: dict[int, tuple[Course, int]] = {}  # by label, with the intervals since it was seen
+    def __init__(self, estimator: Estimator[Own], array: Array, sample_rate: int, restarts: bool = True) -> None:
+        self._estimator, self._array, self._may_restart = estimator, array, restarts
+        self._manager = DefaultTracker(array, sample_rate)
+        self._runs: list[_Run[Own]] = []
+        self._labels, self._updates, self._restarts = count(1), 0, 0
+
+    @property
+    def restart_share(self) -> float:
+        """The share of the updates of running courses at which one started again."""
+        return self._restarts / max(self._updates, 1)
 
     def step(self, samples: Floats) -> list[Sighting]:
         """Take the next interval, (samples, mics), and return the sources that sound in it."""
-        cells, frequencies = self._manager.picker.step(samples), self._manager.picker.frequencies
-        sightings = self._manager.follow(cells)
-        self._courses = {label: (course, age + 1) for label, (course, age) in self._courses.items() if age < COASTING}
-        expected = {label: course.predict() for label, (course, _) in self._courses.items()}
-        if not sightings:
+        cells = self._manager.picker.step(samples)
+        sounds = [(seen, seen.evidence) for seen in self._manager.follow(cells) if seen.evidence]
+        self._runs = [run for run in self._runs if run.silence < (COASTING if run.credit > ESTABLISHED else PAUSE)]
+        for run in self._runs:
+            run.course.predict()
+            run.silence += 1
+        if not sounds:
             return []
 
-        predicted = to_slowness(self._array, np.array([seen.direction for seen in sightings]))
-        fresh = np.ones(len(sightings), bool)
-        for k, seen in enumerate(sightings):
-            if seen.source in expected and math.dist(expected[seen.source], predicted[k]) < STRAY:
-                predicted[k], fresh[k] = expected[seen.source], False
-        measured, weights = self._estimator.measure(cells, frequencies, predicted)
-        for _ in range((SETTLING_STEPS - 1) * fresh.any()):
-            predicted[fresh] = measured[fresh]
-            measured, weights = self._estimator.measure(cells, frequencies, predicted)
+        self._estimator.listen(cells, self._manager.picker.frequencies)
+        heard: dict[_Run[Own], tuple[Sighting, Evidence]] = {}
+        for seen, wave in sorted(sounds, key=lambda sound: -sound[1].gain):
+            if found := self._run_for(seen.source, wave, list(heard)):
+                heard[found] = seen, wave
+                self._hear(found, seen.source, wave)
+        if heard:
+            self._estimator.correct([run.course for run in heard], np.array([self._clarity(run) for run in heard]))
+        return [self._steered(run, *sound) for run, sound in heard.items()]
 
-        steered = []
-        for seen, new, slowness, weight in zip(sightings, fresh, measured, weights, strict=True):
-            course = self._estimator.start(slowness) if new else self._courses[seen.source][0]
-            self._courses[seen.source] = course, 0
-            direction = from_slowness(self._array, course.correct(slowness, weight))
-            # Hindsight smooths the evidence, so that too must be the method's own measurement.
-            evidence = seen.evidence and replace(seen.evidence, slowness=slowness)
-            steered.append(replace(seen, direction=direction, evidence=evidence))
-        return steered
+    def _run_for(self, tracklet: int, wave: Evidence, taken: list[_Run[Own]]) -> _Run[Own] | None:
+        """Return the run whose own prediction fits a wave; else the one that has lost it; else a new one."""
+        free = [run for run in self._runs if run not in taken]
+        misses = {run: self._miss(run, wave.slowness) / (STRAY**2 + wave.variance) for run in free}
+        if near := [run for run in free if misses[run] < 1]:
+            run = min(near, key=lambda run: misses[run] + run.silence / COASTING + (run.credit < ESTABLISHED))
+            run.astray = 0
+            self._updates += 1
+            return run
+        if _credit(wave) <= CHANCE_GAIN:
+            return None
+        if lost := next((run for run in free if run.tracklet == tracklet), None):
+            lost.astray += 1
+            self._updates += 1
+            if lost.astray < PATIENCE or not self._may_restart:
+                return lost
+        if not (course := self._estimator.start(wave.slowness, [run.course for run in taken])):
+            return lost
+        if lost:
+            lost.course, lost.astray = course, 0
+            self._restarts += 1
+            return lost
+        self._runs.append(_Run(course, next(self._labels)))
+        return self._runs[-1]
+
+    def _hear(self, run: _Run[Own], tracklet: int, wave: Evidence) -> None:
+        run.credit += _credit(wave)
+        if _credit(wave) > CHANCE_GAIN:
+            if run.silence > PAUSE:  # someone else may have the word: identity decides
+                run.label = next(self._labels)
+            run.tracklet, run.silence = tracklet, 0
+
+    def _miss(self, run: _Run[Own], slowness: Floats) -> float:
+        return miss_squared(run.course.slowness, slowness, self._array.rank)
+
+    def _clarity(self, run: _Run[Own]) -> float:
+        """Two who cross would both be drawn to the louder, so both coast. Their own predictions say when."""
+        rivals = (o for o in self._runs if o is not run and o.silence <= PAUSE and o.credit > ESTABLISHED)
+        nearest = min((self._miss(rival, run.course.slowness) for rival in rivals), default=np.inf)
+        return min(nearest / CROSSING**2, 1) ** 2
+
+    def _steered(self, run: _Run[Own], seen: Sighting, wave: Evidence) -> Sighting:
+        """Hindsight draws a file's tracks from the evidence, so that too must be the course's."""
+        slowness = run.course.slowness
+        direction, evidence = from_slowness(self._array, slowness), replace(wave, slowness=slowness)
+        return replace(seen, source=run.label, direction=direction, evidence=evidence)
 
 
-class ObservedCourse:
-    """A course kept by AMEND's Luenberger observer, with time in intervals."""
-
-    _transition, _gain = DEFAULT_OBSERVER.transition * [1, 1, DAMPING], DEFAULT_OBSERVER.gain
-
-    def __init__(self, slowness: Floats) -> None:
-        self._state: Floats = np.outer([1.0, 0, 0], slowness)
-
-    def predict(self) -> Floats:
-        self._state = self._transition @ self._state
-        return self._state[0]
-
-    def correct(self, measured: Floats, weight: float) -> Floats:
-        # With few cells behind the measurement, the talker coasts.
-        self._state = self._state + np.outer(self._gain, measured - self._state[0]) * weight / (weight + HALF_TRUST)
-        return self._state[0]
+def _credit(wave: Evidence) -> float:
+    return wave.gain * wave.standing
 
 
 def best_cells(weights: Floats) -> tuple[Ints, ...]:
-    """Return the indices of the weightiest cells, leaving out those of next to no weight."""
+    """Return the indices of the weightiest of (frames, bins), in order of time."""
     flat = weights.ravel()
-    chosen = np.argsort(flat)[-MOST_CELLS:]
-    return np.unravel_index(chosen[flat[chosen] > 0.02], weights.shape)
+    chosen = np.sort(np.argsort(flat)[-MOST_CELLS:])
+    return np.unravel_index(chosen[flat[chosen] > LEAST_WEIGHT], weights.shape)
 
 
 def unit_power(spectra: Complexes) -> Complexes:

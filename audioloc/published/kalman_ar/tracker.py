@@ -1,83 +1,113 @@
-"""The joint estimator as a tracker: Kalman estimates of the talkers in each bin, then RLS for their manifold."""
+"""The joint estimator as a tracker: Kalman estimates of the talkers in each bin, then QRD-RLS for their manifold.
+
+The manifold is a plane wave's, so the regression of all bins shares its unknowns: a change of direction and of speed.
+"""
 
 import numpy as np
 
 from audioloc.detection.cells import Cells
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array
-from audioloc.geometry.directions import to_slowness
+from audioloc.geometry.directions import normalise, to_slowness
 from audioloc.geometry.steering import SPEED_OF_SOUND, diffuse_coherence, steering_vectors
+from audioloc.narrowband.autoregression import qrd_update
 from audioloc.narrowband.bins import delayed, filter_bins
 from audioloc.narrowband.line import hermitian
 from audioloc.published.managed import ManagedTracker
+from audioloc.published.parts import WHOLE, Parts
 from audioloc.support.aliases import Complexes, Floats
 
-FORGETTING = 0.3  # β, per interval: with no velocity in the model, a longer memory trails a walker
+FORGETTING = 0.8  # β, per interval in which a talker is heard apart from the others
 MISMATCH = 0.03  # white noise beside the diffuse field, so that whitening does not magnify the array's own errors
 LEAST_MISFIT = 0.05  # the share of a cell's power that is always taken for noise
 PASSES = 2
-ROUNDS = 2
 OVER_RELAXATION = 1.5  # ŝ was filtered for the old direction, so the regression falls short of the new one
 LARGEST_STEP = 0.1  # in slowness: the regression is linear only within the beam
+PLACE_RIDGE, SPEED_RIDGE = 0.05, 0.02
+BIAS, SCATTER = 0.015, 1.0
 
 
-def kalman_ar_tracker(array: Array, sample_rate: int, sources: int | None) -> ManagedTracker:
+def kalman_ar_tracker(
+    array: Array, sample_rate: int, sources: int | None, *, parts: Parts = WHOLE
+) -> "ManagedTracker[RegressedCourse]":
     """Return the tracker, or raise InputError if the count does not suit it."""
     if sources is not None and sources > len(array):
         raise InputError(
             f"kalman-ar resolves at most one source per microphone: {len(array)} here, not {sources}. "
             "Give a smaller count, or use --method auto."
         )
-    return ManagedTracker(KalmanAr(array), array, sample_rate, sources)
+    return ManagedTracker(KalmanAr(array, parts), array, sample_rate, parts.restarts)
 
 
-class ForgettingCourse:
-    """RLS for one direction: R ← βR + w, and the direction moves by w/R of each correction."""
+class RegressedCourse:
+    """Regularised QRD-RLS of a slowness and its change per interval, as corrections to both. R is (6, 6)."""
 
-    def __init__(self, slowness: Floats) -> None:
-        self._slowness, self._weight = slowness, 1.0
+    def __init__(self, slowness: Floats, solid: bool) -> None:
+        self._state, self._solid = np.r_[slowness, 0, 0, 0], solid
+        self._triangle: Floats = np.diag(np.repeat([1 / PLACE_RIDGE, 1 / SPEED_RIDGE], 3))
 
-    def predict(self) -> Floats:
-        self._weight = FORGETTING * self._weight + 0.1
-        return self._slowness
+    @property
+    def slowness(self) -> Floats:
+        """On the sphere for a solid array, else anywhere inside it."""
+        place = self._state[:3]
+        return normalise(place) if self._solid or place @ place > 1 else place
 
-    def correct(self, measured: Floats, weight: float) -> Floats:
-        self._weight += weight
-        self._slowness = self._slowness + weight / self._weight * (measured - self._slowness)
-        return self._slowness
+    def predict(self) -> None:
+        self._state = np.r_[self.slowness + self._state[3:], self._state[3:]]
+        self._triangle[:, 3:] -= self._triangle[:, :3]  # the old rows now tell of the place one interval ago
+
+    def correct(self, rows: Floats, forgetting: float) -> None:
+        """Fold in rows (count, 4) of three regressors and their target, and the ridge that forgetting takes away."""
+        ridge = np.sqrt(1 - forgetting) * np.eye(6, 7) * np.repeat([1 / PLACE_RIDGE, 1 / SPEED_RIDGE], 3)[:, None]
+        rows = np.vstack([np.insert(rows, [3, 3, 3], 0, axis=1), ridge])
+        folded = qrd_update(np.pad(self._triangle, ((0, 0), (0, 1))), rows[None], forgetting)
+        self._triangle, step = folded[:, :6], np.linalg.solve(folded[:, :6], folded[:, 6])
+        self._state = self._state + step * LARGEST_STEP / max(np.linalg.norm(step[:3]), LARGEST_STEP)
 
 
 class KalmanAr:
     """The Estimator, for any array. Reverberation is noise with the diffuse field's covariance R and any power σ²."""
 
-    start = ForgettingCourse
+    def __init__(self, array: Array, parts: Parts) -> None:
+        self._array, self._positions, self._parts = array, to_slowness(array, array.centred), parts
+        self._frequencies: Floats = np.empty(0)
 
-    def __init__(self, array: Array) -> None:
-        self._array, self._positions = array, to_slowness(array, array.centred)
-        self._inverse_noise: Complexes = np.empty((0, 0, 0), complex)
-
-    def measure(self, cells: Cells, frequencies: Floats, predicted: Floats) -> tuple[Floats, Floats]:
-        if not self._inverse_noise.size:
-            coherence = diffuse_coherence(self._array.distances, frequencies)
-            self._inverse_noise = np.linalg.inv(coherence + MISMATCH * np.eye(len(self._array))).astype(complex)
+    def listen(self, cells: Cells, frequencies: Floats) -> None:
+        if not self._frequencies.size:
+            noise = diffuse_coherence(self._array.distances, frequencies) + MISMATCH * np.eye(len(self._array))
+            self._frequencies, self._whitener = frequencies, np.linalg.inv(np.linalg.cholesky(noise)).astype(complex)
         y = cells.spectra.swapaxes(0, 1).astype(complex)
         y /= np.sqrt((abs(y) ** 2).mean(axis=(1, 2), keepdims=True) + 1e-300)
-        for _ in range(ROUNDS):
-            a = steering_vectors(self._positions, predicted, frequencies)
-            s, spread, noise = self._filter(y, a.swapaxes(1, 2))
-            # Regress the residual r on each talker's estimate: the manifold's correction is Σ ŝ* r / Σ(|ŝ|² + P).
-            weights = (cells.weights.T / noise)[..., None]
-            cross = hermitian(s * weights) @ (y - s @ a)
-            energy = ((abs(s) ** 2 + spread) * weights).sum(axis=1)
-            predicted, support = self._read_directions(a, cross, energy, frequencies, predicted)
-        return predicted, support
+        self._y, self._weights = y @ self._whitener.mT, cells.weights.T
 
-    def _filter(self, y: Complexes, manifold: Complexes) -> tuple[Complexes, Floats, Floats]:
-        """Return ŝ and its variance, (bins, frames, K), and σ², (bins, frames). Each pass refits the model."""
-        mics, whitened = y.shape[2], self._inverse_noise @ manifold
-        projected, information = y @ whitened.conj(), hermitian(manifold) @ whitened
+    def start(self, near: Floats, others: list[RegressedCourse]) -> RegressedCourse:
+        """The paper too takes rough angles from another method."""
+        return RegressedCourse(near, self._array.rank == 3)
+
+    def correct(self, courses: list[RegressedCourse], clarity: Floats) -> None:
+        plain = steering_vectors(self._positions, np.array([course.slowness for course in courses]), self._frequencies)
+        a = plain @ self._whitener.mT
+        s, spread, noise = self._filter(a)
+        # A column's correction is Σ ŝ* r / Σ(|ŝ|² + P), for the residual r: so one row serves for all of a bin's frames.
+        weights = (self._weights / noise)[..., None]
+        cross = hermitian(s * weights) @ (self._y - s @ a)
+        root = np.sqrt(((abs(s) ** 2 + spread) * weights).sum(axis=1) + 1e-12)[..., None]
+        slope = self._whitener[:, None] @ (plain[..., None] * self._positions)
+        slope *= 2j * np.pi / SPEED_OF_SOUND * self._frequencies[:, None, None, None]
+        unit = (a / np.linalg.norm(a, axis=2, keepdims=True))[..., None]
+        slope -= unit * (hermitian(unit) @ slope)  # a column's scale says nothing
+        rows = np.concatenate([slope * root[..., None], (OVER_RELAXATION * cross / root)[..., None]], axis=3)
+        for course, own, clear in zip(courses, rows.swapaxes(0, 1), clarity, strict=True):
+            own = np.vstack([own.real, own.imag]).reshape(-1, 4)
+            # Cells share their reflections, so however many there are, they leave an error of BIAS.
+            own *= np.sqrt(clear / (SCATTER**2 + BIAS**2 * (own[:, :3] ** 2).sum() / min(self._array.rank, 2)))
+            course.correct(own, FORGETTING**clear if self._parts.memory else 0)
+
+    def _filter(self, a: Complexes) -> tuple[Complexes, Floats, Floats]:
+        """Return ŝ and its variance, (bins, frames, K), and σ², (bins, frames), for whitened columns (bins, K, mics)."""
+        mics, projected, information = a.shape[2], self._y @ hermitian(a), a.conj() @ a.mT
         norms = np.einsum("fkk->fk", information).real[:, None]
-        power = (y @ self._inverse_noise * y.conj()).real.sum(axis=2) + 1e-9
+        power = np.vecdot(self._y, self._y).real + 1e-9
         # A cell starts as the property of the talker who fits it best.
         misfit = np.maximum(1 - abs(projected) ** 2 / (norms * power[..., None]), 0) + LEAST_MISFIT
         excitation = misfit**-4 / (misfit**-4).sum(axis=2, keepdims=True) * abs(projected / norms) ** 2
@@ -85,28 +115,8 @@ class KalmanAr:
         for _ in range(PASSES):
             s, p = filter_bins(projected, information[:, None], noise, poles, excitation + 1e-9)
             spread = np.einsum("ftkk->ftk", p).real
-            poles = (s * delayed(s).conj()).sum(axis=1) / (abs(s) ** 2 + spread).sum(axis=1)
+            poles = self._parts.autoregression * (s * delayed(s).conj()).sum(axis=1) / (abs(s) ** 2 + spread).sum(axis=1)
             excitation = abs(s - poles[:, None] * delayed(s)) ** 2 + spread
             explained = (s.conj() * (2 * projected - s @ information.swapaxes(1, 2))).real.sum(axis=2)
             noise = (np.maximum(power - explained, 0) + LEAST_MISFIT * power) / mics
         return s, spread, noise
-
-    def _read_directions(
-        self, a: Complexes, cross: Complexes, energy: Floats, frequencies: Floats, predicted: Floats
-    ) -> tuple[Floats, Floats]:
-        """Fit one change of direction per talker to the corrections of all bins. a, cross: (bins, K, mics)."""
-        whitened = a @ self._inverse_noise
-        norms = (whitened * a.conj()).real.sum(axis=2)
-        slope = 2j * np.pi / SPEED_OF_SOUND * frequencies[:, None, None, None] * a[..., None] * self._positions
-        slope -= a[..., None] * (whitened.conj()[:, :, None] @ slope) / norms[..., None, None]  # scale says nothing
-        weighted = hermitian(self._inverse_noise[:, None] @ slope)
-        gradient = (weighted @ cross[..., None]).real.sum(axis=0)
-        curvature = np.einsum("fk,fkij->kij", energy, (weighted @ slope).real)
-
-        solid = self._array.rank == 3  # then the slowness stays on the sphere; else anywhere inside it
-        ridge = 0.01 * np.eye(3) + 10 * solid * predicted[:, :, None] * predicted[:, None]
-        size = np.einsum("kii->k", curvature)[:, None, None] + 1e-9
-        step = OVER_RELAXATION * np.linalg.solve(curvature + size * ridge, gradient)[..., 0]
-        moved = predicted + step * LARGEST_STEP / np.linalg.norm(step, axis=1, keepdims=True).clip(LARGEST_STEP)
-        length = np.linalg.norm(moved, axis=1, keepdims=True)
-        return moved / (length if solid else length.clip(1)), (energy * norms).sum(axis=0) * LEAST_MISFIT / a.shape[2]
