@@ -1,10 +1,16 @@
 """Autoregressive models s(t) = Σᵢ aᵢ s(t − i) + v(t), with real coefficients: their order, fit and online learning."""
 
+from collections.abc import Iterator
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from audioloc.narrowband.checks import require
 from audioloc.support.aliases import Complexes, Floats
+
+Numbers = TypeVar("Numbers", Floats, Complexes)
 
 LONGEST_LAG = 15
 PRIOR_SAMPLES = 10.0  # how many samples a starting guess is worth
@@ -33,24 +39,46 @@ def _levinson(signal: ArrayLike, order: int) -> list[Floats]:
     require(s.ndim == 1 and np.isfinite(s).all() and s.any(), "signal must be one row of finite samples, not silent.")
     require(0 < order < len(s), f"the order must be at least 1, and under the {len(s)} samples; got {order}.")
     r = np.array([np.vdot(s[: len(s) - lag], s[lag:]).real for lag in range(order + 1)])
-    a, error = np.empty(0), r[0]
-    models: list[Floats] = []
-    for p in range(1, order + 1):
-        reflection = (r[p] - a @ r[p - 1 : 0 : -1]) / error
-        a = np.append(a - reflection * a[::-1], reflection)
-        error *= 1 - reflection**2
-        models.append(a)
-    return models
+    return [model for model, _ in _levinson_durbin(r)]
 
 
-def qrd_update(triangle: Floats, rows: Floats, forgetting: float) -> Floats:
-    """QRD-RLS: fold rows (samples, rows per sample, columns) into [R, U], forgetting once per sample.
+def _levinson_durbin(r: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Yield the coefficients (p, ...) and the innovation power of each order, for autocorrelations (lags, ...)."""
+    a, error = r[:0], r[0]
+    for p in range(1, len(r)):
+        reflection = (r[p] - (a * r[p - 1 : 0 : -1]).sum(axis=0)) / error
+        a = np.concatenate([a - reflection * a[::-1], reflection[None]])
+        error = error * (1 - reflection**2)
+        yield a, error
 
-    One QR of the rows, each weighted by its age, equals one QR per sample.
+
+def ar_spectrum(power: Floats, order: int) -> Floats:
+    """Return q / |1 − Σᵢ aᵢe^(−jωi)|² of the Yule-Walker fit to positive spectra (bins, ...), for ω from 0 to π."""
+    size = 2 * (len(power) - 1)
+    r = fft.irfft(power, size, axis=0)[: order + 1].astype(float)
+    a, error = [(r[:0], r[0]), *_levinson_durbin(r)][-1]
+    whitener = np.concatenate([np.ones_like(r[:1]), -a], dtype=power.dtype)
+    return error.astype(power.dtype) / abs(fft.rfft(whitener, size, axis=0)) ** 2
+
+
+def qrd_update(triangle: Numbers, rows: Numbers, forgetting: float | Floats) -> Numbers:
+    """QRD-RLS: fold rows (..., samples, rows per sample, columns) into [R, U], (..., K, columns). Real or complex.
+
+    forgetting: per sample, one for all or (...). One QR of the rows, each weighted by its age, equals one QR per
+    sample. Modified Gram-Schmidt finds the K rows that are needed, for a whole batch at once.
     """
-    weights = np.sqrt(forgetting) ** np.arange(len(rows), -1, -1)
-    stacked = np.vstack([weights[0] * triangle, (weights[1:, None, None] * rows).reshape(-1, rows.shape[-1])])
-    return np.asarray(np.linalg.qr(stacked, mode="r"))[: len(triangle)]
+    ages = np.arange(rows.shape[-3], -1, -1)[:, None, None]
+    weights = (np.sqrt(forgetting)[..., None, None, None] ** ages).astype(triangle.real.dtype)
+    aged = (weights[..., 1:, :, :] * rows).reshape(*rows.shape[:-3], -1, rows.shape[-1])
+    stacked = np.concatenate([weights[..., 0, :, :] * triangle, aged], axis=-2)
+    folded = np.zeros_like(triangle)
+    for i in range(triangle.shape[-2]):
+        products = stacked[..., None, :, i].conj() @ stacked[..., i:]
+        length = np.sqrt(products[..., :1].real) + 1e-18  # silence teaches nothing
+        folded[..., i : i + 1, i:] = products / length
+        if i + 1 < triangle.shape[-2]:
+            stacked[..., i:] -= stacked[..., i : i + 1] * (products / length**2)
+    return folded
 
 
 class OnlineAR:
@@ -87,9 +115,7 @@ class OnlineAR:
         self.recent = history[-order:]
         lagged = np.lib.stride_tricks.sliding_window_view(history, order + 1, axis=0)
         rows = np.stack([lagged.real, lagged.imag], axis=2).swapaxes(0, 1)
-        self.triangles = np.array(
-            [qrd_update(*pair, self.forgetting) for pair in zip(self.triangles, rows, strict=True)]
-        )
+        self.triangles = qrd_update(self.triangles, rows, self.forgetting)
         self.coefficients = np.linalg.solve(self.triangles[:, :-1, :-1], self.triangles[:, :-1, -1:])[:, ::-1, 0]
         self._set_excitation(self.triangles[:, -1, -1] ** 2)
 
