@@ -71,6 +71,8 @@ class Result:
     """The input, for the writers. Not public."""
     started_at: datetime | None = None
     """The clock time of the first sample of a live run."""
+    restart_share: float | None = None
+    """For a published method, the share of its tracks' updates at which one had lost its talker and started again."""
 
     @property
     def talkers(self) -> list[Source]:

@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 Force = Annotated[bool, typer.Option("--force", help="Replace earlier results.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The folder to write.")]
-Method = Annotated[str, typer.Option("--method", metavar="NAME", help="auto, amend, ekf, kalman-ar, or a package's.")]
+Method = Annotated[
+    str,
+    typer.Option(
+        "--method", metavar="NAME", help="auto, amend, amend-lms, amend-nlms, ekf, kalman-ar, or a package's."
+    ),
+]
 Band = Annotated[
     str | None,
     typer.Option("--band", metavar="LOW:HIGH", help="Listen in this band, in hertz. Default: that of speech."),

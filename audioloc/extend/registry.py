@@ -8,7 +8,8 @@ from audioloc.extend.interface import Method
 from audioloc.support.text import brief, printable
 
 GROUP = "audioloc.methods"
-RESERVED = ("auto", "amend", "ekf", "kalman-ar", "normmusic", "srp", "auxiva")  # the last three are sweeps' baselines
+# The last three are sweeps' baselines.
+RESERVED = ("auto", "amend", "amend-lms", "amend-nlms", "ekf", "kalman-ar", "normmusic", "srp", "auxiva")
 
 _registered: dict[str, Method] = {}
 

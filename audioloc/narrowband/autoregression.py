@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from audioloc.narrowband.checks import require
 from audioloc.support.aliases import Complexes, Floats
 
-Numbers = TypeVar("Numbers", Floats, Complexes)
+Numbers = TypeVar("Numbers", bound=NDArray[np.inexact])
 
 LONGEST_LAG = 15
 PRIOR_SAMPLES = 10.0  # how many samples a starting guess is worth

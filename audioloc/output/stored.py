@@ -93,6 +93,7 @@ def _result(folder: Path, summary: dict[str, Any]) -> Result:
         warnings=[*map(str, summary["warnings"])],
         recording=StoredInput([*map(Path, summary["inputs"])], mixture),
         started_at=datetime.fromisoformat(summary["started_at"]) if summary.get("started_at") else None,
+        restart_share=None if summary.get("restart_share") is None else float(summary["restart_share"]),
     )
 
 

@@ -68,6 +68,7 @@ def summary_json(result: Result, talkers: list[Talker], gain: float) -> str:
         },
         "method": result.method,
         "settings": dict(result.settings),
+        "restart_share": result.restart_share,
         "gain": gain,
         "notes": orientation(array),
         "warnings": result.warnings,

@@ -12,9 +12,10 @@ from audioloc.geometry.array import Array
 from audioloc.geometry.directions import positions_of, reported_angles
 from audioloc.pipeline.settings import Settings
 from audioloc.pipeline.stream import Bearing, Stream, Update
+from audioloc.published.managed import ManagedTracker
 from audioloc.result import Result, Source
 from audioloc.separation.base import Speech
-from audioloc.tracking.base import Sighting, Track
+from audioloc.tracking.base import Sighting, Track, Tracker
 from audioloc.tracking.history import History
 
 
@@ -55,7 +56,8 @@ class Collector:
         stream = self._stream
         self.close()
         warnings = recording.file_warnings + stream.warnings
-        return assemble(recording, stream.array, stream.settings, self._history.as_seen(), self._voices, warnings)
+        tracks = self._history.as_seen()
+        return assemble(recording, stream.array, stream.settings, tracks, self._voices, warnings, stream.tracker)
 
     def _spool(self) -> None:
         if self._stream.settings.separate:
@@ -69,7 +71,13 @@ def _sighting(bearing: Bearing) -> Sighting:
 
 
 def assemble(
-    recording: Recording, array: Array, settings: Settings, tracks: list[Track], voices: Voices, warnings: list[str]
+    recording: Recording,
+    array: Array,
+    settings: Settings,
+    tracks: list[Track],
+    voices: Voices,
+    warnings: list[str],
+    tracker: Tracker,
 ) -> Result:
     """Return the result. array: the microphones that were used."""
     if not tracks:
@@ -97,4 +105,5 @@ def assemble(
         settings.asked(),
         warnings,
         recording,
+        restart_share=tracker.restart_share if isinstance(tracker, ManagedTracker) else None,
     )

@@ -84,7 +84,7 @@ def _with_hindsight(recording: Recording, settings: Settings, progress: Progress
             for speech in separator.separate(tracks):
                 voices.add(speech)
                 progress("separating", (speech.start + speech.length) / recording.length)
-    return assemble(recording, array, settings, tracks, voices, recording.warnings + monitor.warnings())
+    return assemble(recording, array, settings, tracks, voices, recording.warnings + monitor.warnings(), tracker)
 
 
 def _as_stream(recording: Recording, settings: Settings, progress: Progress) -> Result:

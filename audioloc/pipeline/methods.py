@@ -32,6 +32,8 @@ class Method:
 METHODS = {
     "auto": Method(DefaultTracker),
     "amend": Method(amend_tracker, needs_plane_waves=True),
+    "amend-lms": Method(partial(amend_tracker, rule="lms"), needs_plane_waves=True),
+    "amend-nlms": Method(partial(amend_tracker, rule="nlms"), needs_plane_waves=True),
     "ekf": Method(ekf_tracker, needs_plane_waves=True),
     "kalman-ar": Method(kalman_ar_tracker, KalmanArSeparator, needs_plane_waves=True),
 }

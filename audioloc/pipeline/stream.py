@@ -21,7 +21,7 @@ from audioloc.pipeline.warm_up import warm_up_sound
 from audioloc.separation.base import Speech
 from audioloc.separation.causal import CausalVoices
 from audioloc.support.aliases import Floats
-from audioloc.tracking.base import Kind, Sighting
+from audioloc.tracking.base import Kind, Sighting, Tracker
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,11 @@ class Stream:
     def warnings(self) -> list[str]:
         """What seems wrong with the sound or the wiring so far."""
         return self._read.warnings + self._screen.warnings() + self._monitor.warnings()
+
+    @property
+    def tracker(self) -> Tracker:
+        """The one at work. Not public."""
+        return self._tracker
 
     def push(self, block: ArrayLike) -> list[Update]:
         """Take (samples, channels), of any length, and return an update for each 0.1 s that it completes."""

@@ -101,11 +101,13 @@ class Amend:
         frame, band = best_cells(cells.weights * useful)
         self._cells, self._spacings = unit_power(cells.spectra[frame, band][:, self._order]), spacings[band]
         # Focusing stretches a low bin's phases, and their errors with them.
-        self._weights = cells.weights[frame, band] * np.minimum(self._spacings / min(FOCUS, spacings[-1]), 1) ** STEEPNESS
+        self._weights = (
+            cells.weights[frame, band] * np.minimum(self._spacings / min(FOCUS, spacings[-1]), 1) ** STEEPNESS
+        )
 
     def start(self, near: Floats, others: list[ObservedCourse]) -> ObservedCourse | None:
         """Count and locate the sources in the cells that no course owns, and take the nearest."""
-        free = ~(self._fits(others) > LEAST_FIT).any(axis=0)
+        free = self._fits(others).max(axis=0, initial=0) <= LEAST_FIT
         if free.sum() < LEAST_CELLS:
             return None
         snapshots = self._focused(free, near[0]) * np.sqrt(self._weights[free, None])

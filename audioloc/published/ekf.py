@@ -5,7 +5,7 @@ import numpy as np
 from audioloc.detection.cells import Cells
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array
-from audioloc.geometry.directions import from_slowness, normalise, to_slowness
+from audioloc.geometry.directions import normalise, to_slowness
 from audioloc.geometry.steering import SPEED_OF_SOUND
 from audioloc.narrowband.bins import cell_directions, cell_ratios, closeness
 from audioloc.published.managed import ANY_ARRAY, STRAY, ManagedTracker, best_cells, unit_power
@@ -22,7 +22,9 @@ START_SPEED = 0.02  # slowness per interval, 11° a second: the spread of a newc
 SWERVE = 0.003  # and of its change in one interval
 
 
-def ekf_tracker(array: Array, sample_rate: int, sources: int | None, *, parts: Parts = WHOLE) -> "ManagedTracker[FilteredCourse]":
+def ekf_tracker(
+    array: Array, sample_rate: int, sources: int | None, *, parts: Parts = WHOLE
+) -> "ManagedTracker[FilteredCourse]":
     """Return the tracker, or raise InputError if the array or the count does not suit it."""
     estimator, per_arm = Ekf(array, parts.memory), (len(array) + 2) // 3
     if sources is not None and sources >= per_arm:

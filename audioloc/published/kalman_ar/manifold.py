@@ -22,7 +22,8 @@ class LearntColumn:
     def __init__(self, bins: int, mics: int, has_memory: bool) -> None:
         self._triangles: Complexes = np.zeros((1, bins, 1, 1 + mics), np.complex64)
         """One for each block of the latest run."""
-        self._has_memory, self._anchor = has_memory, np.empty(0)
+        self._has_memory = has_memory
+        self._anchor: Floats = np.empty(0)
 
     def follow(self, path: Floats, steering: Complexes, block_frames: int) -> None:
         """Begin a run of blocks. path: (blocks, 3). steering: (bins, blocks, mics)."""

@@ -24,7 +24,7 @@ BLOCK_FRAMES = 8  # that share a manifold
 MEMORY_FRAMES = 1000  # of R
 RELEARN_FRAMES = 16  # between inversions of R
 PREDICTOR_FRAMES = 40  # between refits of the causal dereverberation
-AR_SPAN_S = 0.004  # the order, as a time: formants, but no pitch
+AR_SPAN_S = 0.001  # the order, as a time: enough for the formants
 NOISE_PRIOR = 3.0  # frames that the diffuse field is worth
 MISMATCH = 0.01  # white noise beside the diffuse field, for the array's own errors
 LEAST_MISFIT = 0.05  # the share of a cell that never fits a plane wave
@@ -58,7 +58,9 @@ class KalmanArSeparator:
             edge = int(np.searchsorted(frequencies, SPEECH_HZ, "right"))
             plans = (slice(edge), 1 if self._causal else PASSES), (slice(edge, None), 0)
             self._bands = [
-                (b, _Band(self._array, frequencies[b], passes, self._parts)) for b, passes in plans if frequencies[b].size
+                (b, _Band(self._array, frequencies[b], passes, self._parts))
+                for b, passes in plans
+                if frequencies[b].size
             ]
         y = dry.swapaxes(0, 1)
         voices = np.zeros((*y.shape[:2], len(scene.sources)), np.complex64)

@@ -23,8 +23,8 @@ LEAST_MISFIT = 0.05  # the share of a cell's power that is always taken for nois
 PASSES = 2
 OVER_RELAXATION = 1.5  # ŝ was filtered for the old direction, so the regression falls short of the new one
 LARGEST_STEP = 0.1  # in slowness: the regression is linear only within the beam
-PLACE_RIDGE, SPEED_RIDGE = 0.05, 0.02
-BIAS, SCATTER = 0.015, 1.0
+RIDGE = 1 / np.repeat([0.05, 0.02], 3)  # one over the spread of a start's slowness, and of its change per interval
+BIAS = 0.015  # in slowness: cells share their reflections, so however many there are, they leave this error
 
 
 def kalman_ar_tracker(
@@ -44,7 +44,7 @@ class RegressedCourse:
 
     def __init__(self, slowness: Floats, solid: bool) -> None:
         self._state, self._solid = np.r_[slowness, 0, 0, 0], solid
-        self._triangle: Floats = np.diag(np.repeat([1 / PLACE_RIDGE, 1 / SPEED_RIDGE], 3))
+        self._triangle: Floats = np.diag(RIDGE)
 
     @property
     def slowness(self) -> Floats:
@@ -58,11 +58,11 @@ class RegressedCourse:
 
     def correct(self, rows: Floats, forgetting: float) -> None:
         """Fold in rows (count, 4) of three regressors and their target, and the ridge that forgetting takes away."""
-        ridge = np.sqrt(1 - forgetting) * np.eye(6, 7) * np.repeat([1 / PLACE_RIDGE, 1 / SPEED_RIDGE], 3)[:, None]
+        ridge = np.sqrt(1 - forgetting) * np.eye(6, 7) * RIDGE[:, None]
         rows = np.vstack([np.insert(rows, [3, 3, 3], 0, axis=1), ridge])
         folded = qrd_update(np.pad(self._triangle, ((0, 0), (0, 1))), rows[None], forgetting)
         self._triangle, step = folded[:, :6], np.linalg.solve(folded[:, :6], folded[:, 6])
-        self._state = self._state + step * LARGEST_STEP / max(np.linalg.norm(step[:3]), LARGEST_STEP)
+        self._state = self._state + step * LARGEST_STEP / np.maximum(np.linalg.norm(step[:3]), LARGEST_STEP)
 
 
 class KalmanAr:
@@ -88,7 +88,7 @@ class KalmanAr:
         plain = steering_vectors(self._positions, np.array([course.slowness for course in courses]), self._frequencies)
         a = plain @ self._whitener.mT
         s, spread, noise = self._filter(a)
-        # A column's correction is Σ ŝ* r / Σ(|ŝ|² + P), for the residual r: so one row serves for all of a bin's frames.
+        # A column's correction is Σ ŝ* r / Σ(|ŝ|² + P), for the residual r: so one row serves all of a bin's frames.
         weights = (self._weights / noise)[..., None]
         cross = hermitian(s * weights) @ (self._y - s @ a)
         root = np.sqrt(((abs(s) ** 2 + spread) * weights).sum(axis=1) + 1e-12)[..., None]
@@ -99,12 +99,11 @@ class KalmanAr:
         rows = np.concatenate([slope * root[..., None], (OVER_RELAXATION * cross / root)[..., None]], axis=3)
         for course, own, clear in zip(courses, rows.swapaxes(0, 1), clarity, strict=True):
             own = np.vstack([own.real, own.imag]).reshape(-1, 4)
-            # Cells share their reflections, so however many there are, they leave an error of BIAS.
-            own *= np.sqrt(clear / (SCATTER**2 + BIAS**2 * (own[:, :3] ** 2).sum() / min(self._array.rank, 2)))
+            own *= np.sqrt(clear / (1 + BIAS**2 * (own[:, :3] ** 2).sum() / min(self._array.rank, 2)))
             course.correct(own, FORGETTING**clear if self._parts.memory else 0)
 
     def _filter(self, a: Complexes) -> tuple[Complexes, Floats, Floats]:
-        """Return ŝ and its variance, (bins, frames, K), and σ², (bins, frames), for whitened columns (bins, K, mics)."""
+        """Return ŝ and its variance, (bins, frames, K), and σ², (bins, frames), for whitened Aᵀ, (bins, K, mics)."""
         mics, projected, information = a.shape[2], self._y @ hermitian(a), a.conj() @ a.mT
         norms = np.einsum("fkk->fk", information).real[:, None]
         power = np.vecdot(self._y, self._y).real + 1e-9
@@ -115,7 +114,9 @@ class KalmanAr:
         for _ in range(PASSES):
             s, p = filter_bins(projected, information[:, None], noise, poles, excitation + 1e-9)
             spread = np.einsum("ftkk->ftk", p).real
-            poles = self._parts.autoregression * (s * delayed(s).conj()).sum(axis=1) / (abs(s) ** 2 + spread).sum(axis=1)
+            poles = (
+                self._parts.autoregression * (s * delayed(s).conj()).sum(axis=1) / (abs(s) ** 2 + spread).sum(axis=1)
+            )
             excitation = abs(s - poles[:, None] * delayed(s)) ** 2 + spread
             explained = (s.conj() * (2 * projected - s @ information.swapaxes(1, 2))).real.sum(axis=2)
             noise = (np.maximum(power - explained, 0) + LEAST_MISFIT * power) / mics
