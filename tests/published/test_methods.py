@@ -90,7 +90,7 @@ def bent(shorthand, shift):
         ("ekf", "circle:7:4cm", None, "2l:4:4cm"),
         ("ekf", bent("2l:4:4cm", [0, 0.01, 0]), None, "2l:4:4cm"),
         ("ekf", Array(Array.load("2l:3:4cm").positions @ [[1, 0, 0], [0.3, 1, 0], [0, 0, 1]]), None, "right angles"),
-        ("ekf", "2l:2:30cm", None, "at most 25 cm"),
+        ("ekf", Array(Array.load("2l:3:4cm").positions * [1, 1, 8]), None, "at most 25 cm"),
         ("ekf", "2l:4:4cm", 4, "at most 3 sources"),
         ("kalman-ar", "circle:4:4cm", 5, "4 here"),
     ],
