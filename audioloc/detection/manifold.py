@@ -11,7 +11,8 @@ from audioloc.geometry.steering import response
 from audioloc.support.aliases import Complexes, Floats, Ints
 from audioloc.support.kernels import kernel
 
-STEPS = 3
+STEPS = 3  # of Gauss-Newton
+DAMPING = 0.003  # of the total curvature, added along each axis: along some the array measures nothing
 NUDGE = 0.002  # slowness, for the finite differences of a small array
 LONGEST_STEP = 0.2  # slowness
 
@@ -44,17 +45,22 @@ class Manifold:
         model: Floats,
         share: float,
     ) -> tuple[Floats, float, Floats]:
-        """As `likelihood.climb`."""
-        for step in range(STEPS + 1):
+        """As `likelihood.climb`. A step that leads downhill is halved: a measured response is not smooth."""
+        highest = -np.inf
+        for _ in range(STEPS + 1):
             nudges = np.where(slowness > 0, -self._nudge, self._nudge)  # inwards, where there is always a response
             a = self.at(np.vstack([slowness, slowness + np.diag(nudges)]))
             fit = local_fit(cells, bins, inverse, a, nudges)
-            ratio, share, gradient, curvature = likelihood.slopes(*fit, bins, weights, scale, model, share)
-            stiffness = curvature.trace() + 1e-9
-            if step < STEPS:
-                move = np.linalg.solve(curvature + 0.003 * stiffness * np.eye(3), gradient)
-                slowness = self._confine(slowness + move / max(np.sqrt(move @ move) / LONGEST_STEP, 1))
-        return slowness, stiffness, ratio
+            ratio, next_share, gradient, curvature = likelihood.slopes(*fit, bins, weights, scale, model, share)
+            if (height := np.log((1 - next_share) * model + next_share * ratio).sum()) > highest:
+                highest, share, stiffness = height, next_share, curvature.trace() + 1e-9
+                best = slowness, stiffness, ratio
+                move = np.linalg.solve(curvature + DAMPING * stiffness * np.eye(3), gradient)
+                move /= max(np.sqrt(move @ move) / LONGEST_STEP, 1)
+            else:
+                move /= 2
+            slowness = self._confine(best[0] + move)
+        return best
 
 
 @kernel
