@@ -56,8 +56,8 @@ class _Predictor:
         stacked = x.take(np.arange(reach, reach + frames)[:, None] - self._lags, axis=1).reshape(bins, frames, -1)
         floor = 0.005 * mean_power(x).mean(axis=1, keepdims=True) + TINY
         earlier = self._sums * np.float32(np.exp(-frames / MEMORY_FRAMES))
-        # The weights come from the last run's filters. The first run needs a rough pass of its own for them.
-        for stride in (2, 1) if self._filters is None else (1,):
+        # The weights come from the last run's filters. The first run needs rough passes of its own for them.
+        for stride in (3, 2, 1) if self._filters is None else (1,):
             weights = (floor / (_blur(mean_power(self._residual(stacked))) + floor)) ** SPARSITY / floor
             self._sums = earlier + _gram(stacked[:, ::stride], stride * weights[:, ::stride])[:, :-mics]
             gram = self._sums[..., :-mics].copy()
