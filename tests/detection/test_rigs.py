@@ -21,7 +21,10 @@ GEOMETRIES = {
     "walls": {"positions": np.add(WALLS, [10, 20, 1]), "unit": "m"},
     "rings": {"positions": np.vstack([np.add(RING, [-1.7, 0, 0]), np.add(RING, [1.7, 0, 0])]), "unit": "m"},
 }
-TALKERS = [{"audio": "john", "at": [4.1, 3.5, 1.5]}, {"audio": "cori", "at": [2.3, 3.7, 1.3], "start": 0.5}]
+TALKERS = [
+    {"audio": "john", "at": [4.1, 3.5, 1.5], "facing": "array"},
+    {"audio": "cori", "at": [2.3, 3.7, 1.3], "facing": "array", "start": 0.5},
+]
 
 
 def simulated(geometry, **keys):
