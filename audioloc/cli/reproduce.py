@@ -37,7 +37,10 @@ def reproduce(
             if not finding.met:
                 print(f"  missed: {finding.case}: {finding.show(finding.value)}, allowed {finding.allowed}")
         for claim in study.claims:
-            print(f"  {'reproduced' if claim.holds else 'not reproduced'}: {claim.text}")
+            print(f"  {claim.verdict}: {claim.text}")
+            print(f"    {claim.choice} The verdict {'depends' if claim.depends else 'does not depend'} on that.")
+        for comparison in study.comparisons:
+            print(f"  our own comparison: {comparison}")
     if trials:
         print("The allowed ranges assume the usual numbers of trials; leave out --trials for those.")
     print(f"Open {printable(str(folder / report.PAGE))}")

@@ -98,9 +98,10 @@ def example_1(study: Study) -> None:
         study.near(f"Settled MSD, LMS, {name}", decibels(run.msd[SETTLED].mean()), level, DB_MARGIN, " dB")
     study.claim(
         "Theory that replaces Ψ by its mean predicts how RLS learns.",
-        worst < 1,
+        [worst < 1, forgetting["γ = 0.6"].worst_gap_db < 1],
         f"From snapshot 50 the MSD lies within {worst:.1f} dB of it for γ = 1, "
         f"and {forgetting['γ = 0.6'].worst_gap_db:.1f} dB for γ = 0.6.",
+        "We judge our own expansion, at γ = 1, and also try γ = 0.6.",
     )
 
     sweeps = {"MSD: forgetting": forgetting, "MSE: forgetting": forgetting, "MSD: start": start}
@@ -148,6 +149,7 @@ def example_2(study: Study) -> None:
         "block RLS, 0 dB": ((nb.BlockRLS(), 0), 100, 0.19),
     }
     paths, spread = study.panels("time (s)", "degrees", "One run of RLS", "RMS error")
+    shares = {}
     for name, (settings, kept_percent, error_deg) in variants.items():
         errors = np.array([follow_crossings(rng, *settings) for rng in study.trials(400, name)])
         kept = (abs(errors[:, -1]) < 2).all(axis=1) & (abs(errors) < 10).all(axis=(1, 2))
@@ -155,18 +157,21 @@ def example_2(study: Study) -> None:
             counted = np.isfinite(errors[:, 0, 0])
             study.share("Start: count right", counted, 100)
             study.error("Start: RMS error", rms(errors[counted, 0]), 0.041, RMS_FACTOR)
-            study.claim(
-                "Coherent sources keep their identities through crossings, with no step that associates them.",
-                kept.mean() >= 0.95,
-                f"RLS keeps all four in {kept.mean():.0%} of the runs.",
-            )
             for source, truth in enumerate(CROSSING_PATHS.T):
                 paths.plot(SECONDS, truth, color="grey", lw=0.8, label=f"_source {source + 1}, true")
                 paths.plot(SECONDS, truth + errors[0, :, source], ".", ms=4, label=f"source {source + 1}")
+        shares[name] = kept.mean()
         study.share(f"{name}: kept", kept, kept_percent)
         study.error(f"{name}: RMS error", rms(errors[kept, 1:]), error_deg, RMS_FACTOR)
         if settings[1:] in ((), (10, False, True)):
             spread.plot(SECONDS, [rms(errors[kept, n]) for n in range(len(SECONDS))], label=name)
+    ours, *others = (shares[name] for name in ("RLS", "RLS, ℓ = g", "RLS, random phases", "RLS, 0 dB"))
+    study.claim(
+        "Coherent sources keep their identities through crossings, with no step that associates them.",
+        np.array([ours, *others]) >= 0.95,
+        f"RLS keeps all four in {ours:.0%} of the runs, and in at least {min(others):.0%} with the other choices.",
+        "We chose the paths, sources in phase and the gain ℓ = F⁻¹g, and also try random phases, ℓ = g and 0 dB.",
+    )
 
 
 def example_3(study: Study) -> None:
@@ -205,9 +210,10 @@ def example_3(study: Study) -> None:
     share = right["MENSE, QRPP"]
     study.claim(
         "The self-initialising version follows sources that appear and vanish.",
-        share[:, apart].mean() >= 0.95,
+        [right[f"MENSE, {order}"][:, apart].mean() >= 0.95 for order in ("QRPP", "QRP", "QR")],
         f"The count is right {share[:, apart].mean():.0%} of the time while they are apart, "
         f"and {share[:, ~apart].mean():.0%} around the crossing, where it restarts and loses identities.",
+        "We chose the paths and the column order of QRPP, and also try QR and QRP.",
     )
 
 

@@ -16,6 +16,8 @@ from audioloc.support.aliases import Complexes, Floats
 
 ELEMENTS, NOISE_POWER, POWERS = 250, 0.1, (2, 3.2, 5)
 FACTOR = 2.0
+GUESSES = (1, 0.003), (5, 0.05)  # starts that we chose: the most degrees that they are off, and their ratios' variance
+BY_ARG = "The paper does not say how it reads the phase. We read arg α, and also try acos(Re α)."
 ELEMENT = np.arange(1, ELEMENTS + 1)
 
 
@@ -50,16 +52,29 @@ def paired_history(arms: Complexes, ratios: Complexes) -> Floats:
     return np.stack([arm[:, abs(arm[-1] - last[:, [i]]).argmin(axis=1)] for i, arm in enumerate(history)], axis=-1)
 
 
+def from_guesses(rng: np.random.Generator, arms: Complexes, angles: Floats, off_deg: float, variance: float) -> Floats:
+    """Return the `paired_history` from a start that is up to `off_deg` from the true angles."""
+    guess = np.exp(-1j * np.pi * cosines(angles + rng.uniform(-off_deg, off_deg, angles.shape)).T)
+    variances = np.stack([(abs(arms) ** 2).mean(axis=1), np.full(3, variance)], axis=1)
+    return paired_history(arms, nb.filter_arm(arms, arms[:, :1] / 3, guess, variances, NOISE_POWER))
+
+
+def theta_by_acos(ratios: Complexes) -> Floats:
+    """Return θ from the z arm's ratios at half a wavelength, with the phase read as acos(Re α)."""
+    return np.degrees(np.arccos(np.arccos(np.clip(ratios.real, -1, 1)) / np.pi))
+
+
 def three_sources(study: Study, angles: Floats, expected: tuple[float, float, float]) -> tuple[Floats, Floats]:
-    """Run from the pencil start and from guesses. Returns the first's cosines, and the second's settling of θ and φ."""
-    warm, cold = [], []
+    """Return the cosines from the pencil start, and where θ and φ settle from each of the GUESSES, (2, runs, 2)."""
+    warm, close, cold = [], [], []
     for rng in study.trials(200):
         arms = snapshot(rng, angles, POWERS)
         warm.append(paired_history(arms, filter_from_pencils(arms, 3, NOISE_POWER)))
-        guess = np.exp(-1j * np.pi * cosines(angles + rng.uniform(-5, 5, angles.shape)).T)
-        variances = np.stack([(abs(arms) ** 2).mean(axis=1), np.full(3, 0.05)], axis=1)
-        cold.append(paired_history(arms, nb.filter_arm(arms, arms[:, :1] / 3, guess, variances, NOISE_POWER)))
-    warm_error, cold_error = (abs(paper_angles(np.array(runs)) - angles).max(axis=2) for runs in (warm, cold))
+        cold.append(from_guesses(rng, arms, angles, *GUESSES[1]))
+        close.append(from_guesses(rng, arms, angles, *GUESSES[0]))
+    warm_error, close_error, cold_error = (
+        abs(paper_angles(np.array(runs)) - angles).max(axis=2) for runs in (warm, close, cold)
+    )
     study.share("All angles within 1°", (warm_error[:, -1] < 1).all(axis=1), 100)
     study.error("θ, median error of the worst source", np.median(warm_error[:, -1, 0]), expected[0], FACTOR)
     study.error("φ, median error of the worst source", np.median(warm_error[:, -1, 1]), expected[1], FACTOR)
@@ -71,14 +86,19 @@ def three_sources(study: Study, angles: Floats, expected: tuple[float, float, fl
         for source, truth in enumerate(angles[:, i]):
             axes.plot([1, ELEMENTS], [truth, truth], color="grey", lw=0.8, label=f"_source {source + 1}, true")
             axes.plot(ELEMENT, shown[:, source, i], label=f"source {source + 1}")
-    return np.array(warm)[:, -1], settling(cold_error.swapaxes(1, 2))
+    return np.array(warm)[:, -1], settling(np.array([close_error, cold_error]).swapaxes(2, 3))
 
 
 def claim_settling(study: Study, text: str, settled: Floats, counts: tuple[int, int]) -> None:
-    """The paper gives no start, so its counts are held against the start from guesses."""
-    on_time, ever = (settled <= counts).all(axis=1).mean(), (settled <= ELEMENTS).all(axis=1).mean()
-    evidence = f"From guesses up to 5° off, {on_time:.0%} of the runs are within 0.5° by then, and {ever:.0%} ever."
-    study.claim(text, on_time >= 0.5, evidence)
+    close, rough = (settled <= counts).all(axis=2).mean(axis=1)
+    study.claim(
+        text,
+        [close >= 0.5, rough >= 0.5],
+        f"By then {close:.0%} of the runs stay within 0.5° from the close start, and {rough:.0%} from the rough one.",
+        "The paper gives no start. Ours is within {}° with a variance of {}, and we also try {}° with {}.".format(
+            *GUESSES[0], *GUESSES[1]
+        ),
+    )
 
 
 def figure_3(study: Study) -> None:
@@ -107,14 +127,18 @@ def figure_5(study: Study) -> None:
 
     At (90°, 40°).
     """
-    found = [nb.ekf(snapshot(rng, [(90, 40)], [1]), 1, NOISE_POWER)[0] for rng in study.trials(200)]
+    snapshots = [snapshot(rng, [(90, 40)], [1]) for rng in study.trials(200)]
+    found = [nb.ekf(arms, 1, NOISE_POWER)[0] for arms in snapshots]
     errors = paper_angles(np.array(found)) - (90, 40)
     theta, phi = np.median(abs(errors), axis=0)
     study.error("θ, median error", theta, 0.003, FACTOR)
     study.error("φ, median error", phi, 0.002, FACTOR)
-    study.claim(
-        "φ is sharp there, but θ is poor.", theta > 10 * phi, f"The errors are {phi:.4f}° in φ and {theta:.4f}° in θ."
+    ratios = np.array([filter_from_pencils(arms, 1, NOISE_POWER)[2, -1] for arms in snapshots])
+    by_acos = abs(theta_by_acos(ratios) - 90).mean()
+    evidence = (
+        f"The median errors are {phi:.4f}° in φ and {theta:.4f}° in θ; by acos, θ's mean error is {by_acos:.2f}°."
     )
+    study.claim("φ is sharp there, but θ is poor.", [theta > 10 * phi, by_acos > 10 * phi], evidence, BY_ARG)
     for axes, column in zip(study.panels("error (degrees)", "share of runs", "θ", "φ"), errors.T, strict=True):
         plot_histogram(axes, column, "_error")
 
@@ -144,7 +168,8 @@ def figure_6(study: Study) -> None:
                 study.error(f"acos, d = λ/2, θ = {theta}°", acos[thetas.index(theta)], count, FACTOR, " elements")
             evidence = f"At d = λ/2 it takes {arg[0]:.0f} elements at 70° and {arg[-1]:.0f} at 90°; "
             evidence += f"read by acos, {acos[0]:.0f} and {acos[-1]:.0f}."
-            study.claim("The filter converges more slowly as θ nears 90°.", arg[-1] > 1.5 * arg[0], evidence)
+            slower = [counts[-1] > 1.5 * counts[0] for counts in (arg, acos)]
+            study.claim("The filter converges more slowly as θ nears 90°.", slower, evidence, BY_ARG)
 
 
 def figure_7(study: Study) -> None:
@@ -153,21 +178,29 @@ def figure_7(study: Study) -> None:
     Sources at (90°, 40°) and (0°, 40°). The zenith is the true weak spot: it has no azimuth, and at half a wavelength
     up and down sound alike, so up is assumed.
     """
-    runs = []
+    runs, horizon = [], []
     for rng in study.trials(200):
         arms = snapshot(rng, [(90, 40), (0, 40)], POWERS[:2])
-        history = paired_history(arms, filter_from_pencils(arms, 2, NOISE_POWER))
+        ratios = filter_from_pencils(arms, 2, NOISE_POWER)
+        horizon.append(theta_by_acos(ratios[2, -1]).max())
+        history = paired_history(arms, ratios)
         history[..., 2] = abs(history[..., 2])
         runs.append(history[:, np.argsort(history[-1, :, 2])])
     errors = np.median(abs(paper_angles(np.array(runs))[..., 0] - (90, 0)), axis=0)
     study.error("θ on the horizon, median error", errors[-1, 0], 0.002, FACTOR)
     study.error("θ at the zenith, median error", errors[-1, 1], 0.002, FACTOR)
-    by_acos = paper_angles(np.array(runs)[:, -1, 1], "published")[:, 0]
-    study.error("θ at the zenith as acos(u_z)", np.median(by_acos), 0.4, FACTOR)
-    study.claim("The source on the horizon ends 8° off.", errors[-1, 0] > 4, f"It ends {errors[-1, 0]:.3f}° off.")
-    settled = int(settling(errors[:, 1]))
-    evidence = f"From the pencil start, which has seen up to 128 elements, it is within 0.5° from element {settled}."
-    study.claim("The source at the zenith settles after 100 elements.", 50 <= settled <= 200, evidence)
+    z_alone = np.median(paper_angles(np.array(runs)[:, :, 1], "published")[..., 0], axis=0)
+    study.error("θ at the zenith as acos(u_z)", z_alone[-1], 0.4, FACTOR)
+    off = errors[-1, 0], np.median(90 - np.array(horizon))
+    evidence = "It ends {:.3f}° off; read by acos, {:.2f}°.".format(*off)
+    study.claim("The source on the horizon ends 8° off.", np.greater(off, 4), evidence, BY_ARG)
+    settled = settling(np.array([z_alone, errors[:, 1]]))
+    study.claim(
+        "The source at the zenith settles after 100 elements.",
+        (settled >= 50) & (settled <= 200),
+        "Its median error stays within 0.5° from element {} on the z arm alone, and from {} by atan2.".format(*settled),
+        "We start from a pencil and allow 50 to 200. We read the z arm alone, as the paper does, and also try atan2.",
+    )
     (axes,) = study.panels("element", "degrees", "Median error of θ")
     for name, error in zip(("horizon", "zenith"), errors.T, strict=True):
         axes.semilogy(ELEMENT, error, label=name)

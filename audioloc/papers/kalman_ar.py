@@ -19,6 +19,8 @@ FACTOR, DB_MARGIN = 1.5, 2.0
 SETTLED = slice(100, None)
 MODELS = (0.872, -0.550), (1.096, -0.870)
 GUESSES = (0.772, -0.450), (0.96, -0.77)
+PAST_FORGETTING = 0.99, 0.95, 0.998
+REPAIRED = "We run audioloc's repaired recursion, and also the published one, both blind."
 
 
 @dataclass(frozen=True)
@@ -150,7 +152,10 @@ def figure_1(study: Study) -> None:
     learned = run(study, Setup()).coefficients[:, SETTLED]
     bias = abs(learned.mean(axis=(0, 1)) - MODELS).max()
     study.error("Largest error of a mean coefficient", bias, 0.01, FACTOR, "")
-    study.claim("The AR coefficients are learned from the mixture.", bias < 0.05, f"Their means are within {bias:.3f}.")
+    published = run(study, Setup(settings=nb.JointSettings.published())).coefficients[:, SETTLED]
+    biases = bias, abs(published.mean(axis=(0, 1)) - MODELS).max()
+    evidence = "Their means are within {:.3f}; as published, {:.3f}.".format(*biases)
+    study.claim("The AR coefficients are learned from the mixture.", np.less(biases, 0.05), evidence, REPAIRED)
     run(study, Setup(guesses=((0.386,), (0.48,)))).record(study, "Order 1, too low", 3.2, 5.9)
     run(study, Setup(guesses=tuple((*guess, 0, 0) for guess in GUESSES))).record(study, "Order 4", 0.35, 1.07)
     run(study, Setup(models=MODELS[:1] * 2, guesses=GUESSES[:1] * 2)).record(study, "Equal spectra", 2.8, 4.3)
@@ -171,25 +176,39 @@ def figure_2(study: Study) -> None:
     run(study, Setup(centre=False)).record(study, "No centre sensor", 0.36, 1.13)
     stalled = run(study, Setup(settings=bare)).record(study, "Without the two steps", 2.7, 3.4)
     run(study, Setup(snr_db=10, settings=bare)).record(study, "Without them, at 10 dB", 8, 55)
-    told = run(study, Setup(settings=bare, told_the_angles=True)).record(
-        study, "Without them, told the angles", 0.03, 0.03
-    )
+    run(study, Setup(settings=bare, told_the_angles=True)).record(study, "Without them, told the angles", 0.03, 0.03)
     published = run(study, Setup(settings=nb.JointSettings.published()))
+    told = run(study, replace(published.setup, told_the_angles=True))
     study.claim(
         "The published recursion finds the directions.",
-        max(published.errors) < 2,
+        [max(published.errors) < 2, max(told.errors) < 2],
         f"Run blind it is up to {max(published.errors):.1f}° off; with audioloc's changes, {max(blind.errors):.1f}°. "
         f"A filter that is told the true angles leaves {max(told.errors):.2f}°.",
+        "We run it blind, and also give its filter the true angles, as the report's scripts do.",
     )
     angle_histograms(study, {"blind": blind, "without the two steps": stalled, "as published": published})
 
 
 def against_past(study: Study, setup: Setup, expected: tuple[float, ...], past_expected: tuple[float, ...]) -> None:
-    joint = run(study, setup).record(study, "Joint estimator", *expected)
-    angles = np.array([nb.past(draw(rng, setup)[1], 2, interval=setup.interval) for rng in study.trials(20, "PAST")])
-    past = replace(joint, angles=angles[..., ::-1]).record(study, "PAST", *past_expected)
-    evidence = f"The RMS errors are {rms(joint.errors):.2f}° and, for PAST, {rms(past.errors):.2f}°."
-    study.claim("The joint estimator tracks better than PAST.", rms(joint.errors) < rms(past.errors), evidence)
+    """The report never runs PAST, so this is no verdict on it. Its recursion has no unmixing: that step is ours."""
+    joint = run(study, setup)
+    other = run(study, replace(setup, settings=replace(setup.settings, unmix=not setup.settings.unmix)))
+    unmixed, plain = (joint, other) if setup.settings.unmix else (other, joint)
+    unmixed.record(study, "With unmixing", *expected)
+    draws = [draw(rng, setup)[1] for rng in study.trials(20, "PAST")]
+    pasts = {
+        beta: replace(
+            joint, angles=np.array([nb.past(y, 2, interval=setup.interval, forgetting=beta) for y in draws])[..., ::-1]
+        )
+        for beta in PAST_FORGETTING
+    }
+    past = pasts[PAST_FORGETTING[0]].record(study, "PAST", *past_expected)
+    study.comparisons.append(
+        f"The joint estimator's RMS error is {rms(plain.errors):.2f}°, and {rms(unmixed.errors):.2f}° with our "
+        "unmixing. That of PAST rests on the forgetting factor that we give it: "
+        + ", ".join(f"{rms(pasts[beta].errors):.2f}° at {beta}" for beta in sorted(pasts))
+        + "."
+    )
     (axes,) = study.panels("interval", "degrees", "One run")
     axes.set_ylim(setup.truth.min() - 5, setup.truth.max() + 5)
     joint.plot(axes, "joint estimator")
@@ -216,9 +235,10 @@ def figure_3(study: Study) -> None:
 def figure_4(study: Study) -> None:
     """Figure 4: a source that moves suddenly
 
-    Five sensors, 30 dB, 30 snapshots an interval, and known AR models.
+    Five sensors, 30 dB, 30 snapshots an interval, and known AR models. Unmixing harms here, so it is off.
     """
     setup = replace(MOVING, first_deg=(20, 16, 6, 1.8), second_deg=-20, start_deg=(20, -20))
+    setup = replace(setup, settings=replace(setup.settings, unmix=False))
     against_past(study, setup, (0.22, 0.44), (0.15, 0.02))
 
 
@@ -265,6 +285,7 @@ SPEECH = Setup(
     guesses=((0,), (0,)),
     settings=nb.JointSettings(ar_forgetting=0.98, unmix=False),
 )
+AS_PUBLISHED = replace(SPEECH, settings=replace(nb.JointSettings.published(), forgetting=0.98, ar_forgetting=0.98))
 
 
 def figure_8(study: Study) -> None:
@@ -282,10 +303,10 @@ def figure_8(study: Study) -> None:
         steady.record(study, f"{snr} dB, β = 0.995", *errors).plot(axes, "β = 0.995")
         study.gain(f"{snr} dB, β = 0.995: SDR", steady.sdr_db, sdr, DB_MARGIN)
         if snr == 30:
-            evidence = (
-                f"At 30 dB the errors are at most {max(steady.errors):.1f}° and the SDR is {steady.sdr_db:.0f} dB."
-            )
-            study.claim("A moving talker is followed and separated.", max(steady.errors) < 2, evidence)
+            worst = max(steady.errors), max(run(study, AS_PUBLISHED).errors)
+            evidence = f"At 30 dB the SDR is {steady.sdr_db:.0f} dB. "
+            evidence += "The errors are at most {:.1f}°; as published, {:.1f}°.".format(*worst)
+            study.claim("A moving talker is followed and separated.", np.less(worst, 2), evidence, REPAIRED)
     unmixed = replace(SPEECH, settings=replace(SPEECH.settings, unmix=True))
     run(study, unmixed).record(study, "30 dB, with unmixing", 2.4, 4.6)
 
@@ -300,8 +321,11 @@ def figure_9(study: Study) -> None:
         outcome = run(study, replace(SPEECH, guesses=((0,) * order,) * 2)).record(study, f"Order {order}", 1.1, 0.1)
         outcome.plot(tracks, f"order {order}")
         if order == 2:
-            evidence = f"The errors are at most {max(outcome.errors):.1f}°."
-            study.claim("Tracking fails at order 2.", max(outcome.errors) > 3, evidence)
+            first, second = (max(run(study, replace(AS_PUBLISHED, guesses=((0,) * p,) * 2)).errors) for p in (1, 2))
+            evidence = f"The errors are at most {max(outcome.errors):.1f}°. "
+            evidence += f"As published they are {second:.1f}°, and {first:.1f}° at order 1."
+            fails = [max(outcome.errors) > 3, second > 3 > first]
+            study.claim("Tracking fails at order 2, where order 1 works.", fails, evidence, REPAIRED)
     orders.set(xlabel="order", ylabel="share")
     for length, middle, margin in (30, 1.5, 0.5), (240, 4, 1):
         picked = [len(nb.fit_ar(piece)) for rng in study.trials(8) for piece in excerpt(rng, 30000).reshape(-1, length)]

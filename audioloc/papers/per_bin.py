@@ -1,6 +1,6 @@
 """The joint estimator in its plainest form for sound: a free manifold per STFT bin, for seated talkers and fixed noise.
 
-It is the baseline from which `separation.kalman_ar` starts.
+It is the baseline from which `published.kalman_ar` starts.
 """
 
 from collections.abc import Iterator

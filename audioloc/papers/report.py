@@ -106,8 +106,12 @@ def _write(paper: Paper, studies: list[Study], trials: int | None, folder: Path)
     )
     _write_csv(
         folder / "claims.csv",
-        ("scenario", "claim", "reproduced", "evidence"),
-        ((study.name, claim.text, int(claim.holds), claim.evidence) for study in studies for claim in study.claims),
+        ("scenario", "claim", "reproduced", "evidence", "choice", "depends"),
+        (
+            (study.name, c.text, int(c.holds), c.evidence, c.choice, int(c.depends))
+            for study in studies
+            for c in study.claims
+        ),
     )
     findings = [finding for study in studies for finding in study.findings]
     page = render("reproduction.html", paper=paper, sections=sections, findings=findings, trials=trials)

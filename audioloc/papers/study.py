@@ -41,11 +41,19 @@ class Finding:
 
 @dataclass(frozen=True)
 class Claim:
-    """Something that the paper says, and whether this run bears it out."""
+    """Something that the paper says, and whether this run bears it out with what we chose where the paper is silent."""
 
     text: str
-    holds: bool | np.bool_
+    holds: bool
     evidence: str
+    choice: str
+    """What we chose, and what else was tried."""
+    depends: bool
+    """Whether the other choice gives the other verdict."""
+
+    @property
+    def verdict(self) -> str:
+        return "not " * (not self.holds) + "reproduced" + ", by our choice" * self.depends
 
 
 @dataclass
@@ -57,6 +65,8 @@ class Study:
     progress: Progress = lambda stage, done: None
     findings: list[Finding] = field(default_factory=list)
     claims: list[Claim] = field(default_factory=list)
+    comparisons: list[str] = field(default_factory=list)
+    """Results of our own, of which the paper says nothing."""
     figure: Figure = field(default_factory=new_figure)
     runs: int = 0
 
@@ -94,8 +104,10 @@ class Study:
         margin = max(3 * np.sqrt(expected * (100 - expected) / self.runs), 2)
         self._record(case, 100 * np.mean(np.asarray(successes)), expected, "%", low=max(expected - margin, 0))
 
-    def claim(self, text: str, holds: bool | np.bool_, evidence: str) -> None:
-        self.claims.append(Claim(text, holds, evidence))
+    def claim(self, text: str, holds: ArrayLike, evidence: str, choice: str) -> None:
+        """Record a verdict. holds: with our choice, and then with each other choice that was tried."""
+        ours, *others = map(bool, np.asarray(holds))
+        self.claims.append(Claim(text, ours, evidence, choice, any(other != ours for other in others)))
 
     def _record(
         self, case: str, value: ArrayLike, expected: float, unit: str, low: float = -np.inf, high: float = np.inf

@@ -1,6 +1,7 @@
 """A quick, seeded part of the papers' scenarios, and the folder that `reproduce` writes."""
 
 import csv
+import re
 
 import pytest
 from browser import open_page
@@ -40,6 +41,21 @@ def test_the_numbers_that_few_trials_can_settle_are_met(paper, name, trials, wor
     findings = [finding for finding in run(paper, name, trials).findings if words in finding.case]
     assert findings
     assert [finding for finding in findings if not finding.met] == []
+
+
+def test_a_verdict_says_whether_it_rests_on_our_choice():
+    (start,), (horizon, zenith) = run("ekf", "figure-4", 15).claims, run("ekf", "figure-7", 15).claims
+    assert start.verdict == "reproduced, by our choice"
+    assert "no start" in start.choice
+    assert horizon.verdict == "not reproduced"
+    assert "z arm" in zenith.choice
+
+
+def test_past_is_a_comparison_of_ours_and_no_claim():
+    study = run("kalman-ar", "figure-4", 1)
+    assert study.claims == []
+    plain, unmixed = map(float, re.findall(r"([\d.]+)°", study.comparisons[0])[:2])
+    assert 2 * plain < unmixed
 
 
 def test_a_wrong_or_missing_number_is_missed():
