@@ -1,11 +1,11 @@
-"""Accuracy and speed of the published methods beside the default, on random rooms; and the speed of narrowband AMEND.
+"""What each part of a published method earns, beside the default, on random rooms; and the speed of narrowband AMEND.
 
 python benchmarks/methods.py [--scenes N] [--seed N] [--trials N]
 """
 
 import argparse
 import time
-from itertools import product
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,23 @@ from threadpoolctl import threadpool_limits
 import audioloc
 from audioloc import narrowband
 from audioloc.papers.amend import follow_crossings
+from audioloc.pipeline.methods import METHODS, Method
+from audioloc.published.kalman_ar import KalmanArSeparator
+from audioloc.published.parts import Parts
 from audioloc.support import shipped
 
 ARRAYS = {"amend": "line:7:4cm", "ekf": "2l:4:4cm", "kalman-ar": "circle:4:3.2cm"}
 SECONDS = 10
-SCORES = ("error_deg", "idf1", "sdr_gain_db")
+CUTS = {"memory": Parts(memory=False), "restarts": Parts(restarts=False), "the AR term": Parts(autoregression=False)}
+COLUMNS = {
+    "Error (°)": 1,
+    "IDF1": 2,
+    "Causal error (°)": 1,
+    "Causal IDF1": 2,
+    "Restarts (%)": 1,
+    "SDR gain (dB)": 1,
+    "CPU": 2,
+}
 
 
 def random_room(rng: np.random.Generator, geometry: str, walking: bool) -> dict[str, Any]:
@@ -42,34 +54,51 @@ def random_room(rng: np.random.Generator, geometry: str, walking: bool) -> dict[
     }
 
 
-def measure(case: Any, method: str, causal: bool) -> list[float]:
-    """Return the SCORES of `separate`, then the CPU seconds per second of `track` and of `separate`."""
-    costs = []
-    for job in audioloc.track, audioloc.separate:
-        start = time.process_time()
-        result = job(case.mix, case.array, sample_rate=case.sample_rate, method=method, causal=causal)
-        costs.append((time.process_time() - start) / SECONDS)
-    scores = audioloc.score(case, result)
-    return [*(scores[name] for name in SCORES), *costs]
+def variants(published: str) -> dict[str, str]:
+    """Enter the method's cut forms in the table of methods. Return the name of each row's method, by its title."""
+    rows = {f"`{name}`": name for name in METHODS if name.startswith(published)}
+    whole, is_joint = METHODS[published], published == "kalman-ar"
+    for part, parts in list(CUTS.items())[: 3 if is_joint else 2]:
+        separator = partial(KalmanArSeparator, parts=parts) if is_joint else whole.separator
+        rows[f"`{published}` without {part}"] = name = f"cut {published} {part}".lower()
+        METHODS[name] = Method(partial(whole.tracker, parts=parts), separator)
+    return rows | {"`auto`": "auto"}
+
+
+def measure(case: Any, method: str, separate: bool) -> list[float]:
+    """Return the COLUMNS. CPU is seconds per second of the run on the file."""
+    options = {"sample_rate": case.sample_rate, "method": method}
+    start = time.process_time()
+    result = (audioloc.separate if separate else audioloc.track)(case.mix, case.array, **options)
+    cost = (time.process_time() - start) / SECONDS
+    file, causal = (
+        audioloc.score(case, r) for r in (result, audioloc.track(case.mix, case.array, causal=True, **options))
+    )
+    tracks = [scores[name] for scores in (file, causal) for name in ("error_deg", "idf1")]
+    restarts = np.nan if result.restart_share is None else 100 * result.restart_share
+    return [*tracks, restarts, file["sdr_gain_db"] if separate else np.nan, cost]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--scenes", type=int, default=6, help="rooms per array; every third has a walker")
+    parser.add_argument("--scenes", type=int, default=6, help="rooms per array; every second has a walker")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--trials", type=int, default=1000, help="of AMEND's Example 2")
     options = parser.parse_args()
     rng = np.random.default_rng(options.seed)
 
-    print("| Array | Method | Error (°) | IDF1 | SDR gain (dB) | CPU, `track` | CPU, `separate` |")
-    print("|---|---|---:|---:|---:|---:|---:|")
+    print(f"| Method | {' | '.join(COLUMNS)} |\n|---|{'---:|' * len(COLUMNS)}")
     for published, geometry in ARRAYS.items():
-        cases = [audioloc.simulate(random_room(rng, geometry, n % 3 == 2)) for n in range(options.scenes)]
-        for causal, method in product((False, True), (published, "auto")):
-            audioloc.separate(cases[0].mix[:32000], cases[0].array, sample_rate=16000, method=method, causal=causal)
-            means = np.mean([measure(case, method, causal) for case in cases], axis=0)
-            cells = " | ".join(f"{mean:.{digits}f}" for mean, digits in zip(means, (1, 2, 1, 3, 2), strict=True))
-            print(f"| `{geometry}` | `{method}{' --causal' * causal}` | {cells} |", flush=True)
+        cases = [audioloc.simulate(random_room(rng, geometry, n % 2 == 1)) for n in range(options.scenes)]
+        print(f"| **`{geometry}`** |{' |' * len(COLUMNS)}")
+        separate = published == "kalman-ar"  # the others have the default's separator
+        audioloc.separate(cases[0].mix[:32000], cases[0].array, sample_rate=16000, method=published)  # compiles
+        for title, method in variants(published).items():
+            means = np.mean([measure(case, method, separate) for case in cases], axis=0)
+            cells = (
+                f"{mean:.{digits}f}".replace("nan", "") for mean, digits in zip(means, COLUMNS.values(), strict=True)
+            )
+            print(f"| {title} | {' | '.join(cells)} |", flush=True)
 
     follow_crossings(rng, narrowband.RLS())
     start = time.process_time()

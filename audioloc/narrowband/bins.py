@@ -1,6 +1,6 @@
 """The three estimators on many STFT bins at once. A talker fills few cells at a time, so each cell holds one wave.
 
-The trackers and the separator build on these; they are not public.
+`published` and the papers' scenarios with talkers build on these; they are not public.
 """
 
 import numpy as np

@@ -16,8 +16,8 @@ from audioloc.published.managed import ANY_ARRAY, STRAY, ManagedTracker, best_ce
 from audioloc.published.parts import WHOLE, Parts
 from audioloc.support.aliases import Bools, Complexes, Floats, Ints
 
-# Each remembers about 50 snapshots, half an interval of clear speech: a longer memory trails a walker.
-RULES: dict[str, Rule] = {"rls": RLS(0.98, 1e-3), "lms": LMS(0.01), "nlms": NLMS(0.03)}
+# Each remembers about 100 snapshots, an interval of clear speech or several of faint: a longer memory trails a walker.
+RULES: dict[str, Rule] = {"rls": RLS(0.99, 1e-3), "lms": LMS(0.01), "nlms": NLMS(0.015)}
 TOLERANCE = 0.05  # of the spacing: how far a microphone may lie from its even place
 FOCUS = 0.4  # the spacing of the focused snapshots, in wavelengths
 LEAST_APERTURE = 0.5  # wavelengths: a shorter line mostly hears reverberation as sound from broadside

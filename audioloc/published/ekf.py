@@ -118,8 +118,9 @@ class Ekf:
 
     def _clusters(self, centres: Floats) -> tuple[Floats, Floats]:
         """Move each centre to the cluster of cells nearest it, by mean shift. Return them, and their weights."""
+        # A cell stays with the centre that was nearest at first, so that a silent talker is not drawn to a neighbour.
+        owned = (self._directions @ centres.T).argmax(axis=1)[:, None] == np.arange(len(centres))
         for _ in range(SHIFTS):
-            near = closeness(self._directions, centres)
-            share = self._weights[:, None] * near**2 / (near.sum(axis=1, keepdims=True) + 1e-300)
+            share = self._weights[:, None] * owned * closeness(self._directions, centres)
             centres = normalise(share.T @ self._directions + LEAST_CLUSTER * centres)
         return centres, share.sum(axis=0)

@@ -19,7 +19,7 @@ from audioloc.tracking.tracklets import COASTING, ESTABLISHED, PAUSE, DefaultTra
 
 STRAY = 0.15  # in slowness, about 9°: sound this far from a course is not on it
 PATIENCE = 3  # clear intervals in a row for which it may stray, before it starts again
-CROSSING = 0.13  # in slowness: within this, the cells of two talkers cannot be told apart
+CROSSING = 0.15  # in slowness: within this, the cells of two talkers cannot be told apart
 MOST_CELLS = 400
 LEAST_WEIGHT = 0.02  # of a cell that is worth a look
 ANY_ARRAY = "--method auto and --method kalman-ar take any array."
@@ -62,6 +62,10 @@ class _Run(Generic[Own]):
     silence: int = 0
     astray: int = 0
 
+    @property
+    def is_talking(self) -> bool:
+        return self.silence <= PAUSE and self.credit > ESTABLISHED
+
 
 class ManagedTracker(Generic[Own]):
     """A Tracker whose directions are all an Estimator's."""
@@ -94,8 +98,10 @@ class ManagedTracker(Generic[Own]):
             if found := self._run_for(seen.source, wave, list(heard)):
                 heard[found] = seen, wave
                 self._hear(found, seen.source, wave)
-        if heard:
-            self._estimator.correct([run.course for run in heard], np.array([self._clarity(run) for run in heard]))
+        # Whoever sounded a moment ago still claims their cells, and coasts.
+        if runs := [run for run in self._runs if run in heard or run.is_talking]:
+            clarity = np.array([self._clarity(run) * (run in heard) for run in runs])
+            self._estimator.correct([run.course for run in runs], clarity)
         return [self._steered(run, *sound) for run, sound in heard.items()]
 
     def _run_for(self, tracklet: int, wave: Evidence, taken: list[_Run[Own]]) -> _Run[Own] | None:
@@ -107,8 +113,8 @@ class ManagedTracker(Generic[Own]):
             run.astray = 0
             self._updates += 1
             return run
-        if _credit(wave) <= CHANCE_GAIN:
-            return None
+        if _credit(wave) <= CHANCE_GAIN or any(self._miss(run, wave.slowness) < CROSSING**2 for run in taken):
+            return None  # too faint, or not to be told from someone who is followed already
         if lost := next((run for run in free if run.tracklet == tracklet), None):
             lost.astray += 1
             self._updates += 1
@@ -135,7 +141,7 @@ class ManagedTracker(Generic[Own]):
 
     def _clarity(self, run: _Run[Own]) -> float:
         """Two who cross would both be drawn to the louder, so both coast. Their own predictions say when."""
-        rivals = (o for o in self._runs if o is not run and o.silence <= PAUSE and o.credit > ESTABLISHED)
+        rivals = (other for other in self._runs if other is not run and other.is_talking)
         nearest = min((self._miss(rival, run.course.slowness) for rival in rivals), default=np.inf)
         return min(nearest / CROSSING**2, 1) ** 2
 

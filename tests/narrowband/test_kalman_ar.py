@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from audioloc import InputError
 from audioloc import narrowband as nb
-from audioloc.narrowband.autoregression import qrd_update
+from audioloc.narrowband.autoregression import ar_spectrum, qrd_update
 from audioloc.narrowband.bins import filter_bins
 
 MODELS = np.array([(0.872, -0.550), (1.096, -0.870)])
@@ -66,6 +66,21 @@ def test_qrd_rls_equals_weighted_least_squares():
     triangle = qrd_update(qrd_update(np.zeros((2, 5)), rows[:7], 0.9), rows[7:], 0.9)
     weighted = (rows * 0.9 ** (np.arange(20)[::-1, None, None] / 2)).reshape(-1, 5)
     assert_allclose(np.linalg.solve(*np.hsplit(triangle, [2])), np.linalg.lstsq(*np.hsplit(weighted, [2]))[0])
+
+
+def test_qrd_rls_takes_complex_batches_with_a_forgetting_factor_each():
+    rows, forgetting = noise(np.random.default_rng(0), 2, 20, 1, 5), np.array([0.7, 1.0])
+    for triangle, own, beta in zip(
+        qrd_update(np.zeros((2, 2, 5), complex), rows, forgetting), rows, forgetting, strict=True
+    ):
+        weighted = own[:, 0] * beta ** (np.arange(20)[::-1, None] / 2)
+        assert_allclose(np.linalg.solve(*np.hsplit(triangle, [2])), np.linalg.lstsq(*np.hsplit(weighted, [2]))[0])
+
+
+def test_an_ar_spectrum_is_its_own_fit_and_order_0_is_flat():
+    power = 3 / abs(np.fft.rfft(np.c_[[1, 1], np.negative(MODELS)].T, 1024, axis=0)) ** 2
+    assert_allclose(ar_spectrum(power, 2), power, rtol=1e-6)
+    assert_allclose(ar_spectrum(power, 0) / power.mean(axis=0), 1, rtol=0.01)
 
 
 def test_the_pacf_finds_the_order_and_yule_walker_the_coefficients():

@@ -10,18 +10,18 @@ from audioloc.errors import InputError
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import normalise, to_slowness
 from audioloc.geometry.steering import SPEED_OF_SOUND, diffuse_coherence, steering_vectors
-from audioloc.narrowband.autoregression import qrd_update
-from audioloc.narrowband.bins import delayed, filter_bins
+from audioloc.narrowband.autoregression import ar_spectrum, qrd_update
+from audioloc.narrowband.bins import filter_bins
 from audioloc.narrowband.line import hermitian
 from audioloc.published.managed import ManagedTracker
 from audioloc.published.parts import WHOLE, Parts
 from audioloc.support.aliases import Complexes, Floats
 
-FORGETTING = 0.8  # β, per interval in which a talker is heard apart from the others
+FORGETTING = 0.7  # β, per interval in which a talker is heard apart from the others
 MISMATCH = 0.03  # white noise beside the diffuse field, so that whitening does not magnify the array's own errors
 LEAST_MISFIT = 0.05  # the share of a cell's power that is always taken for noise
-PASSES = 2
-OVER_RELAXATION = 1.5  # ŝ was filtered for the old direction, so the regression falls short of the new one
+AR_ORDER = 8  # of a talker's share of each frame, over the band of the cells
+OVER_RELAXATION = 1.8  # ŝ was filtered for the old direction, so the regression falls short; from 2 on it could ring
 LARGEST_STEP = 0.1  # in slowness: the regression is linear only within the beam
 RIDGE = 1 / np.repeat([0.05, 0.02], 3)  # one over the spread of a start's slowness, and of its change per interval
 BIAS = 0.015  # in slowness: cells share their reflections, so however many there are, they leave this error
@@ -87,11 +87,13 @@ class KalmanAr:
     def correct(self, courses: list[RegressedCourse], clarity: Floats) -> None:
         plain = steering_vectors(self._positions, np.array([course.slowness for course in courses]), self._frequencies)
         a = plain @ self._whitener.mT
-        s, spread, noise = self._filter(a)
-        # A column's correction is Σ ŝ* r / Σ(|ŝ|² + P), for the residual r: so one row serves all of a bin's frames.
+        s, p, noise = self._filter(a)
+        # A column's correction is Σ(ŝ* r − PA) / Σ(|ŝ|² + P), for the residual r: one row serves a bin's frames.
+        # Without PA, which allows for the error of ŝ, noise would push close talkers apart.
         weights = (self._weights / noise)[..., None]
-        cross = hermitian(s * weights) @ (self._y - s @ a)
-        root = np.sqrt(((abs(s) ** 2 + spread) * weights).sum(axis=1) + 1e-12)[..., None]
+        doubt = (p * weights[..., None]).sum(axis=1)
+        cross = hermitian(s * weights) @ (self._y - s @ a) - doubt.mT @ a
+        root = np.sqrt((abs(s) ** 2 * weights).sum(axis=1) + np.einsum("fkk->fk", doubt).real + 1e-12)[..., None]
         slope = self._whitener[:, None] @ (plain[..., None] * self._positions)
         slope *= 2j * np.pi / SPEED_OF_SOUND * self._frequencies[:, None, None, None]
         unit = (a / np.linalg.norm(a, axis=2, keepdims=True))[..., None]
@@ -102,22 +104,16 @@ class KalmanAr:
             own *= np.sqrt(clear / (1 + BIAS**2 * (own[:, :3] ** 2).sum() / min(self._array.rank, 2)))
             course.correct(own, FORGETTING**clear if self._parts.memory else 0)
 
-    def _filter(self, a: Complexes) -> tuple[Complexes, Floats, Floats]:
-        """Return ŝ and its variance, (bins, frames, K), and σ², (bins, frames), for whitened Aᵀ, (bins, K, mics)."""
+    def _filter(self, a: Complexes) -> tuple[Complexes, Complexes, Floats]:
+        """Return ŝ, (bins, frames, K), its covariance P, and σ², (bins, frames), for whitened Aᵀ, (bins, K, mics)."""
         mics, projected, information = a.shape[2], self._y @ hermitian(a), a.conj() @ a.mT
         norms = np.einsum("fkk->fk", information).real[:, None]
         power = np.vecdot(self._y, self._y).real + 1e-9
-        # A cell starts as the property of the talker who fits it best.
+        # A cell is mostly the property of the talker who fits it best, and whose AR spectrum expects it.
         misfit = np.maximum(1 - abs(projected) ** 2 / (norms * power[..., None]), 0) + LEAST_MISFIT
-        excitation = misfit**-4 / (misfit**-4).sum(axis=2, keepdims=True) * abs(projected / norms) ** 2
-        noise, poles = power * misfit.min(axis=2) / mics, np.zeros_like(projected[:, 0])
-        for _ in range(PASSES):
-            s, p = filter_bins(projected, information[:, None], noise, poles, excitation + 1e-9)
-            spread = np.einsum("ftkk->ftk", p).real
-            poles = (
-                self._parts.autoregression * (s * delayed(s).conj()).sum(axis=1) / (abs(s) ** 2 + spread).sum(axis=1)
-            )
-            excitation = abs(s - poles[:, None] * delayed(s)) ** 2 + spread
-            explained = (s.conj() * (2 * projected - s @ information.swapaxes(1, 2))).real.sum(axis=2)
-            noise = (np.maximum(power - explained, 0) + LEAST_MISFIT * power) / mics
-        return s, spread, noise
+        share = misfit**-4 / (misfit**-4).sum(axis=2, keepdims=True)
+        share = np.sqrt(share * ar_spectrum(share, min(AR_ORDER, len(share) - 1) * self._parts.autoregression))
+        powers, noise = share * abs(projected / norms) ** 2 + 1e-9, power * misfit.min(axis=2) / mics
+        s, p = filter_bins(projected, information[:, None], noise, np.zeros_like(projected[:, 0]), powers)
+        explained = (s.conj() * (2 * projected - s @ information.mT)).real.sum(axis=2)
+        return s, p, (np.maximum(power - explained, 0) + LEAST_MISFIT * power) / mics
