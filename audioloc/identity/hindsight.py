@@ -1,12 +1,11 @@
 """Draws a file's final tracks from all the evidence: who the sources are, where each was, and when they sounded."""
 
-from itertools import accumulate
-
 import numpy as np
 
 from audioloc.detection.intervals import INTERVALS_PER_S
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_slowness
+from audioloc.identity.activity import sounding, votes
 from audioloc.identity.clustering import find_sources
 from audioloc.identity.rows import ROW, Observer, Rows, is_clear
 from audioloc.identity.score import Group
@@ -19,10 +18,7 @@ from audioloc.tracking.tracklets import COASTING, PAUSE
 
 BATCH = 25  # intervals that are described together; more would not stay in the processor's cache
 CENTRE = 0.4  # of an interval: the mean time of its STFT frames
-PHRASE_COST = 4.0  # nats for starting to speak
-SILENCE_COST = 0.63  # nats for each interval of speech that went unheard
-MASKED_COST = 0.38  # the same, under another voice
-STRAY_GAIN, STRAY_SHARE = 3.0, 0.015  # the nats that noise reaches, and the share of a usual gain that an echo does
+ECHO_SHARE = 0.015  # of a source's usual gain, which its echo reaches
 RECENCY = 0.25  # nats per interval of silence, against a source's claim to a loose row
 
 
@@ -98,21 +94,8 @@ def _loose_claims(rows: Rows, claims: Bools, rank: int) -> Bools:
 
 
 def _sounding(rows: Rows, loudest: Floats) -> Ints:
-    """Return the multiples of 0.1 s at which a source sounds. loudest: each interval's greatest gain, of anyone.
-
-    Each interval votes, and the best on-off sequence wins (Viterbi).
-    """
-    usual = np.quantile(rows["gain"], 0.75)
-    gains = np.bincount(rows["interval"], rows["gain"], len(loudest))
-    votes = np.log(np.maximum(gains / (STRAY_GAIN + STRAY_SHARE * usual), 1))
-    # Silence says less of a source that often goes unheard in mid-phrase.
-    steps = np.diff(rows["interval"][is_clear(rows)])
-    heard = (np.count_nonzero(steps[steps <= COASTING / 2]) + 1) / (steps[steps <= COASTING / 2].sum() + 1)
-    votes -= heard * np.where(loudest > usual / 2, MASKED_COST, SILENCE_COST)
-    # The lead of the best sequence that ends in sound over the best that ends in silence.
-    leads = list(accumulate(votes.tolist(), lambda lead, vote: min(max(lead, -PHRASE_COST), 0) + vote, initial=-np.inf))
-    sounding, on = np.zeros(len(leads), bool), False
-    for k in range(len(votes), 0, -1):
-        if on := leads[k] > (-PHRASE_COST if on else 0):
-            sounding[k - 1 : k + 1] = True
-    return np.flatnonzero(sounding) if sounding.any() else np.unique(rows["interval"][is_clear(rows)])
+    """Return the multiples of 0.1 s at which a source sounds. loudest: each interval's greatest gain, of anyone."""
+    gains = np.bincount(rows["interval"], rows["gain"], len(loudest)).astype(float)
+    on = sounding(votes(rows, gains, ECHO_SHARE, loudest))
+    ends = np.r_[on, False] | np.r_[False, on]
+    return np.flatnonzero(ends) if on.any() else np.unique(rows["interval"][is_clear(rows)])

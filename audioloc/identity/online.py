@@ -1,27 +1,32 @@
 """Decides who is who as sound arrives: greedily, by the same score and the same echo test as hindsight."""
 
-from collections import deque
+from collections import defaultdict, deque
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from itertools import count
 from operator import add
 
 import numpy as np
 
 from audioloc.geometry.array import Array
+from audioloc.identity.activity import sounding, votes
 from audioloc.identity.echoes import LEAST_CREDIT, echo_bound, is_background
 from audioloc.identity.rows import ROW, Rows, is_clear, joined
-from audioloc.identity.score import IMPOSSIBLE, LEAST_SPEECH, Group, same_source
+from audioloc.identity.score import IMPOSSIBLE, Group, same_source
+from audioloc.support.aliases import Floats
 from audioloc.tracking.base import Sighting
 from audioloc.tracking.motion import joint_motion_odds
-from audioloc.tracking.tracklets import COASTING, PAUSE
+from audioloc.tracking.tracklets import COASTING
 
-HANGOVER = 3  # intervals for which a source is still shown, while it is unknown whether it has stopped
+FAINT = 3  # intervals after a tracklet's last row within which a faint one counts
 CAUTION = 2.0  # times the echo bound for a newcomer, since a ghost cannot be taken back; over it for one who is known
 RETURN_CREDIT = 10.0  # nats that show someone who is known; a newcomer needs LEAST_CREDIT
 ON_COURSE = 1.5  # log-odds of the motion at which a faint tracklet may be someone who is known
 LOYALTY = 1.0  # nats in favour of the number that a tracklet is shown with
 MOST_REMEMBERED = 48
+RECALL = 45  # intervals that are kept beyond the delay, and whose tracklets may still change hands
+HOPE = 1.6  # nats in favour of a phrase that goes on, while that is unknown: about 0.3 s of silence
+ECHO_SHARE = 0.006  # of a source's usual gain; less than in a file, where a phrase's faint start is found afterwards
 
 
 @dataclass(eq=False)
@@ -30,8 +35,8 @@ class _Source:
     parts: dict[int, Group] = field(default_factory=dict)
     """By label, the tracklets that may yet go to someone else; under 0, all that is settled."""
 
-    def group(self, without: int | None = None) -> Group | None:
-        parts = [part for label, part in self.parts.items() if label != without]
+    def group(self, without: Container[int] = ()) -> Group | None:
+        parts = [part for label, part in self.parts.items() if label not in without]
         return reduce(add, parts) if parts else None
 
     def settle(self, label: int) -> None:
@@ -46,6 +51,10 @@ class _Tracklet:
     source: _Source | None = None
     decided: bool = False
     last: int = 0
+    group: Group | None = None
+    """Of `rows`."""
+    bound: float = 0.0
+    """The credit that an echo could have earned, as of its last row without a source."""
 
 
 class Roster:
@@ -56,9 +65,8 @@ class Roster:
         self._sources: list[_Source] = []
         self._tracklets: dict[int, _Tracklet] = {}
         self._recent: Rows = np.zeros(0, ROW)
-        self._coming: deque[list[tuple[Sighting, _Tracklet | None]]] = deque()
-        self._shown: dict[int, tuple[Sighting, int]] = {}
-        self._labels, self._now, self._loudest = count(1), 0, 0.0
+        self._heard: deque[list[tuple[Sighting, _Tracklet | None]]] = deque(maxlen=RECALL + delay)
+        self._labels, self._now, self._loudest = 0, 0, 0.0
 
     def step(self, sightings: list[Sighting], rows: Rows) -> list[list[Sighting]]:
         """Take an interval's sightings and their rows. Return who sounds in the interval `delay` ago, if any."""
@@ -72,7 +80,7 @@ class Roster:
             if clear:
                 tracklet.rows = joined(tracklet.rows[1 - COASTING :], rows[k : k + 1])
                 self._assign(seen.source, tracklet)
-            if clear or rows["shared"][k] or self._now - tracklet.last < HANGOVER:
+            if clear or rows["shared"][k] or self._now - tracklet.last < FAINT:
                 tracklet.last = self._now
                 heard.append((seen, tracklet))
         for label, tracklet in list(self._tracklets.items()):
@@ -80,19 +88,41 @@ class Roster:
                 del self._tracklets[label]
                 if tracklet.source:
                     tracklet.source.settle(label)
-        self._coming.append(heard)
-        return [self._release()] if len(self._coming) > self._delay else []
+        self._heard.append(heard)
+        return [self._shown(self._delay)] if self._now > self._delay else []
 
     def flush(self) -> list[list[Sighting]]:
         """Return the intervals that were held back."""
-        return [self._release() for _ in range(len(self._coming))]
+        return [self._shown(age) for age in reversed(range(min(self._delay, self._now)))]
+
+    def lately(self) -> list[dict[int, Floats]]:
+        """Return who was heard where in each recent interval, up to the newest, by all that is known now.
+
+        The likeliest newcomer is there too, under the label to come: a separator cannot wait until it is sure.
+        """
+        waiting = {t: t.group.credit - t.bound for t in self._tracklets.values() if t.group and not t.source}
+        newcomer = max((t for t in waiting if waiting[t] > LEAST_CREDIT), key=waiting.__getitem__, default=None)
+        return [
+            {
+                seen.source
+                if not tracklet
+                else tracklet.source.label
+                if tracklet.source
+                else self._labels + 1: seen.direction
+                for seen, tracklet in reversed(heard)
+                if not tracklet or tracklet.source or tracklet is newcomer
+            }
+            for heard in self._heard
+        ]
 
     def _assign(self, label: int, tracklet: _Tracklet) -> None:
-        group, before = Group.of(tracklet.rows), tracklet.source
+        tracklet.group = group = Group.of(tracklet.rows)
+        if not tracklet.source:
+            tracklet.bound = self._echo_bound(group)
         if not tracklet.decided or is_background(group, self._loudest):
-            tracklet.source = self._choose(label, group, before)
-        if before and before is not tracklet.source:
-            before.parts.pop(label, None)
+            self._decide({label: tracklet})
+            if len(run := self._run(tracklet)) > 1:
+                self._decide(run)
         if source := tracklet.source:
             source.parts[label] = group
             self._loudest = max(self._loudest, group.power)
@@ -102,14 +132,46 @@ class Roster:
             # The source heard last comes last, so that the one who has been silent longest is forgotten first.
             self._sources = [*(s for s in self._sources if s.parts and s is not source), source][-MOST_REMEMBERED:]
 
-    def _choose(self, label: int, group: Group, before: _Source | None) -> _Source | None:
-        """Return the likeliest source of a tracklet, which may be a new one, or None while it may be an echo."""
+    def _run(self, tracklet: _Tracklet) -> dict[int, _Tracklet]:
+        """Return it with the undecided tracklets that it surely continues, if they have its source, or like it none.
+
+        Together they may prove a talker who only gets a word in now and then, or undo a choice made on one syllable.
+        """
+        assert tracklet.group is not None
+        return {
+            label: other
+            for label, other in self._tracklets.items()
+            if other is tracklet
+            or (
+                other.group
+                and not other.decided
+                and other.source is tracklet.source
+                and joint_motion_odds(other.group.path, tracklet.group.path, self._rank) > ON_COURSE
+                and same_source(other.group, tracklet.group, self._rank) > 0
+            )
+        }
+
+    def _decide(self, run: dict[int, _Tracklet]) -> None:
+        """Give these tracklets, which have one source or none, to their likeliest."""
+        groups = {label: tracklet.group for label, tracklet in run.items() if tracklet.group}
+        before = next(iter(run.values())).source
+        bound = 0.0 if before else sum(tracklet.bound for tracklet in run.values())
+        source = self._choose(groups.keys(), reduce(add, groups.values()), bound, before)
+        for label, tracklet in run.items():
+            tracklet.source = source
+            if before:
+                before.parts.pop(label, None)
+            if source:
+                source.parts[label] = groups[label]
+
+    def _choose(self, labels: Container[int], group: Group, bound: float, before: _Source | None) -> _Source | None:
+        """Return the likeliest source of some tracklets, which may be a new one, or None while they may be an echo."""
         if is_background(group, self._loudest):
             return None
-        credit, bound = group.credit, 0.0 if before else self._echo_bound(group)
+        credit = group.credit
         if not before and credit < RETURN_CREDIT + bound / CAUTION:
             return None
-        known = {source: other for source in self._sources if (other := source.group(without=label))}
+        known = {source: other for source in self._sources if (other := source.group(without=labels))}
         # One row may be a fluke, except for a clap or a knock in silence.
         is_sure = len(group.rows) > 1 or (not bound and group.speech < 0)
         if not (is_source := before or (is_sure and credit > LEAST_CREDIT + CAUTION * bound)):
@@ -129,33 +191,30 @@ class Roster:
             is_source = False
         if max(odds.values(), default=-np.inf) > least:
             return max(odds, key=odds.__getitem__)
-        return (new or _Source(next(self._labels))) if is_source else None
+        if is_source and not new:
+            self._labels += 1
+            new = _Source(self._labels)
+        return new if is_source else None
 
     def _echo_bound(self, group: Group) -> float:
         """Return the credit that an echo of those who are shown could have earned."""
         shown = (label for label, tracklet in self._tracklets.items() if tracklet.source)
         return sum(echo_bound(group.rows, self._recent[self._recent["label"] == label], self._rank) for label in shown)
 
-    def _release(self) -> list[Sighting]:
-        now, *ahead = (self._by_source(heard) for heard in self._coming)
-        self._coming.popleft()
-        self._shown = {label: (seen, silence + 1) for label, (seen, silence) in self._shown.items() if silence < PAUSE}
-        self._shown |= {label: (seen, 0) for label, seen in now.items()}
-        return [
-            seen
-            for label, (seen, silence) in self._shown.items()
-            if silence <= max(HANGOVER - self._delay, 0) * bool(seen.evidence)
-            or any(label in later for later in ahead[: PAUSE - silence])
-        ]
-
-    def _by_source(self, heard: list[tuple[Sighting, _Tracklet | None]]) -> dict[int, Sighting]:
-        found = {}
-        for seen, tracklet in reversed(heard):
-            if tracklet is None:
-                found[seen.source] = seen
-            elif source := tracklet.source:
-                speech = sum(part.speech for part in source.parts.values())
-                found[source.label] = replace(
-                    seen, source=source.label, kind="speech" if speech > LEAST_SPEECH else "sound"
-                )
-        return found
+    def _shown(self, age: int) -> list[Sighting]:
+        """Return who sounded `age` intervals ago, by all that is known now."""
+        then = len(self._heard) - 1 - age
+        shown = [seen for seen, tracklet in self._heard[then] if tracklet is None]
+        gains: dict[_Source, Floats] = defaultdict(lambda: np.zeros(len(self._heard)))
+        nearest: dict[_Source, Sighting] = {}
+        for k, heard in enumerate(self._heard):
+            for seen, tracklet in reversed(heard):
+                if tracklet and tracklet.source and seen.evidence:
+                    gains[tracklet.source][k] += seen.evidence.gain
+                    if k <= then + 1 or tracklet.source not in nearest:
+                        nearest[tracklet.source] = seen
+        for source, own in gains.items():
+            # As in a file, a phrase has a row at either end of each of its intervals.
+            if (group := source.group()) and sounding(votes(group.rows, own, ECHO_SHARE), HOPE)[then : then + 2].any():
+                shown.append(replace(nearest[source], source=source.label, kind=group.kind))
+        return shown

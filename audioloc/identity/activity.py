@@ -1,0 +1,39 @@
+"""When a source sounds, for files and streams alike: each interval votes, and the best on-off sequence wins."""
+
+from itertools import accumulate
+
+import numpy as np
+
+from audioloc.identity.rows import Rows, is_clear
+from audioloc.support.aliases import Bools, Floats
+from audioloc.tracking.tracklets import COASTING
+
+PHRASE_COST = 4.0  # nats for starting to speak
+SILENCE_COST = 0.63  # nats for each interval of speech that went unheard
+MASKED_COST = 0.38  # the same, under another voice
+STRAY_GAIN = 3.0  # nats that noise reaches
+
+
+def votes(rows: Rows, gains: Floats, echo: float, loudest: Floats | float = 0.0) -> Floats:
+    """Return each interval's log-odds that a source sounds.
+
+    rows: the source's, which say what is usual for it. gains, loudest: its gain in each interval, and anyone's best.
+    echo: the share of a usual gain that is put down to echoes.
+    """
+    usual = np.quantile(rows["gain"], 0.75)
+    # Silence says less of a source that often goes unheard in mid-phrase.
+    steps = np.diff(rows["interval"][is_clear(rows)])
+    heard = (np.count_nonzero(steps[steps <= COASTING / 2]) + 1) / (steps[steps <= COASTING / 2].sum() + 1)
+    costs = heard * np.where(loudest > usual / 2, MASKED_COST, SILENCE_COST)
+    return np.log(np.maximum(gains / (STRAY_GAIN + echo * usual), 1)) - costs
+
+
+def sounding(votes: Floats, last: float = 0.0) -> Bools:
+    """Return the intervals of the best sequence (Viterbi). last: nats in favour of one that ends in sound."""
+    # The lead of the best sequence that ends in sound over the best that ends in silence.
+    leads = list(accumulate([-np.inf, *votes.tolist()], lambda lead, vote: min(max(lead, -PHRASE_COST), 0) + vote))
+    on, least = np.zeros(len(votes), bool), -last
+    for k in reversed(range(len(votes))):
+        on[k] = leads[k + 1] > least
+        least = -PHRASE_COST if on[k] else 0
+    return on
