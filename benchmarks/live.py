@@ -1,6 +1,6 @@
 """What live processing costs, and whether a long run loses samples or grows in memory.
 
-python benchmarks/live.py             # the share of one core that 4 microphones take
+python benchmarks/live.py             # the share of one core that 4 and 8 microphones take
 python benchmarks/live.py --soak 10   # `audioloc live` for ten minutes on a virtual array (Linux, PulseAudio)
 """
 
@@ -22,22 +22,23 @@ from audioloc.support.aliases import Floats
 
 RATE = 16000
 ARRAY = "circle:4:3.2cm"
+TARGETS = {ARRAY: 0.25, "circle:8:5cm": 0.5}  # shares of one core, with separation
 
 
-def scene() -> Floats:
-    """Return 30 s of a sitter and a walker who speak at once, (samples, 4)."""
+def scene(geometry: str) -> Floats:
+    """Return 30 s of a sitter and a walker who speak at once, (samples, mics)."""
     talkers = [
         {"audio": "john", "at": [4.5, 3.5, 1.2], "loop": True},
         {"audio": "cori", "path": [[0, 1, 1, 1.6], [15, 5, 1, 1.6], [30, 1, 1, 1.6]], "loop": True},
     ]
-    array = {"geometry": ARRAY, "at": [3, 2.5, 1]}
+    array = {"geometry": geometry, "at": [3, 2.5, 1]}
     room = {"size": [6, 5, 3], "rt60": 0.4, "snr_db": 25, "seconds": 30, "array": array, "source": talkers}
     return audioloc.simulate(room, seed=1).mix.astype(np.float32)
 
 
-def share_of_real_time(sound: Floats, separate: bool) -> float:
+def share_of_real_time(sound: Floats, geometry: str, separate: bool, delay_s: float) -> float:
     """Return CPU seconds per second of sound, pushed in a device's blocks."""
-    stream, size = audioloc.Stream(ARRAY, RATE, separate=separate), round(BLOCK_S * RATE)
+    stream, size = audioloc.Stream(geometry, RATE, separate=separate, delay_s=delay_s), round(BLOCK_S * RATE)
     started = time.process_time()
     for start in range(0, len(sound), size):
         stream.push(sound[start : start + size])
@@ -87,14 +88,15 @@ def soak(sound: Floats, minutes: int, folder: Path) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--soak", type=int, metavar="MINUTES")
-    minutes, sound = parser.parse_args().soak, scene()
-    if minutes:
+    if minutes := parser.parse_args().soak:
         with tempfile.TemporaryDirectory() as folder:
-            sys.exit(0 if soak(sound, minutes, Path(folder)) else 1)
+            sys.exit(0 if soak(scene(ARRAY), minutes, Path(folder)) else 1)
     with threadpool_limits(1):
-        for job, separate, target in ("tracking", False, 0.03), ("with separation", True, 0.15):
-            share = np.median([share_of_real_time(sound, separate) for _ in range(3)])
-            print(f"{job:<16} {share:5.1%} of real time (target: under {target:.0%})")
+        for geometry, target in TARGETS.items():
+            sound = scene(geometry)
+            for job, separate, delay_s in ("tracking", False, 0), ("separation", True, 0), ("with --delay 1", True, 1):
+                share = share_of_real_time(sound, geometry, separate, delay_s)
+                print(f"{geometry:<15} {job:<15} {share:5.1%} of real time", f"(target: {target:.0%})" * separate)
 
 
 if __name__ == "__main__":

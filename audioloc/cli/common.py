@@ -26,6 +26,10 @@ Band = Annotated[
     str | None,
     typer.Option("--band", metavar="LOW:HIGH", help="Listen in this band, in hertz. Default: that of speech."),
 ]
+Delay = Annotated[
+    float | None,
+    typer.Option("--delay", metavar="S", help="Let live or causal output come this much later, and be better."),
+]
 Raw = Annotated[
     str | None,
     typer.Option("--raw", metavar="FORMAT", help="Headerless PCM: its encoding, rate and channels, as s16le:16000:6."),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from audioloc.cli.capturing import DeviceName, Lines, Rate, Seconds, Warner, check_seconds, exit_on, opened, shown
-from audioloc.cli.common import ARRAY_HELP, Band, Force, Method, Quiet, Raw, band_hz, sound_files, warn
+from audioloc.cli.common import ARRAY_HELP, Band, Delay, Force, Method, Quiet, Raw, band_hz, sound_files, warn
 from audioloc.cli.process import print_result
 from audioloc.errors import InputError
 from audioloc.support.stdout import is_stdout
@@ -50,6 +50,7 @@ def live(
     rate: Rate = None,
     method: Method = "auto",
     band: Band = None,
+    delay: Delay = None,
     separate: Annotated[bool, typer.Option("--separate", help="Write each talker's voice too (see --out).")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON every 0.1 s.")] = False,
     voices: Voices = None,
@@ -87,7 +88,7 @@ def live(
     address = None if odas is None else parse_address(odas)
     source, geometry, file_warnings = pipe or _choose_source(array, device, replay, raw, rate)
     for_people = not (quiet or as_json or (voices and is_stdout(voices)))  # whether stdout is
-    options = {"method": method, "separate": separate or bool(voices), "band_hz": band_hz(band)}
+    options = {"method": method, "separate": separate or bool(voices), "band_hz": band_hz(band), "delay_s": delay}
 
     with ExitStack() as session:
         page = session.enter_context(_view(geometry, source.name, port)) if view else None

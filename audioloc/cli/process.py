@@ -8,7 +8,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from audioloc.cli.common import ARRAY_HELP, Band, Force, Method, Quiet, Raw, band_hz, progress_bar, sound_files, warn
+from audioloc.cli.common import (
+    ARRAY_HELP,
+    Band,
+    Delay,
+    Force,
+    Method,
+    Quiet,
+    Raw,
+    band_hz,
+    progress_bar,
+    sound_files,
+    warn,
+)
 
 if TYPE_CHECKING:
     from audioloc.result import Result
@@ -41,6 +53,7 @@ def track(
     sources: Sources = None,
     band: Band = None,
     causal: Causal = False,
+    delay: Delay = None,
     out: OutOrStem = None,
     no_report: NoReport = False,
     force: Force = False,
@@ -59,6 +72,7 @@ def track(
         method=method,
         sources=sources,
         causal=causal,
+        delay_s=delay,
         band_hz=band_hz(band),
     )
 
@@ -71,6 +85,7 @@ def separate(
     sources: Sources = None,
     band: Band = None,
     causal: Causal = False,
+    delay: Delay = None,
     out: OutOrStem = None,
     no_report: NoReport = False,
     force: Force = False,
@@ -89,6 +104,7 @@ def separate(
         method=method,
         sources=sources,
         causal=causal,
+        delay_s=delay,
         band_hz=band_hz(band),
     )
 

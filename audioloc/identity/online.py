@@ -20,11 +20,12 @@ from audioloc.tracking.tracklets import COASTING
 
 FAINT = 3  # intervals after a tracklet's last row within which a faint one counts
 CAUTION = 2.0  # times the echo bound for a newcomer, since a ghost cannot be taken back; over it for one who is known
+SUSPICION = 1.5  # times that bound for one whom the separator is told of beforehand
 RETURN_CREDIT = 10.0  # nats that show someone who is known; a newcomer needs LEAST_CREDIT
 ON_COURSE = 1.5  # log-odds of the motion at which a faint tracklet may be someone who is known
 LOYALTY = 1.0  # nats in favour of the number that a tracklet is shown with
 MOST_REMEMBERED = 48
-RECALL = 45  # intervals that are kept beyond the delay, and whose tracklets may still change hands
+RECALL = 36  # intervals that are kept beyond the delay, and whose tracklets may still change hands
 HOPE = 1.6  # nats in favour of a phrase that goes on, while that is unknown: about 0.3 s of silence
 ECHO_SHARE = 0.006  # of a source's usual gain; less than in a file, where a phrase's faint start is found afterwards
 
@@ -98,22 +99,23 @@ class Roster:
     def lately(self) -> list[dict[int, Floats]]:
         """Return who was heard where in each recent interval, up to the newest, by all that is known now.
 
-        The likeliest newcomer is there too, under the label to come: a separator cannot wait until it is sure.
+        A likely newcomer is there too, under the label to come: a separator cannot wait until it is sure.
         """
-        waiting = {t: t.group.credit - t.bound for t in self._tracklets.values() if t.group and not t.source}
-        newcomer = max((t for t in waiting if waiting[t] > LEAST_CREDIT), key=waiting.__getitem__, default=None)
         return [
-            {
-                seen.source
-                if not tracklet
-                else tracklet.source.label
-                if tracklet.source
-                else self._labels + 1: seen.direction
-                for seen, tracklet in reversed(heard)
-                if not tracklet or tracklet.source or tracklet is newcomer
-            }
+            {label: seen.direction for seen, own in reversed(heard) if (label := self._label(seen, own)) is not None}
             for heard in self._heard
         ]
+
+    def _label(self, seen: Sighting, tracklet: _Tracklet | None) -> int | None:
+        if tracklet is None:
+            return seen.source
+        if tracklet.source:
+            return tracklet.source.label
+        return (
+            self._labels + 1
+            if tracklet.group and tracklet.group.credit > LEAST_CREDIT + SUSPICION * tracklet.bound
+            else None
+        )
 
     def _assign(self, label: int, tracklet: _Tracklet) -> None:
         tracklet.group = group = Group.of(tracklet.rows)
@@ -213,7 +215,7 @@ class Roster:
                     gains[tracklet.source][k] += seen.evidence.gain
                     if k <= then + 1 or tracklet.source not in nearest:
                         nearest[tracklet.source] = seen
-        for source, own in gains.items():
+        for source, own in sorted(gains.items(), key=lambda item: item[0].label):
             # As in a file, a phrase has a row at either end of each of its intervals.
             if (group := source.group()) and sounding(votes(group.rows, own, ECHO_SHARE), HOPE)[then : then + 2].any():
                 shown.append(replace(nearest[source], source=source.label, kind=group.kind))

@@ -49,17 +49,20 @@ class Listener:
         self._take_speech()
         seconds = len(block) / self._sample_rate
         self.load = self.load * math.exp(-seconds / _LOAD_MEMORY_S) + (time.perf_counter() - started) / _LOAD_MEMORY_S
+        return self._remembered(updates)
+
+    def close(self) -> list[Update]:
+        """End the sound, and return the updates that were still held back."""
+        updates = (self._collector or self.stream).close()
+        self._take_speech()
+        return self._remembered(updates)
+
+    def _remembered(self, updates: list[Update]) -> list[Update]:
         for update in updates:
             step, self._time_s = update.time_s - self._time_s, update.time_s
             older = {source: (age + step, bearing) for source, (age, bearing) in self.recent.items() if age < LINGER_S}
             self.recent = older | {bearing.source: (0.0, bearing) for bearing in update.sources}
         return updates
-
-    def close(self) -> list[Update]:
-        """End the sound, and return the updates that were still held back."""
-        (self._collector or self.stream).close()
-        self._take_speech()
-        return []
 
     def _take_speech(self) -> None:
         if self._separate:

@@ -40,16 +40,11 @@ class Collector:
 
     def push(self, block: ArrayLike) -> list[Update]:
         """As `Stream.push`."""
-        updates = self._stream.push(block)
-        for update in updates:
-            self._history.add([_sighting(bearing) for bearing in update.sources])
-        self._spool()
-        return updates
+        return self._kept(self._stream.push(block))
 
-    def close(self) -> None:
+    def close(self) -> list[Update]:
         """As `Stream.close`."""
-        self._stream.close()
-        self._spool()
+        return self._kept(self._stream.close())
 
     def result(self, recording: Recording) -> Result:
         """Close the stream. recording: the sound that it was given."""
@@ -59,10 +54,13 @@ class Collector:
         tracks = self._history.as_seen()
         return assemble(recording, stream.array, stream.settings, tracks, self._voices, warnings, stream.tracker)
 
-    def _spool(self) -> None:
+    def _kept(self, updates: list[Update]) -> list[Update]:
+        for update in updates:
+            self._history.add([_sighting(bearing) for bearing in update.sources])
         if self._stream.settings.separate:
             self.speech = self._stream.read()
             self._voices.add(self.speech)
+        return updates
 
 
 def _sighting(bearing: Bearing) -> Sighting:

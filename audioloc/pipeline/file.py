@@ -30,6 +30,7 @@ def track(
     causal: bool = False,
     progress: Progress | None = None,
     band_hz: tuple[float, float] | None = None,
+    delay_s: float | None = None,
 ) -> Result:
     """Find who spoke when, and from where.
 
@@ -39,8 +40,9 @@ def track(
     sources: the number of talkers, if it is known. causal: go the way of `Stream`, with no look at the future.
     progress: called with a stage's name and the share of it that is done.
     band_hz: the lowest and the highest frequency in which to look for directions, if not those of speech.
+    delay_s: with `causal`, how far it may look ahead.
     """
-    settings = Settings(method=method, separate=False, causal=causal, sources=sources, band_hz=band_hz)
+    settings = Settings(method=method, separate=False, causal=causal, sources=sources, band_hz=band_hz, delay_s=delay_s)
     return _process(open_or_estimate(audio, array, sample_rate=sample_rate), settings, progress)
 
 
@@ -54,9 +56,10 @@ def separate(
     causal: bool = False,
     progress: Progress | None = None,
     band_hz: tuple[float, float] | None = None,
+    delay_s: float | None = None,
 ) -> Result:
     """As `track`, and give each source its voice as heard at the first microphone, without late reverberation."""
-    settings = Settings(method=method, separate=True, causal=causal, sources=sources, band_hz=band_hz)
+    settings = Settings(method=method, separate=True, causal=causal, sources=sources, band_hz=band_hz, delay_s=delay_s)
     return _process(open_or_estimate(audio, array, sample_rate=sample_rate), settings, progress)
 
 

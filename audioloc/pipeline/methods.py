@@ -11,7 +11,7 @@ from audioloc.geometry.array import Array
 from audioloc.published.amend import amend_tracker
 from audioloc.published.ekf import ekf_tracker
 from audioloc.published.kalman_ar import KalmanArSeparator, kalman_ar_tracker
-from audioloc.separation.base import Separator
+from audioloc.separation.base import Separator, StreamSeparator
 from audioloc.separation.default import default_separator
 from audioloc.tracking.base import Tracker
 from audioloc.tracking.tracklets import DefaultTracker
@@ -23,7 +23,7 @@ class Method:
 
     tracker: Callable[..., Tracker]
     """Takes the array, the sample rate, and the number of talkers if it is known; and `band_hz=`, if it can."""
-    separator: Callable[[Array, bool], Separator] = default_separator
+    separator: Callable[[Array, bool], Separator | StreamSeparator] = default_separator
     """Takes the array, and whether it must be causal."""
     needs_plane_waves: bool = False
     """Its model is that of bare microphones far from the talker, as its paper's is."""

@@ -3,7 +3,7 @@
 import inspect
 import math
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from audioloc.errors import InputError
@@ -14,6 +14,7 @@ from audioloc.support.text import brief
 from audioloc.tracking.base import Tracker
 
 MOST_SOURCES = 32
+LONGEST_DELAY_S = 10.0  # beyond it little is gained, and the sound that is held back grows large
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +28,8 @@ class Settings:
     """The number of talkers, if it is known."""
     band_hz: tuple[float, float] | None = None
     """Where to listen for directions, if not in the band of speech."""
+    delay_s: float | None = None
+    """How far a stream may look ahead."""
 
     def __post_init__(self) -> None:
         count = self.sources
@@ -37,12 +40,15 @@ class Settings:
             )
         if self.band_hz is not None:
             object.__setattr__(self, "band_hz", _checked_band(self.band_hz))
+        if self.delay_s is not None:
+            object.__setattr__(self, "delay_s", _checked_delay(self.delay_s, self.causal))
         find_method(self.method)
 
     def asked(self) -> dict[str, Any]:
         """Return the mapping that a Result holds."""
         always = {"separate": self.separate, "causal": self.causal, "sources": self.sources}
-        return always | ({"band_hz": self.band_hz} if self.band_hz else {})
+        optional = {"band_hz": self.band_hz, "delay_s": self.delay_s}
+        return always | {name: value for name, value in optional.items() if value is not None}
 
     def tracker(self, array: Array, sample_rate: int) -> Tracker:
         """Return a new tracker of the method."""
@@ -58,6 +64,17 @@ class Settings:
         if "band_hz" not in inspect.signature(new).parameters:
             raise InputError(f"The method {self.method} chooses its own band. Leave out --band, or use --method auto.")
         return new(array, sample_rate, self.sources, band_hz=self.band_hz)
+
+
+def _checked_delay(delay: Any, causal: bool) -> float:
+    if isinstance(delay, bool) or not (isinstance(delay, Real) and 0 <= float(delay) <= LONGEST_DELAY_S):
+        raise InputError(
+            f"The delay must be from 0 to {LONGEST_DELAY_S:g} seconds, not {brief(delay)}. "
+            "Give it as --delay 0.5, or delay_s=0.5."
+        )
+    if not causal:
+        raise InputError("A delay is for the causal path; a file is heard whole. Add --causal, or leave out --delay.")
+    return float(delay)
 
 
 def _checked_band(band: Any) -> tuple[float, float]:

@@ -40,7 +40,7 @@ class Bearing:
 
 @dataclass(frozen=True)
 class Update:
-    """The talkers who sound at `time_s`, the end of the latest 0.1 s."""
+    """The talkers who sound at `time_s`, the end of an interval of 0.1 s."""
 
     time_s: float
     sources: list[Bearing]
@@ -50,6 +50,7 @@ class Stream:
     """Tracks, and if asked separates, sound as it arrives. Nothing depends on later sound or on how blocks are cut.
 
     array: an Array, or whatever `Array.load` takes. sources: the number of talkers, if it is known.
+    delay_s: how much later the updates and the voices may come. What is heard meanwhile makes both better.
     All compilation happens here, before the first block.
     """
 
@@ -62,18 +63,21 @@ class Stream:
         separate: bool = False,
         sources: int | None = None,
         band_hz: tuple[float, float] | None = None,
+        delay_s: float | None = None,
     ) -> None:
         self._given, self._sample_rate = Array.load(array), checked_rate(sample_rate)
-        self.settings = Settings(method=method, separate=separate, causal=True, sources=sources, band_hz=band_hz)
-        self._method = find_method(method)
+        self.settings = Settings(
+            method=method, separate=separate, causal=True, sources=sources, band_hz=band_hz, delay_s=delay_s
+        )
+        self._method, self._delay_s = find_method(method), self.settings.delay_s or 0.0
         self._read, self._screen = BlockReader(self._given, self._sample_rate), Screen(self._given, self._sample_rate)
         self._centre = OffsetRemover(len(self._given))
         self._intervals = Intervals(self._sample_rate)
         self._last_seen: dict[int, Floats] = {}
         self._elapsed = self._talkers = 0
-        self._closed = False
+        self._closed = self._undecided = False
         self._warm_up(separate)
-        self._voices = CausalVoices(self._sample_rate) if separate else None
+        self._voices = CausalVoices(self._sample_rate, self._delay_s) if separate else None
         self._use(list(range(len(self._given))))
 
     @property
@@ -87,7 +91,7 @@ class Stream:
         return self._tracker
 
     def push(self, block: ArrayLike) -> list[Update]:
-        """Take (samples, channels), of any length, and return an update for each 0.1 s that it completes."""
+        """Take (samples, channels), of any length, and return an update for each 0.1 s that is `delay_s` old."""
         if self._closed:
             raise InputError("This Stream is closed. Make a new one for more sound.")
         return self._take(self._read(block))
@@ -98,21 +102,24 @@ class Stream:
             if self._voices:
                 self._voices.push(self._centre(piece))
             if interval is not None:
-                updates.append(self._update(interval))
+                updates += self._step(interval)
         return updates
 
     def read(self) -> Speech:
-        """Take the separated sound that is ready. It trails the input by under 0.1 s, and is kept until it is read."""
+        """Take the separated sound that is ready. It trails the input by under `delay_s` + 0.1 s, and waits here."""
         if not self._voices:
             raise InputError("This Stream only tracks. Make it with separate=True to read voices.")
         return self._voices.take()
 
-    def close(self) -> None:
-        """End the sound, so that `read` gives the rest of it."""
-        if self._voices and not self._closed:
-            self._take(self._read.flush())
-            self._voices.flush()
+    def close(self) -> list[Update]:
+        """End the sound, so that `read` gives the rest of it. Return the updates that were still held back."""
+        if self._closed:
+            return []
         self._closed = True
+        updates = self._take(self._read.flush()) + self._updates(self._roster.flush())
+        if self._voices:
+            self._voices.flush()
+        return updates
 
     def _use(self, mics: list[int]) -> None:
         """Start afresh on these microphones."""
@@ -120,7 +127,7 @@ class Stream:
         self._tracker = self.settings.tracker(self.array, self._sample_rate)
         self._observer, self._roster = (
             Observer(self.array, self._sample_rate),
-            Roster(self.array, self.settings.sources),
+            Roster(self.array, self.settings.sources, int(self._delay_s * INTERVALS_PER_S + 1e-9)),
         )
         self._monitor = Monitor(self.array, self._sample_rate)
         self._numbers: dict[int, int] = {}
@@ -128,30 +135,46 @@ class Stream:
         if self._voices:
             self._voices.use(self._method.separator(self.array, True), mics)
 
-    def _update(self, interval: Floats) -> Update:
+    def _step(self, interval: Floats) -> list[Update]:
         self._screen.push(interval)
+        updates = []
         if self._screen.mics != self._mics:
+            updates = self._updates(self._roster.flush())
             self._use(list(self._screen.mics))
+        self._undecided = self._screen.undecided
         samples = interval[:, self._mics]
         self._monitor.push(samples)
         sightings = self._tracker.step(samples)
-        (sounding,) = self._roster.step(sightings, self._observer.step(samples, sightings))
-        shown = [self._numbered(seen) for seen in sounding if not self._screen.undecided]
-        shown.sort(key=lambda seen: seen.source)
+        updates += self._updates(self._roster.step(sightings, self._observer.step(samples, sightings)))
         if self._voices:
-            self._voices.see(shown)
-        self._elapsed += 1
-        return Update(self._elapsed / INTERVALS_PER_S, [self._bearing(seen) for seen in shown])
+            self._voices.see([] if self._undecided else self._lately(), self._talkers)
+        return updates
+
+    def _updates(self, intervals: list[list[Sighting]]) -> list[Update]:
+        updates = []
+        for sounding in intervals:
+            shown = sorted((self._numbered(s) for s in sounding if not self._undecided), key=lambda seen: seen.source)
+            self._elapsed += 1
+            updates.append(Update(self._elapsed / INTERVALS_PER_S, [self._bearing(seen) for seen in shown]))
+        return updates
+
+    def _lately(self) -> list[dict[int, Floats]]:
+        """Return the roster's recent intervals by number. Whoever is not shown yet has the one that they will get."""
+        lately, numbers, talkers = self._roster.lately(), dict(self._numbers), self._talkers
+        for heard in lately:
+            for label in sorted(heard.keys() - numbers.keys()):
+                numbers[label] = self._number_for(heard[label], talkers)
+                talkers = max(talkers, numbers[label])
+        return [{numbers[label]: direction for label, direction in heard.items()} for heard in lately]
+
+    def _number_for(self, direction: Floats, talkers: int) -> int:
+        """After a microphone was dropped, a talker takes back the number last seen near there."""
+        gaps = {number: float(angle_between(place, direction)) for number, place in self._unclaimed.items()}
+        return min(gaps, key=gaps.__getitem__) if min(gaps.values(), default=180) < 35 else talkers + 1
 
     def _numbered(self, seen: Sighting) -> Sighting:
         if seen.source not in self._numbers:
-            # After a microphone was dropped, a talker takes back the number last seen near there.
-            gaps = {number: angle_between(place, seen.direction) for number, place in self._unclaimed.items()}
-            number = (
-                min(gaps, key=lambda number: float(gaps[number]))
-                if min(gaps.values(), default=180) < 35
-                else self._talkers + 1
-            )
+            number = self._number_for(seen.direction, self._talkers)
             self._unclaimed.pop(number, None)
             self._numbers[seen.source], self._talkers = number, max(number, self._talkers)
         self._last_seen[self._numbers[seen.source]] = seen.direction
@@ -165,7 +188,10 @@ class Stream:
         """Run throwaway stages on made-up sound, so that no kernel compiles while real sound waits."""
         tracker = self.settings.tracker(self._given, self._sample_rate)
         observer, roster = Observer(self._given, self._sample_rate), Roster(self._given)
-        monitor, voices = Monitor(self._given, self._sample_rate), CausalVoices(self._sample_rate)
+        monitor, voices = (
+            Monitor(self._given, self._sample_rate),
+            CausalVoices(self._sample_rate, min(self._delay_s, 0.1)),
+        )
         if separate:
             voices.use(self._method.separator(self._given, True), list(range(len(self._given))))
         for samples in np.array_split(
@@ -173,7 +199,7 @@ class Stream:
         ):
             monitor.push(samples)
             sightings = tracker.step(samples)
-            (shown,) = roster.step(sightings, observer.step(samples, sightings))
+            roster.step(sightings, observer.step(samples, sightings))
             if separate:
                 voices.push(samples)
-                voices.see(shown)
+                voices.see(roster.lately(), 0)

@@ -1,11 +1,12 @@
 """What a separator is given and what it returns."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from audioloc.support.aliases import Complexes, Floats
 
 SPEECH_HZ = 8000.0  # above it there is little to learn from, and the air leaves little reverberation
+UNKNOWN = 0  # in place of the number of a talker whom the tracker has not heard yet
 
 
 @dataclass(frozen=True)
@@ -53,3 +54,25 @@ class Separator(Protocol):
 
         A file's runs in which nobody speaks are left out.
         """
+
+
+@runtime_checkable
+class StreamSeparator(Protocol):
+    """A causal separator that learns from the frames that are held back, and from revised tracks."""
+
+    window_s: float
+    hop_s: float
+    mics: list[int]
+    """As a Separator's."""
+
+    def start(self, frequencies: Floats, behind: int) -> int:
+        """Get ready to speak up to `behind` frames late. Return how many frames each scene is to cover."""
+
+    def follow(self, scene: Scene) -> None:
+        """Take the scene of the latest frames, as it is now believed. Its last frame holds until the next call."""
+
+    def listen(self, frame: Complexes) -> None:
+        """Take the next frame, (bins, mics)."""
+
+    def speak(self) -> dict[int, Complexes]:
+        """Return the voices, each (bins,), of the oldest frame that it has not spoken yet."""

@@ -71,7 +71,7 @@ class BatchBand:
                 start[:, -1] *= 1e-4  # the background's geometry is now needed only in digital silence
                 guess = GEOMETRY_CELLS * start + TYPICAL_CELLS * mixture.typical(own)
             by_frame = heard * (np.vecdot(shares, loudness) / loudness.sum(axis=1) + LEAST_SHARE)
-            by_bin[:-1] = _timbres(np.einsum("ktf,tf->kf", shares[:-1], loudness * loudness))
+            by_bin[:-1] = timbres(np.einsum("ktf,tf->kf", shares[:-1], loudness * loudness))
             learnt = nodes.pooled(own) + earlier
             covariances = guess + learnt
         for node in set(nodes.index.max(axis=1)) - {-1}:
@@ -116,7 +116,7 @@ def _recent_past(power: Floats) -> Floats:
     return past
 
 
-def _timbres(magnitudes: Floats) -> Floats:
+def timbres(magnitudes: Floats) -> Floats:
     """Return the odds that each talker's long-term spectrum gives, for (talkers, bins).
 
     Voices of different pitch favour different bins, which still tells two talkers apart while they cross.

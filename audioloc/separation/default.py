@@ -5,7 +5,7 @@ import numpy as np
 from audioloc.geometry.array import Array, subarray
 from audioloc.geometry.selection import spread_out
 from audioloc.separation import batch
-from audioloc.separation.base import SPEECH_HZ, Scene, Separator
+from audioloc.separation.base import SPEECH_HZ, Scene, Separator, StreamSeparator
 from audioloc.separation.batch import BatchBand
 from audioloc.separation.dereverberation import Dereverberator
 from audioloc.separation.hermitian import LANES
@@ -22,7 +22,7 @@ PASSES = {0.0: (12, 3), 1000.0: (4, 2), SPEECH_HZ - 500: (2, 0)}
 MOST_MICS = 12  # the cost grows with the cube of their number, and a few seconds of speech cannot train more
 
 
-def default_separator(array: Array, causal: bool) -> Separator:
+def default_separator(array: Array, causal: bool) -> Separator | StreamSeparator:
     """Return the separator for a stream, or that for a file."""
     return OnlineSeparator(array) if causal else DefaultSeparator(array)
 

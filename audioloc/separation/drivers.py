@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -30,9 +30,9 @@ class FileSeparator:
     So it fills the cores that tracking, and each run's slowest band, leave idle.
     """
 
-    def __init__(self, new_separator: Callable[[Array, bool], Separator], recording: Recording) -> None:
+    def __init__(self, new_separator: Callable[[Array, bool], Any], recording: Recording) -> None:
         self._new_separator, self._recording = new_separator, recording
-        self._separator = new_separator(recording.array, False)
+        self._separator: Separator = new_separator(recording.array, False)
         self._stft = Stft(recording.sample_rate, self._separator.window_s, self._separator.hop_s)
         self._runs = _runs(self._stft, recording, self._separator.mics)
         self._threads = ExitStack()

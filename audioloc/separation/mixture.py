@@ -71,37 +71,12 @@ def unit_cells(spectra: Complexes, power: Floats) -> Floats:
     return split(spectra * (1 / np.sqrt(power))[..., None])
 
 
-def class_odds(activity: Floats, power: Floats, floor: Floats, late: Floats) -> Floats:
-    """Return the log-odds of each class, (classes, frames, bins), from the tracker's activity and the cells' power."""
-    odds = np.empty((len(activity) + 1, *power.shape), np.float32)
-    odds[:-1] = np.log(IDLE + (1 - IDLE) * activity)[..., None]
-    odds[-1] = np.log(background_odds(power, floor, late))
-    return odds
-
-
 def background_odds(power: Floats, floor: Floats, late: Floats) -> Floats:
     """Return the background's prior in each cell. floor, late: the power of the noise, and that of the recent past.
 
     A cell far above both is not background. Else that class, which has the most cells, would learn the talkers too.
     """
     return 1 / (1 + np.minimum(power / (NOISE_PEAK * floor + late + TINY), 1e4) ** 2)
-
-
-def log_likelihoods(x: Floats, covariances: Floats, nodes: Ints) -> tuple[Floats, Floats]:
-    """Return each class's log-likelihood at its best variance, and that variance: both (classes, frames, bins)."""
-    variances, scales = spatial.fits(x, covariances, nodes)
-    logs = np.log(variances)
-    logs *= -x.shape[3]
-    logs += (2 * np.log(scales)).astype(np.float32)[nodes]
-    return logs, variances
-
-
-def softmax(logs: Floats) -> Floats:
-    """Turn log-odds into shares along the first axis."""
-    shares = logs - logs.max(axis=0)
-    np.exp(np.maximum(shares, -30, out=shares), out=shares)  # smaller numbers would be denormal, and slow
-    shares /= shares.sum(axis=0)
-    return shares
 
 
 def across_bins(values: Floats, reach: int) -> Floats:

@@ -1,116 +1,119 @@
-"""Separates frame by frame, learning each talker's spatial covariance as it listens."""
+"""The default separator for a stream: dereverberation, a mixture on the last seconds, and a Wiener filter."""
+
+from collections import deque
 
 import numpy as np
 
 from audioloc.geometry.array import Array, subarray
 from audioloc.geometry.selection import spread_out
-from audioloc.separation import mixture, spatial
-from audioloc.separation.base import SPEECH_HZ, Scene
+from audioloc.separation import mixture
+from audioloc.separation.base import SPEECH_HZ, UNKNOWN, Scene
+from audioloc.separation.batch import LATE_LEFT, LEAST_SHARE, Fit
 from audioloc.separation.hermitian import LANES
-from audioloc.separation.mixture import across_bins, softmax
+from audioloc.separation.mixture import TINY, across_bins, mean_power
 from audioloc.separation.online_dereverberation import OnlineDereverberator
+from audioloc.separation.recent import RecentMixture
 from audioloc.support.aliases import Complexes, Floats
 
-MOVE_DEG = 5.0  # after this much travel a talker's past counts for less
-KEPT_ON_MOVING = 0.6
-KEPT_PER_FRAME = 0.999
-SHARED_BINS = 75
-FLOOR_RISE = 1.01  # per frame
-REFLECTED = 0.2  # a talker's diffuse share, before any is learnt
-GEOMETRY_CELLS, TYPICAL_CELLS = 1.0, 10.0  # what geometry, and the mean covariance, count for beside the cells
-LEARNT_VOTE, GEOMETRY_VOTE = 0.4, 0.35
-KEPT_ON_JOINING = 0.3  # a newcomer spoke before the tracker knew, and the others have learnt some of that
-RELEARN_FRAMES = 48  # how often each bin refits its dereverberation
 MOST_MICS = 12  # the cost grows with the cube of their number
+RECENT_FRAMES = 100  # that the slow loop refits, beside those that are held back
+FLOOR_RISE = 1.013  # per frame, 1.8 dB a second
+DOUBT_FRAMES = 12  # until then the floor is not fully believed: the sound may begin with speech
+NEAR_BINS, NEAR_VOTE = 5, 0.5  # who owns the bins within this reach sharpens a cell's shares, by this exponent
+STEADY = 0.25  # the last frame's part in a variance
+LEAK = 0.03  # of a frame's power: an unheard talker's voice is halved at this share, and all but gone at a tenth of it
+RELEASE = 0.7  # per frame, at most, by which a voice fades out
+CLOSED = 0.02  # a voice with less gain than this is left out
+ONSET = 0.3  # of a frame's power that stands above the noise when a first talker may be starting
 
 
 class OnlineSeparator:
-    """Its window is the longest that lags under 0.1 s."""
+    """A StreamSeparator. Its window is the longest that lags under 0.1 s."""
 
-    window_s, hop_s = 0.096, 0.024
+    window_s, hop_s = 0.096, 0.032
 
     def __init__(self, array: Array) -> None:
         self.mics = spread_out(array, MOST_MICS)
         self._array = subarray(array, self.mics)
-        self._dereverberator = OnlineDereverberator(len(self.mics), RELEARN_FRAMES)
-        self._band: OnlineBand | None = None
 
-    def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Complexes:
-        """Return the bins below SPEECH_HZ."""
-        return self._dereverberator.process(spectra[:, : np.searchsorted(frequencies[:-1], SPEECH_HZ)])
-
-    def process(self, spectra: Complexes, dry: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
-        """Turn (1, bins, mics) into (1, bins, sources)."""
+    def start(self, frequencies: Floats, behind: int) -> int:
         bins = len(frequencies) - 1  # nothing sounds at exactly half the sample rate
-        tiled = np.minimum(np.arange(bins + -bins % LANES), bins - 1)
-        self._band = self._band or OnlineBand(self._array, frequencies[tiled])
-        dry = np.concatenate([dry, spectra[:, dry.shape[1] :]], axis=1)
-        voices = np.zeros((*spectra.shape[:2], len(scene.sources)), np.complex64)
-        voices[:, :bins] = self._band.process(spectra[:, tiled], dry[:, tiled], scene)[:, :bins]
-        return voices
+        self._bins, self._tiled = bins, np.minimum(np.arange(bins + -bins % LANES), bins - 1)
+        self._edge = int(np.searchsorted(frequencies[self._tiled], SPEECH_HZ))
+        self._dereverberator = OnlineDereverberator(len(self.mics), self.hop_s, behind)
+        self._mixture = RecentMixture(self._array, frequencies[self._tiled], RECENT_FRAMES + behind)
+        self._level, self._noise = mixture.Leveller(self._array), _Noise()
+        self._waiting: deque[tuple[Complexes, Floats]] = deque()
+        self._variances: dict[int, Floats] = {}
+        self._gains: dict[int, float] = {}
+        return RECENT_FRAMES + behind
+
+    def follow(self, scene: Scene) -> None:
+        self._mixture.follow(scene)
+
+    def listen(self, frame: Complexes) -> None:
+        wet = frame[self._tiled]
+        dry = self._levelled(self._dereverberator.process(wet[None, : self._edge])[0], wet)
+        late = self._noise.step(mean_power(dry), mean_power(wet[None]))
+        self._mixture.add()
+        self._newest = self._mixture.assign(0, dry, self._noise.floor, late)
+        self._mixture.refit()
+        self._waiting.append((wet, late))
+
+    def speak(self) -> dict[int, Complexes]:
+        (wet, late), fit, floor = self._waiting.popleft(), self._newest, self._noise.floor
+        if age := len(self._waiting):
+            fit = self._mixture.assign(age, self._levelled(self._dereverberator.revised(age), wet), floor, late)
+        if sources := self._mixture.sources:
+            nodes = np.arange(len(sources) + 1)[:, None]
+            voices = mixture.voices(fit.x, fit.covariances, nodes, self._parts(fit), fit.power, floor)[0].T
+            shares = np.vecdot(voices, voices).real / fit.power.sum()
+            wanted = np.maximum(shares / (shares + LEAK), self._mixture.activity(age))
+        else:  # The tracker needs 0.1 s of a first talker. Until then, all that stands above the noise is theirs.
+            above = 1 - mixture.background_odds(fit.power, floor, 0 * late)
+            voices = (fit.x[:, 0, 0, 0] + 1j * fit.x[:, 0, 1, 0]).ravel() * np.sqrt(fit.power) * above
+            sources, wanted = (UNKNOWN,), np.vecdot(above, fit.power) > ONSET * fit.power.sum()
+        self._gains = {
+            source: gain
+            for source, least in zip(sources, wanted.tolist(), strict=True)
+            if (gain := max(least, RELEASE * self._gains.get(source, 0))) > CLOSED
+        }
+        return {s: np.append(self._gains[s] * voices[sources.index(s), : self._bins], 0) for s in self._gains}
+
+    def _levelled(self, dry: Complexes, wet: Complexes) -> Complexes:
+        """Return (1, bins, mics): the dry bins, and above SPEECH_HZ the wet ones."""
+        return self._level(np.concatenate([dry, wet[self._edge :]])[None])
+
+    def _parts(self, fit: Fit) -> Floats:
+        """Return each class's part of the power, (classes, 1, bins)."""
+        near = across_bins(fit.shares * np.sqrt(np.sqrt(fit.power)), NEAR_BINS)
+        shares = fit.shares * (near / near.sum(axis=0) + LEAST_SHARE) ** NEAR_VOTE
+        parts = fit.variances * fit.power * shares / shares.sum(axis=0)
+        before, self._variances = self._variances, dict(zip((*self._mixture.sources, UNKNOWN), parts, strict=True))
+        parts = (1 - STEADY) * parts + STEADY * np.stack([before.get(k, own) for k, own in self._variances.items()])
+        parts[-1] += LATE_LEFT * fit.late
+        return parts
 
 
-class OnlineBand:
-    """One band's state from frame to frame. The number of `frequencies` is a multiple of LANES."""
+class _Noise:
+    """Follows the powers of the noise and of the recent past, each (1, bins)."""
 
-    def __init__(self, array: Array, frequencies: Floats) -> None:
-        self._priors = mixture.Priors(array, frequencies, REFLECTED)
-        self._level = mixture.Leveller(array)
-        self._sources: tuple[int, ...] = ()
-        self._places: Floats = np.zeros((0, 3))
-        self._start = self._priors.background
-        self._learnt = np.zeros_like(self._start)
-        self._wet = [np.zeros((1, len(frequencies)), np.float32)] * 3
-        self._late = self._smooth = self._floor = self._wet[0]
+    def __init__(self) -> None:
+        self._wet: deque[Floats] = deque(maxlen=4)
+        self._heard = 0
 
-    def process(self, wet: Complexes, dry: Complexes, scene: Scene) -> Complexes:
-        """Turn (1, bins, mics), before and after dereverberation, into (1, bins, sources)."""
-        self._follow(scene)
-        dry = self._level(dry)
-        power = mixture.mean_power(dry)
-        self._listen(power, mixture.mean_power(wet))
-        x, classes = mixture.unit_cells(dry, power), len(scene.sources) + 1
-        odds = mixture.class_odds(scene.activity, power, self._floor, self._late)
-
-        # Two models vote. Left to itself, the learnt one would hand a newcomer's voice to whoever spoke first.
-        guess = GEOMETRY_CELLS * self._start + TYPICAL_CELLS * mixture.typical(self._learnt)
-        covariances = np.concatenate([guess + self._learnt, self._start], axis=1)
-        nodes = np.arange(2 * classes)[:, None]
-        logs, variances = mixture.log_likelihoods(x, covariances, nodes)
-        logs = LEARNT_VOTE * logs[:classes] + GEOMETRY_VOTE * logs[classes:] + odds
-        loudness = np.sqrt(np.sqrt(power))
-        around = across_bins(softmax(logs) * loudness, SHARED_BINS)
-        shares = softmax(logs + np.log(around / around.sum(axis=0) + 0.02))
-        weights, nodes = shares / variances[:classes], nodes[:classes]
-        weights[:-1] *= scene.activity[..., None]  # a silent talker's covariance would drift onto whoever speaks
-        self._learnt *= KEPT_PER_FRAME
-        spatial.scatter(x, weights, nodes, self._learnt)
-        return mixture.voices(x, covariances, nodes, variances[:classes] * shares * power, power, self._floor)
-
-    def _follow(self, scene: Scene) -> None:
-        """Make room for newcomers, and move the priors of those who walked."""
-        directions = scene.directions[:, 0]
-        if scene.sources != self._sources:
-            if not set(scene.sources) <= set(self._sources):
-                self._learnt *= KEPT_ON_JOINING
-            known = dict(zip(self._sources, self._learnt.swapaxes(0, 1), strict=False))
-            background = self._learnt[:, -1]
-            self._learnt = np.stack([*(known.get(s, 0 * background) for s in scene.sources), background], axis=1)
-            self._start = np.concatenate([self._priors.talkers(directions), self._priors.background], axis=1)
-            self._sources, self._places = scene.sources, directions.copy()
-        for k in np.flatnonzero(
-            np.linalg.norm(directions - self._places, axis=1) > 2 * np.sin(np.radians(MOVE_DEG) / 2)
-        ):
-            self._learnt[:, k] *= KEPT_ON_MOVING
-            self._start[:, k] = self._priors.talkers(directions[k, None])[:, 0]
-            self._places[k] = directions[k]
-
-    def _listen(self, power: Floats, wet: Floats) -> None:
-        """Update the powers of the noise and of the recent past."""
-        self._late = 0.75 * self._late + 0.25 * self._wet[0] + mixture.TINY
-        self._wet = [*self._wet[1:], wet]
-        if wet.max() > 2 * mixture.TINY:  # digital silence says nothing of the room
-            if not self._floor.any():
-                self._smooth = self._floor = 4 * across_bins(power, 4)
-            self._smooth = 0.6 * self._smooth + 0.4 * across_bins(power, 2)
-            self._floor = np.minimum(FLOOR_RISE * self._floor, self._smooth)
+    def step(self, dry: Floats, wet: Floats) -> Floats:
+        """Take a frame's powers, and return a fading mean of those that are old enough to be late reverberation."""
+        if not self._wet:
+            self._wet.extend([0 * wet] * 3)
+            self._late = self.floor = 0 * wet
+        self._wet.append(wet)
+        self._late = 0.7 * self._late + 0.3 * self._wet[0] + TINY
+        if wet.max() > 2 * TINY:  # digital silence says nothing of the room
+            if not self._heard:  # the first frame holds only the end of a window
+                self._smooth = self._lowest = 4 * across_bins(dry, 4)
+            self._heard += 1
+            self._smooth = (self._smooth + across_bins(dry, 2)) / 2
+            self._lowest = np.minimum(FLOOR_RISE * self._lowest, self._smooth)
+            self.floor = self._lowest * min(self._heard / DOUBT_FRAMES, 1) ** 4
+        return self._late

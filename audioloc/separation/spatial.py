@@ -7,49 +7,11 @@ silent. Weights are (classes, frames, bins).
 
 import numpy as np
 
-from audioloc.separation.hermitian import LANES, add_scaled, factorise, invert, outer, substitute, trace
+from audioloc.separation.hermitian import LANES, add_scaled, factorise, outer, substitute
 from audioloc.support.aliases import Complexes, Floats, Ints
 from audioloc.support.kernels import kernel
 
 LOAD = np.float32(1e-5)  # keeps a covariance of unit mean diagonal invertible in single precision
-
-
-@kernel
-def fits(x: Floats, covariances: Floats, nodes: Ints) -> tuple[Floats, Floats]:
-    """Scale the covariances R to unit mean diagonal, in place.
-
-    Return x' R^-1 x / mics, (classes, frames, bins), and (det R)^(-1/2), (nodes, bins).
-    """
-    tiles, count, mics = covariances.shape[:3]
-    powers = np.empty((*nodes.shape, tiles * LANES), np.float32)
-    determinants = np.ones((count, tiles * LANES))
-    inverses, work = np.empty((count, mics, mics, LANES), np.float32), np.empty((mics, mics, LANES), np.float32)
-    lane = np.empty(LANES, np.float32)
-    for tile in range(tiles):
-        first = tile * LANES
-        for n in range(count):
-            r = covariances[tile, n]
-            lane[:] = 0
-            for i in range(mics):
-                for f in range(LANES):
-                    lane[f] += r[i, i, f]
-            for i in range(mics):
-                for j in range(mics):
-                    for f in range(LANES):
-                        r[i, j, f] = work[i, j, f] = r[i, j, f] * np.float32(mics) / lane[f] + LOAD * np.float32(i == j)
-            factorise(work)
-            invert(work, inverses[n])
-            for i in range(mics):
-                for f in range(LANES):
-                    determinants[n, first + f] *= work[i, i, f]
-        for t in range(nodes.shape[1]):
-            outer(x[tile, t], work)
-            for k in range(len(nodes)):
-                trace(work, inverses[nodes[k, t]], lane)
-                out = powers[k, t, first:]
-                for f in range(LANES):
-                    out[f] = max(lane[f] / np.float32(mics), np.float32(1e-3))
-    return powers, determinants
 
 
 @kernel

@@ -65,9 +65,11 @@ def update(time_s, *sources, kind="speech"):
     return Update(time_s, [Bearing(source, 90.0, 0.0, 0.8, kind) for source in sources])
 
 
-def test_raw_in_and_every_feed_out_agree_with_the_causal_path(sound, listener):
+@pytest.mark.parametrize("delay_s", [None, 0.5])
+def test_raw_in_and_every_feed_out_agree_with_the_causal_path(sound, listener, delay_s):
     address = "{}:{}".format(*listener.getsockname())
     words = [*LIVE, *RAW, "--json", "--voices", "v.pcm", "--slots", 3, "--odas", address, "--out", "kept"]
+    words += ["--delay", delay_s] if delay_s else []
     before = time.time()
     done = subprocess.run(command(*words), input=sound.tobytes() + b"\1", capture_output=True, timeout=600)
     assert (done.returncode, b"warning" in done.stderr) == (0, False), done.stderr
@@ -77,7 +79,9 @@ def test_raw_in_and_every_feed_out_agree_with_the_causal_path(sound, listener):
     (first, slot_1), (second, slot_2) = sorted({(s["source"], s["slot"]) for line in lines for s in line["sources"]})
     assert (first, slot_1, second, slot_2) == (1, 0, 2, 1)
     voices = np.fromfile("v.pcm", "<i2").reshape(len(sound), 3) / 2**15
-    expected = [source.audio for source in audioloc.separate("meeting.wav", PRESET, causal=True).sources]
+    expected = [
+        source.audio for source in audioloc.separate("meeting.wav", PRESET, causal=True, delay_s=delay_s).sources
+    ]
     np.testing.assert_allclose(voices.T, [*expected, np.zeros(len(sound))], atol=2.0**-15)
 
     started = datetime.fromisoformat(json.loads(Path("kept/summary.json").read_text())["started_at"]).timestamp()

@@ -25,24 +25,25 @@ def case_for(method):
     )
 
 
-def run(method, blocks):
+def run(method, blocks, **options):
     """Return the rows of (time, source, azimuth, confidence), and the voices as (sources, samples)."""
-    stream, rows, voices = Stream(ARRAYS[method], RATE, method=method, separate=True), [], np.zeros((4, LENGTH), "f4")
-    speeches = []
+    stream = Stream(ARRAYS[method], RATE, method=method, separate=True, **options)
+    updates, speeches, voices = [], [], np.zeros((4, LENGTH), "f4")
     for block in blocks:
-        rows += [(u.time_s, b.source, b.azimuth_deg, b.confidence) for u in stream.push(block) for b in u.sources]
+        updates += stream.push(block)
         speeches.append(stream.read())
-    stream.close()
+    updates += stream.close()
+    assert_allclose([update.time_s for update in updates], np.arange(1, LENGTH * 10 // RATE + 1) / 10)
     for speech in [*speeches, stream.read()]:
         for source, voice in speech.voices.items():
             voices[source - 1, speech.start :][: speech.length] = voice
     assert speech.start + speech.length == LENGTH
-    return np.array(rows), voices
+    return np.array([(u.time_s, b.source, b.azimuth_deg, b.confidence) for u in updates for b in u.sources]), voices
 
 
 @cache
-def at_once(method):
-    rows, voices = run(method, [case_for(method).mix])
+def at_once(method, **options):
+    rows, voices = run(method, [case_for(method).mix], **options)
     assert voices[:2].any(axis=1).all()
     return rows, voices
 
@@ -83,15 +84,60 @@ def test_a_newcomer_shows_within_half_a_second(method):
         assert 0 <= rows[rows[:, 1] == source, 0][0] - truth.time_s[truth.source == source][0] <= 0.5
 
 
-@pytest.mark.parametrize("rate", [8000, 11025, 48000])
-def test_updates_come_at_once_and_sound_lags_by_under_a_tenth_of_a_second(rate):
-    stream, times = Stream(ARRAYS["auto"], rate, separate=True), []
+@pytest.mark.parametrize(("rate", "delay_s"), [(8000, 0), (11025, 0), (48000, 0), (8000, 0.3), (11025, 0.45)])
+def test_updates_lag_by_the_delay_and_sound_by_under_a_tenth_of_a_second_more(rate, delay_s):
+    stream, times = Stream(ARRAYS["auto"], rate, separate=True, delay_s=delay_s), []
     for n, block in enumerate(np.random.default_rng(0).normal(0, 0.01, (200, 97, 4)), 1):
         times += [update.time_s for update in stream.push(block)]
         speech = stream.read()
-        assert 97 * n - (speech.start + speech.length) <= rate / 10
-        assert len(times) == int((97 * n + 0.999) * 10 / rate)
+        assert 97 * n - (speech.start + speech.length) <= rate * (delay_s + 0.1)
+        assert len(times) == max(int((97 * n + 0.999) * 10 / rate) - int(10 * delay_s), 0)
     assert_allclose(times, np.arange(1, len(times) + 1) / 10)
+
+
+@pytest.mark.parametrize("method", ["auto", "kalman-ar"])
+def test_a_delay_looks_no_further_ahead_however_the_sound_is_cut(method):
+    mix, now, delay_s = case_for(method).mix, 26000, 0.5
+    rows, voices = run(method, [*np.array_split(mix[:now], 37), 3 * mix[now:, ::-1]], delay_s=delay_s)
+    all_rows, all_voices = at_once(method, delay_s=delay_s)
+    assert_array_equal(*(some[some[:, 0] <= now / RATE - delay_s] for some in (rows, all_rows)))
+    safe = now - round((delay_s + 0.1) * RATE)
+    assert_array_equal(voices[:, :safe], all_voices[:, :safe])
+    assert not np.array_equal(voices[:, : now - RATE // 10], all_voices[:, : now - RATE // 10])
+
+
+def test_a_delay_gives_a_newcomer_their_first_word_and_cleaner_voices():
+    case = case_for("auto")
+    (rows, voices), (later_rows, later_voices) = at_once("auto"), at_once("auto", delay_s=0.5)
+    assert later_rows[later_rows[:, 1] == 2, 0][0] < rows[rows[:, 1] == 2, 0][0]
+    for reference, voice, later in zip(case.references, voices, later_voices, strict=False):
+        assert np.linalg.norm(later - reference) < 0.9 * np.linalg.norm(voice - reference)
+
+
+def test_a_microphone_that_fails_during_a_delay_costs_no_update_and_no_sample():
+    mix = case_for("auto").mix.copy()
+    mix[:, 2] = 0
+    rows, voices = run("auto", [mix], delay_s=0.7)  # which checks both
+    last = rows[rows[:, 0] == 2]
+    assert_allclose(last[:, 2], [50, 130], atol=5)
+    assert voices[last[:, 1].astype(int) - 1, -RATE // 4 :].any(axis=1).all()
+
+
+@pytest.mark.parametrize("delay_s", [-0.1, 11, np.nan, "1", True])
+def test_a_bad_delay_is_explained(delay_s):
+    with pytest.raises(InputError, match="from 0 to 10 seconds"):
+        Stream(ARRAYS["auto"], RATE, delay_s=delay_s)
+
+
+def test_a_delay_needs_the_causal_path_and_is_among_the_settings_only_if_given():
+    def settings_of(**options):
+        return audioloc.track(case_for("auto").mix, ARRAYS["auto"], sample_rate=RATE, **options).settings
+
+    assert (
+        settings_of(causal=True, delay_s=1) == settings_of(causal=True) | {"delay_s": 1.0} != settings_of(causal=True)
+    )
+    with pytest.raises(InputError, match="Add --causal"):
+        settings_of(delay_s=1)
 
 
 def test_misuse_is_explained():

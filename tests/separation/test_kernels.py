@@ -88,16 +88,6 @@ def test_cholesky_solves_and_inverts(model):
     close(inverse, pack(np.linalg.inv(r))[0, 0])
 
 
-def test_fits(model):
-    x, r, _ = model
-    mics = x.shape[2]
-    powers, determinants = spatial.fits(split(x), packed := pack(r), NODES)
-    unit = r * (mics / trace(r))[..., None, None]
-    close(packed, pack(unit))
-    close(powers, np.maximum(trace(np.linalg.inv(unit)[NODES] @ outer(x)) / mics, 1e-3))
-    close(determinants, np.linalg.det(unit).real ** -0.5)
-
-
 def test_scatter(model):
     x, r, v = model
     spatial.scatter(split(x), v, NODES, out := pack(r))

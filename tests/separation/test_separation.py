@@ -151,14 +151,14 @@ def test_a_large_array_is_served_by_some_of_its_working_microphones(causal, leas
     assert audioloc.score(case, result)["sdr_gain_db"] > least_db
 
 
-@pytest.mark.parametrize("relearn", [None, 48])
-def test_dereverberation_undoes_a_recursive_echo(relearn):
+@pytest.mark.parametrize("causal", [False, True])
+def test_dereverberation_undoes_a_recursive_echo(causal):
     rng = np.random.default_rng(0)
     dry = rng.standard_normal((1500, 8, 4)).view(complex) * rng.choice([0.1, 1], (150, 1, 1)).repeat(10, axis=0)
     wet = dry.copy()
     for t in range(4, len(wet)):
         wet[t] += wet[t - 4] @ np.array([[0.5, 0.3j], [-0.2, 0.6]])
-    found = (OnlineDereverberator(2, relearn) if relearn else Dereverberator(2)).process(wet.astype(np.complex64))
+    found = (OnlineDereverberator(2, 0.032) if causal else Dereverberator(2)).process(wet.astype(np.complex64))
     assert np.linalg.norm((found - dry)[750:]) < 0.15 * np.linalg.norm((wet - dry)[750:])
 
 

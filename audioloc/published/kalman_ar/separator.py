@@ -23,7 +23,6 @@ PASSES = 6
 BLOCK_FRAMES = 8  # that share a manifold
 MEMORY_FRAMES = 1000  # of R
 RELEARN_FRAMES = 16  # between inversions of R
-PREDICTOR_FRAMES = 40  # between refits of the causal dereverberation
 AR_SPAN_S = 0.001  # the order, as a time: enough for the formants
 NOISE_PRIOR = 3.0  # frames that the diffuse field is worth
 MISMATCH = 0.01  # white noise beside the diffuse field, for the array's own errors
@@ -43,9 +42,7 @@ class KalmanArSeparator:
         self.window_s, self.hop_s = (0.096, 0.024) if causal else (0.128, 0.032)
         self._array, self._causal, self._parts = array, causal, parts
         self.mics = list(range(len(array)))
-        self._dereverberator = (
-            OnlineDereverberator(len(array), PREDICTOR_FRAMES) if causal else Dereverberator(len(array))
-        )
+        self._dereverberator = OnlineDereverberator(len(array), self.hop_s) if causal else Dereverberator(len(array))
         self._bands: list[tuple[slice, _Band]] = []
 
     def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Complexes:

@@ -1,0 +1,85 @@
+"""The causal separator: how soon it learns, and what it does at the start and between turns."""
+
+import numpy as np
+import pytest
+from scenes import room
+
+import audioloc
+from audioloc import Array
+from audioloc.geometry.directions import unit_vectors
+from audioloc.separation import online_dereverberation, places
+from audioloc.separation.base import Scene
+from audioloc.separation.hermitian import LANES
+from audioloc.separation.mixture import blurred, mean_power
+
+RATE = 16000
+ARRAY = Array.load("circle:4:3.2cm")
+
+
+def level_db(sound):
+    return 10 * np.log10((sound**2).sum() + 1e-20)
+
+
+def test_the_rotations_solve_the_weighted_least_squares_problem(monkeypatch):
+    for name, value in {"MEMORY_S": np.inf, "MOST_INPUTS": 4, "SPARSITY": 1, "START_RIDGE": 0, "FLOOR": 1e-9}.items():
+        monkeypatch.setattr(online_dereverberation, name, value)
+    x = np.random.default_rng(0).standard_normal((40, LANES, 4)).view(complex).astype(np.complex64)
+    dereverberator = online_dereverberation.OnlineDereverberator(2, 0.032, behind=5)
+    newest = dereverberator.process(x)[-1]
+    weights, x = 1 / blurred(mean_power(x), 1 / 3).T[..., None], x.swapaxes(0, 1)
+    past = np.concatenate([np.pad(x, ((0, 0), (lag, 0), (0, 0)))[:, :40] for lag in (2, 3)], axis=2)
+    ridge = online_dereverberation.RIDGE * np.diag([1, 1, 2.25, 2.25])
+    dry = x - past @ np.linalg.solve((weights * past).conj().mT @ past + ridge, (weights * past).conj().mT @ x)
+    np.testing.assert_allclose(newest, dry[:, -1], atol=1e-4)
+    np.testing.assert_allclose(dereverberator.revised(5), dry[:, -6], atol=1e-4)
+
+
+@pytest.mark.parametrize("silence_s", [0, 0.7])
+def test_the_first_syllable_of_the_first_talker_is_kept(silence_s):
+    case = audioloc.simulate(
+        room(
+            array={"geometry": "circle:4:3.2cm", "at": [3, 2.4, 1]},
+            source=[{"audio": "john", "azimuth": 50, "start": 0.8}],
+            rt60=0.3,
+            snr_db=30,
+        )
+    )
+    (reference,) = case.references
+    first = np.argmax(abs(reference) > 0.05 * abs(reference).max()) - round(silence_s * RATE)
+    voice = audioloc.separate(case.mix[first:], case.array, sample_rate=RATE, causal=True).sources[0].audio
+    for start in round(silence_s * RATE) + np.arange(3) * RATE // 10:
+        wanted = reference[first + start :][: RATE // 10]
+        assert level_db(voice[start:][: RATE // 10] - wanted) < level_db(wanted) - 6
+
+
+def test_noise_alone_is_no_first_talker():
+    stream = audioloc.Stream(ARRAY, RATE, separate=True)
+    noise = np.random.default_rng(0).normal(0, 0.01, (2, RATE, 4))
+    for second in noise:
+        stream.push(second)
+        speech = stream.read()
+    assert speech.voices == {}
+
+
+@pytest.mark.parametrize("delay_s", [0, 0.5])
+def test_a_file_is_closed_between_turns_and_opens_in_time(delay_s):
+    talkers = [
+        {"audio": "john", "azimuth": 40, "turns": [[0, 2], [5.2, 6.5]]},
+        {"audio": "cori", "azimuth": 120, "turns": [[2.2, 5]]},
+    ]
+    array = {"geometry": "circle:4:3.2cm", "at": [3, 2.4, 1]}
+    case = audioloc.simulate(room(array=array, source=talkers, rt60=0.4, snr_db=25, seconds=6.5))
+    voice = audioloc.separate(case.mix, case.array, sample_rate=RATE, causal=True, delay_s=delay_s).sources[0].audio
+    pause, reference = slice(3 * RATE, round(4.7 * RATE)), case.references[0]
+    assert level_db(voice[pause]) < level_db(case.mix[pause, 0]) - 30
+    onset = 5 * RATE + np.argmax(abs(reference[5 * RATE :]) > 0.05 * abs(reference).max())
+    assert level_db((voice - reference)[onset:][:1600]) < level_db(reference[onset:][:1600]) - 6
+
+
+def test_someone_who_walks_for_ever_needs_only_so_many_places():
+    known = places.Places(ARRAY, np.linspace(100, 4000, LANES))
+    for start in range(0, 1000, 20):
+        path = unit_vectors(start + np.linspace(0, 40, 50), np.full(50, start / 15))
+        index = known.visit(Scene((1,), path[None], np.ones((1, 50))))
+        assert len(set(index[0])) > 3 and not index[1].any()
+    assert known.scatter.shape[1] < places.SPARE + 20
