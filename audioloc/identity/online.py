@@ -50,7 +50,6 @@ class _Tracklet:
     rows: Rows = field(default_factory=lambda: np.zeros(0, ROW))
     """The clear ones that are not yet settled."""
     source: _Source | None = None
-    decided: bool = False
     last: int = 0
     group: Group | None = None
     """Of `rows`."""
@@ -121,21 +120,20 @@ class Roster:
         tracklet.group = group = Group.of(tracklet.rows)
         if not tracklet.source:
             tracklet.bound = self._echo_bound(group)
-        if not tracklet.decided or is_background(group, self._loudest):
-            self._decide({label: tracklet})
-            if len(run := self._run(tracklet)) > 1:
-                self._decide(run)
+        self._decide({label: tracklet})
+        if len(run := self._run(tracklet)) > 1:
+            self._decide(run)
         if source := tracklet.source:
             source.parts[label] = group
             self._loudest = max(self._loudest, group.power)
             if len(tracklet.rows) == COASTING:
                 source.settle(label)
-                tracklet.rows, tracklet.decided = tracklet.rows[:0], True
+                tracklet.rows, tracklet.group = tracklet.rows[:0], None
             # The source heard last comes last, so that the one who has been silent longest is forgotten first.
             self._sources = [*(s for s in self._sources if s.parts and s is not source), source][-MOST_REMEMBERED:]
 
     def _run(self, tracklet: _Tracklet) -> dict[int, _Tracklet]:
-        """Return it with the undecided tracklets that it surely continues, if they have its source, or like it none.
+        """Return it with the unsettled tracklets that it surely continues, if they have its source, or like it none.
 
         Together they may prove a talker who only gets a word in now and then, or undo a choice made on one syllable.
         """
@@ -146,7 +144,6 @@ class Roster:
             if other is tracklet
             or (
                 other.group
-                and not other.decided
                 and other.source is tracklet.source
                 and joint_motion_odds(other.group.path, tracklet.group.path, self._rank) > ON_COURSE
                 and same_source(other.group, tracklet.group, self._rank) > 0

@@ -20,7 +20,7 @@ LAGS_S = np.array([0.064, 0.096, 0.128, 0.192, 0.256, 0.16, 0.32, 0.384])
 MOST_INPUTS = 32  # to a predictor; more would overfit
 RIDGE = 2.0  # frames that speak for no echo at the first lag; it grows with the square of the lag, as echoes fade
 START_RIDGE, START_S = 20.0, 0.5  # times that more at first, fading: a first vowel would seem all echo
-MEMORY_S = 20.0
+MEMORY_S = 32.0
 SPARSITY = 0.8  # a cell's weight is its power to the minus this
 FLOOR = 0.003  # of a bin's mean power: fainter cells weigh no more
 
