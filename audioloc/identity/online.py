@@ -20,10 +20,10 @@ from audioloc.tracking.tracklets import COASTING
 
 FAINT = 3  # intervals after a tracklet's last row within which a faint one counts
 CAUTION = 2.0  # times the echo bound for a newcomer, since a ghost cannot be taken back; over it for one who is known
-SUSPICION = 1.5  # times that bound for one whom the separator is told of beforehand
 RETURN_CREDIT = 10.0  # nats that show someone who is known; a newcomer needs LEAST_CREDIT
 ON_COURSE = 1.5  # log-odds of the motion at which a faint tracklet may be someone who is known
 LOYALTY = 1.0  # nats in favour of the number that a tracklet is shown with
+YOUNG, REVIEW = 25, 3  # a tracklet is decided anew at each of its first rows, and then at every so many
 MOST_REMEMBERED = 48
 RECALL = 36  # intervals that are kept beyond the delay, and whose tracklets may still change hands
 HOPE = 1.6  # nats in favour of a phrase that goes on, while that is unknown: about 0.3 s of silence
@@ -51,6 +51,8 @@ class _Tracklet:
     """The clear ones that are not yet settled."""
     source: _Source | None = None
     last: int = 0
+    age: int = 0
+    """Its clear rows so far."""
     group: Group | None = None
     """Of `rows`."""
     bound: float = 0.0
@@ -110,19 +112,17 @@ class Roster:
             return seen.source
         if tracklet.source:
             return tracklet.source.label
-        return (
-            self._labels + 1
-            if tracklet.group and tracklet.group.credit > LEAST_CREDIT + SUSPICION * tracklet.bound
-            else None
-        )
+        return self._labels + 1 if tracklet.group and tracklet.group.credit > LEAST_CREDIT + tracklet.bound else None
 
     def _assign(self, label: int, tracklet: _Tracklet) -> None:
         tracklet.group = group = Group.of(tracklet.rows)
         if not tracklet.source:
             tracklet.bound = self._echo_bound(group)
-        self._decide({label: tracklet})
-        if len(run := self._run(tracklet)) > 1:
-            self._decide(run)
+        if not tracklet.source or tracklet.age < YOUNG or tracklet.age % REVIEW == 0:
+            self._decide({label: tracklet})
+            if len(run := self._run(tracklet)) > 1:
+                self._decide(run)
+        tracklet.age += 1
         if source := tracklet.source:
             source.parts[label] = group
             self._loudest = max(self._loudest, group.power)

@@ -30,6 +30,7 @@ class Places:
         """The scatter of the cells that are too old to change hands."""
         self.scatter = np.zeros_like(self.geometry)
         """That of all the cells."""
+        self._typical = TYPICAL_CELLS * self.geometry
 
     def visit(self, scene: Scene) -> Ints:
         """Return the place of each class in each frame, (classes, frames). The background is the last."""
@@ -49,17 +50,24 @@ class Places:
             self._used[index[k]] = 0
         idle = np.flatnonzero((self._used < 0) & (self._owners != FREE))
         self._owners[idle[np.argsort(-self._used[idle], kind="stable")[SPARE:]]] = FREE
+        self._pool[:, self._owners == FREE] = 0
         return index
 
     def covariances(self, tiles: slice, places: Ints) -> Floats:
         """Return the best estimates at these places."""
-        scatter = self.scatter[tiles]
-        weights = np.vstack([self._pool[places], self._owners != FREE], dtype=np.float32)
-        sums = (weights @ scatter.reshape(*scatter.shape[:2], -1)).reshape(len(scatter), -1, *scatter.shape[2:])
-        cells = np.where(places, GEOMETRY_CELLS, BACKGROUND_CELLS).astype(np.float32)[:, None, None, None]
-        return cells * self.geometry[tiles].take(places, axis=1) + (
-            sums[:, :-1] + TYPICAL_CELLS * mixture.typical(sums[:, -1:])
-        )
+        kin = np.flatnonzero(self._pool[places].any(axis=0))
+        scatter = self.scatter[tiles].take(kin, axis=1)
+        cells = np.where(places, GEOMETRY_CELLS, BACKGROUND_CELLS).astype(np.float32)
+        sums = cells[:, None, None, None] * self.geometry[tiles].take(places, axis=1)
+        sums += (self._pool[places][:, kin] @ scatter.reshape(len(scatter), len(kin), -1)).reshape(sums.shape)
+        sums += self._typical[tiles]
+        return sums
+
+    def renew(self, tile: int, places: Ints, scatter: Floats) -> None:
+        """Replace what a tile has learnt from the recent frames, which were at these places."""
+        self.scatter[tile] = self.settled[tile]
+        self.scatter[tile, places] += scatter
+        self._typical[tile] = TYPICAL_CELLS * mixture.typical(self.scatter[None, tile, self._owners != FREE])[0]
 
     def _add(self, source: int, direction: Floats) -> None:
         if FREE not in self._owners:
@@ -73,5 +81,6 @@ class Places:
         self._owners[place], self._directions[place], self._used[place] = source, direction, 0
         self.geometry[:, place] = self._priors.talkers(direction[None])[:, 0]
         self.settled[:, place] = self.scatter[:, place] = 0
-        apart = np.minimum(degrees_apart(self._directions[:, None], self._directions) / POOL_DEG, 6)
-        self._pool = (np.exp(-0.5 * apart**2) * (self._owners[:, None] == self._owners)).astype(np.float32)
+        apart = degrees_apart(self._directions[:, None], self._directions) / POOL_DEG
+        kin = (self._owners[:, None] == self._owners) & (apart < 2.5)
+        self._pool = (np.exp(-0.5 * apart**2) * kin).astype(np.float32)

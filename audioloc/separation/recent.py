@@ -17,7 +17,7 @@ from audioloc.support.aliases import Complexes, Floats, Ints
 # Two models vote, each with its exponent. Left to itself, the learnt one lets a bin's classes trade places.
 LEARNT_VOTE, GEOMETRY_VOTE = 0.35, 0.3
 KEPT = 0.998  # per frame, of what has settled at a place that is in use, and of the voices' spectra
-REFITS = 1 / 3  # per frame, of the lowest tiles, which hold most of the energy and the least resolution
+REFITS = 0.3  # per frame, of the lowest tiles, which hold most of the energy and the least resolution
 OVERHEAD = 30  # frames that cost as much as starting a refit does
 TIMBRE_VOTE = 1.5  # more than in a file: while two cross, a stream has little else to tell them apart
 FAMILIAR = 0.02  # of the mean voice's spectrum, added to each: a voice that was hardly heard has no timbre yet
@@ -40,7 +40,7 @@ class RecentMixture:
         self._owned = np.ones((1, size, tiles), np.float32)
         """The loudness that each class has in each tile."""
         self._near = (abs(np.arange(tiles)[:, None] - np.arange(tiles)) <= 1).astype(np.float32)
-        self._rates, self._due = REFITS * np.minimum(2.5 / np.arange(1, tiles + 1), 1) ** 1.2, np.zeros(tiles)
+        self._rates, self._due = REFITS * np.minimum(2 / np.arange(1, tiles + 1), 1) ** 1.5, np.zeros(tiles)
 
     def follow(self, scene: Scene) -> None:
         """Take the scene of the latest `size` frames. Its last frame holds until the next call."""
@@ -91,18 +91,17 @@ class RecentMixture:
 
     def refit(self) -> None:
         """Do one frame's part of the slow loop. While the rings are filling, the same work goes round more often."""
-        frames, places = slice(0, min(self._frames, self._size)), self._places
+        frames = slice(0, min(self._frames, self._size))
         self._due += self._rates * (self._size + OVERHEAD) / (frames.stop + OVERHEAD)
         used, nodes = np.unique(self._index[:, frames], return_inverse=True)
-        for tile in np.flatnonzero(self._due >= 1):
+        for tile in np.flatnonzero(self._due >= 1).tolist():
             self._due[tile] %= 1
             tiles = slice(tile, tile + 1)
             context = self._context(tiles, frames)
             _, shares, variances, scatter = self._expect(self._x[tiles, frames], tiles, frames, used, nodes, context)
             self._own(shares, tiles, frames)
             self._weights[:, frames, _bins(tiles)] = shares / variances
-            places.scatter[tile] = places.settled[tile]
-            places.scatter[tile, used] += scatter[0]
+            self._places.renew(tile, used, scatter[0])
 
     def activity(self, age: int) -> Floats:
         """Return the tracker's, (sources,)."""
