@@ -2,9 +2,9 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from audioloc.support.aliases import Complexes, Floats
+from audioloc.support.fourier import mean_rfft, previous_fast_length
 from audioloc.support.threads import map_threads
 
 BATCH = 16  # frames that stay in the processor's cache together
@@ -18,9 +18,9 @@ class Stft:
 
     def __init__(self, sample_rate: int, window_s: float, hop_s: float) -> None:
         self._overlap = round(window_s / hop_s)
-        self.hop = fft.prev_fast_len(round(hop_s * sample_rate), real=True)
+        self.hop = previous_fast_length(round(hop_s * sample_rate))
         self.size = self._overlap * self.hop
-        self.frequencies: Floats = fft.rfftfreq(self.size, 1 / sample_rate)
+        self.frequencies: Floats = np.fft.rfftfreq(self.size, 1 / sample_rate)
         self._analysis = np.hanning(self.size + 1)[:-1].astype(np.float32)
         coverage = (self._analysis.reshape(self._overlap, self.hop) ** 2).sum(axis=0)
         self._synthesis = self._analysis / np.tile(coverage, self._overlap)
@@ -47,14 +47,14 @@ class Stft:
 
         def run(first: int) -> None:
             windows = sliding_window_view(signal, self.size, axis=1)[:, :: self.hop][:, first : first + BATCH]
-            spectra[first : first + BATCH] = fft.rfft(windows * self._analysis).transpose(1, 2, 0)
+            spectra[first : first + BATCH] = mean_rfft(windows * (self.size * self._analysis)).transpose(1, 2, 0)
 
         map_threads(run, range(0, frames, BATCH))
         return spectra
 
     def segments(self, spectra: Complexes) -> Floats:
         """Turn one channel's (frames, bins) into windowed sound, (frames, overlap, hop), ready to be added up."""
-        return (fft.irfft(spectra, self.size) * self._synthesis).reshape(-1, self._overlap, self.hop)
+        return (np.fft.irfft(spectra, self.size) * self._synthesis).reshape(-1, self._overlap, self.hop)
 
 
 class OverlapAdd:

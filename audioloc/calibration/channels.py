@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+import scipy  # its parts load on first use, and most runs need no estimate
 
 from audioloc.audio.coherence import Coherence
 from audioloc.audio.screen import name_channels
@@ -44,7 +44,7 @@ def find_microphones(samples: Floats, sample_rate: int, subject: str) -> Microph
     coherence = Coherence(len(live), sample_rate)
     coherence.push(np.pad(samples[:, live], ((0, sample_rate // 2), (0, 0))))  # it takes half a second at a time
     likeness = np.sort(abs(coherence.matrix), axis=0)[-8:].mean(axis=0)
-    _, groups = connected_components(likeness > RELATED)
+    _, groups = scipy.sparse.csgraph.connected_components(likeness > RELATED)
     kin = np.flatnonzero(groups == np.bincount(groups).argmax())
     if len(kin) < 2:
         raise InputError(

@@ -8,7 +8,6 @@ positive for the microphone that hears a wave early.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from audioloc.audio.stft import Stft
 from audioloc.geometry.fit import wavenumbers
@@ -59,23 +58,29 @@ def cells_of(samples: Floats, sample_rate: int) -> Cells:
     each /= loudness
     power = each @ np.full(len(loudness), 1 / len(loudness), np.float32) + 1e-12
     gains = (each / power[..., None]).mean(axis=0)  # (bins, channels)
-    spectra *= (power**-0.5)[..., None] * ((abs(uniform_filter(gains, (9, 1))) + 1e-9) * loudness) ** -0.5
+    spectra *= (power**-0.5)[..., None] * ((abs(_smoothed(gains, 9)) + 1e-9) * loudness) ** -0.5
 
-    floor = 2 * np.percentile(uniform_filter(power, (5, 1))[::3], 5, axis=0)
+    floor = 2 * np.percentile(_smoothed(power, 5)[::3], 5, axis=0)
     # A tail is chosen by its neighbours' power. Chosen by its own, it would be a cell where the channels cancel.
-    around = np.maximum(uniform_filter(power, (3, 7)), 1e-12)
+    around = np.maximum(_smoothed(_smoothed(power, 3).T, 7).T, 1e-12)
     recent, peak = power.copy(), around.copy()
     for frame in range(1, len(power)):
         recent[frame] = 0.6 * recent[frame - 1] + 0.4 * power[frame - 1]
         peak[frame] = np.maximum(around[frame], DECAY * peak[frame - 1])
     onset = np.maximum(1 - 2 * floor / power, 0) * np.maximum(1 - 1.5 * recent / power, 0)
-    tail = np.square(np.square(1 - around / peak)) * np.maximum(1 - uniform_filter(floor, 7) / around, 0.05) + 1e-4
+    tail = np.square(np.square(1 - around / peak)) * np.maximum(1 - _smoothed(floor, 7) / around, 0.05) + 1e-4
 
     def cut(values: np.ndarray) -> np.ndarray:
         return values.reshape(-1, SEGMENT, *values.shape[1:])
 
     time_s = cut(np.arange(1, len(power) + 1) * stft.hop / sample_rate).mean(axis=1)
     return Cells(cut(spectra), cut(onset), cut(tail), stft.frequencies[band], time_s)
+
+
+def _smoothed(values: Floats, size: int) -> Floats:
+    """Return the moving mean along the first axis. size: odd."""
+    padded = values.take(np.arange(len(values) + size - 1) - size // 2, axis=0, mode="clip")
+    return np.add.reduce([padded[shift : shift + len(values)] for shift in range(size)]) / size
 
 
 def coherence_of(spectra: Complexes, weights: Floats) -> Complexes:

@@ -7,8 +7,7 @@ positions only up to a stretch, since its direction is unknown. One robust least
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.optimize import least_squares, nnls
+import scipy  # its parts load on first use, and most runs need no estimate
 
 from audioloc.calibration.clues import Cells, Waves, coherence_of, peak_places
 from audioloc.geometry.fit import STRETCH, pair_distances, wavenumbers
@@ -81,7 +80,7 @@ def diffuse_distances(coherence: Complexes, frequencies: Floats, leads: Floats |
                 # The shares add up to 1, or to a little less where the microphones hiss.
                 whole = np.full((1, parts.shape[1]), 0.2 * np.sqrt(len(parts)))
                 target = np.r_[heard[band].real.ravel(), heard[band].imag.ravel(), whole[0, 0]]
-                shares = nnls(np.vstack([parts.real, parts.imag, whole]), target)[0]
+                shares = scipy.optimize.nnls(np.vstack([parts.real, parts.imag, whole]), target)[0]
                 level[band], rest[band] = max(shares[0], 0.02), (heard[band] - direct[band] @ shares[1:]).real
             lengths = fitted(rest, level)
     distances = np.zeros(coherence.shape[1:])
@@ -96,7 +95,7 @@ def sketch(cells: Cells) -> Floats:
     first, second = np.triu_indices(size.shape[1], 1)
     curves = np.maximum(np.sinc(np.outer(DISTANCES, wavenumbers(cells.frequencies)) / np.pi), CHANCE)
     # Sources keep the highest bins coherent, so only the first fall counts.
-    heard = np.maximum(np.minimum.accumulate(uniform_filter1d(size[:, first, second], 5, axis=0)), CHANCE)
+    heard = np.maximum(np.minimum.accumulate(scipy.ndimage.uniform_filter1d(size[:, first, second], 5, axis=0)), CHANCE)
     distances = np.zeros(size.shape[1:])
     distances[first, second] = DISTANCES[np.argmin((curves**2).sum(axis=1)[:, None] - 2 * curves @ heard, axis=0)]
     points = _scaling(distances + distances.T, min(len(distances) - 1, 3))
@@ -177,7 +176,7 @@ def _fit(distances: Floats, sources: Waves, diffuse: float, rank: int) -> Shape:
         return np.r_[worth * _robust(stretch), (trust[:, None] * by_wave).ravel()]
 
     start = _scaling(distances, rank) / width
-    found = least_squares(errors, start.ravel(), ftol=1e-3, max_nfev=min(40, 640 // mics))
+    found = scipy.optimize.least_squares(errors, start.ravel(), ftol=1e-3, max_nfev=min(40, 640 // mics))
     coordinates = found.x.reshape(mics, rank) * width
     return Shape(coordinates - coordinates.mean(axis=0), 2 * found.cost / mics)
 

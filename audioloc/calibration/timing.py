@@ -8,7 +8,6 @@ laid through the seconds. Inside this module delays are in metres of path.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from audioloc.audio.alignment import aligned
 from audioloc.audio.coherence import Coherence
@@ -20,6 +19,7 @@ from audioloc.geometry.fit import STRETCH, wavenumbers
 from audioloc.geometry.keys import MAX_DELAY_S, MAX_DRIFT_PPM
 from audioloc.geometry.steering import SPEED_OF_SOUND, diffuse_coherence
 from audioloc.support.aliases import Bools, Floats
+from audioloc.support.fourier import next_fast_length
 
 LISTEN_S = 12.0  # in this time 10 ppm come to two samples at 16 kHz
 SHORTEST_S = 1.5
@@ -244,12 +244,12 @@ def _grouped(array: Array, lags: Floats, error: tuple[float, float], least: floa
 
 def _gross_delays(samples: Floats, sample_rate: int) -> Floats:
     """(mics,) seconds: delays too long for a frame, by GCC-PHAT of the whole against the first channel; else 0."""
-    size = fft.next_fast_len(len(samples) * 4 // 3, real=True)
+    size = next_fast_length(len(samples) * 4 // 3)
     top = size * 2000 // sample_rate  # above 2 kHz, drift would smear the peak
-    spectra = np.column_stack([fft.rfft(channel, size)[:top] for channel in samples.T])
+    spectra = np.column_stack([np.fft.rfft(channel, size)[:top] for channel in samples.T])
     cross = spectra * spectra[:, :1].conj()
-    curves = abs(fft.ifft(cross / (abs(cross) + 1e-30), 2 * top, axis=0))
-    lags_s = fft.fftfreq(2 * top) * size / sample_rate
+    curves = abs(np.fft.ifft(cross / (abs(cross) + 1e-30), 2 * top, axis=0))
+    lags_s = np.fft.fftfreq(2 * top) * size / sample_rate
     delay_s = lags_s[curves.argmax(axis=0)]
     is_clear = curves.max(axis=0) > 6 * np.sqrt((curves**2).mean(axis=0))
     return np.where(is_clear & (abs(delay_s) * SPEED_OF_SOUND > DELAYS[-1] / 2), delay_s, 0)

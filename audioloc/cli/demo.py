@@ -24,7 +24,7 @@ def demo(out: Out = None, force: Force = False, quiet: Quiet = False) -> None:
     staging.check_folder(folder, owned, force=force)
     if not quiet:
         print("Simulating a room where one synthetic voice walks and another sits, both talking at once.", flush=True)
-    with announced_compilation(quiet), progress_bar(quiet) as progress:
+    with announced_compilation(quiet, separating=True), progress_bar(quiet) as progress:
         progress("simulating", 0)
         case = simulate(shipped.folder("rooms") / "demo.toml")
         with staging.staged(folder, owned, force=force) as scratch:

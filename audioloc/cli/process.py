@@ -110,17 +110,17 @@ def separate(
 
 
 @contextmanager
-def _few_full_collections() -> Iterator[None]:
-    """Loading numba and SciPy makes many objects that last, and a short run would search them for cycles repeatedly."""
+def _few_collections() -> Iterator[None]:
+    """Loading numba makes many objects that last, and a short run would search them for cycles repeatedly."""
     young, middle, old = gc.get_threshold()
-    gc.set_threshold(young, middle, 1000)
+    gc.set_threshold(100_000, middle, old)
     try:
         yield
     finally:
         gc.set_threshold(young, middle, old)
 
 
-@_few_full_collections()
+@_few_collections()
 def _process(
     voices: bool,
     audio: list[Path],
@@ -140,7 +140,7 @@ def _process(
     folder = out or _default_folder(audio[0])
     check_folder(folder, RESULT_FILES, force=force, inputs=[*audio, *filter(None, [array])])
     files = sound_files(audio, raw)
-    with announced_compilation(quiet), progress_bar(quiet) as progress:
+    with announced_compilation(quiet, separating=voices and not options["causal"]), progress_bar(quiet) as progress:
         run = pipeline.separate if voices else pipeline.track
         with explain_write_errors(TEMPORARY):
             result = run(files, array, progress=progress, **options)

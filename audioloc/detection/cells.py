@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from audioloc.detection.images import BandEdge
 from audioloc.detection.intervals import INTERVAL_S
@@ -14,6 +13,7 @@ from audioloc.geometry.array import Array
 from audioloc.geometry.sofa import Measured
 from audioloc.geometry.steering import SPEED_OF_SOUND, hears_evenly
 from audioloc.support.aliases import Complexes, Floats
+from audioloc.support.fourier import mean_rfft, next_fast_length
 from audioloc.support.kernels import compiled, kernel
 
 WINDOW_S = 0.032
@@ -62,8 +62,8 @@ class CellPicker:
 
     def __init__(self, array: Array, sample_rate: int, band_hz: tuple[float, float] | None = None) -> None:
         window_s = max(WINDOW_S, CROSSINGS * array.distances.max() / SPEED_OF_SOUND)
-        self._size = fft.next_fast_len(round(min(window_s, INTERVAL_S - 0.004) * sample_rate), real=True)
-        self._window = np.hanning(self._size + 2)[1:-1].astype(np.float32)
+        self._size = next_fast_length(round(min(window_s, INTERVAL_S - 0.004) * sample_rate))
+        self._window = self._size * np.hanning(self._size + 2)[1:-1].astype(np.float32)
         step = sample_rate / self._size
         low, high = band_hz or speech_band(array, sample_rate)
         self._band = slice(max(int(np.ceil(low / step)), 1), min(int(high / step) + 1, self._size // 2))
@@ -86,7 +86,7 @@ class CellPicker:
             self._tail = samples[-self._size :].T
         signal = np.concatenate([self._tail, samples.T], axis=1, dtype=np.float32)
         self._tail = signal[:, -self._size :]
-        spectra = fft.rfft(_frames(signal, self._window), overwrite_x=True)
+        spectra = mean_rfft(_frames(signal, self._window))
         if self._evens:
             spectra = _level(spectra, self._band.start, self._loudness, self._history[2], self._noise.noise.excess)
         else:
@@ -119,10 +119,12 @@ def _level(full: Complexes, first: int, loudness: Floats, floor: Floats, excess:
     A compact array's microphones hear the same level, except from noise beside it. `loudness` changes in place.
     """
     frames, mics, bins = full.shape[0], full.shape[1], len(floor)
-    power = np.empty((mics, bins))
-    loudness *= GAIN_MEMORY
+    power, total = np.empty((mics, bins)), np.empty(bins)
+    for m in range(mics):
+        loudness[m] *= GAIN_MEMORY
     for t in range(frames):
-        total = NOISE_MEAN * floor + 1e-300
+        for f in range(bins):
+            total[f] = NOISE_MEAN * floor[f] + 1e-300
         for m in range(mics):
             for f in range(bins):
                 power[m, f] = np.float64(full[t, m, first + f].real) ** 2 + np.float64(full[t, m, first + f].imag) ** 2
@@ -132,7 +134,7 @@ def _level(full: Complexes, first: int, loudness: Floats, floor: Floats, excess:
                 loudness[m] += power[m, f] / (total[f] * (1 + excess[f]))
     spectra = np.empty((frames, bins, mics), np.complex64)
     for m in range(mics):
-        gain = np.sqrt((loudness.mean() + EVEN_CELLS) / (loudness[m] + EVEN_CELLS))
+        gain = np.sqrt((sum(loudness) / mics + EVEN_CELLS) / (loudness[m] + EVEN_CELLS))
         for t in range(frames):
             for f in range(bins):
                 spectra[t, f, m] = full[t, m, first + f] * gain

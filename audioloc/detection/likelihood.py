@@ -10,7 +10,7 @@ import numpy as np
 from audioloc.geometry.array import Array
 from audioloc.geometry.steering import diffuse_field
 from audioloc.support.aliases import Complexes, Floats, Ints
-from audioloc.support.kernels import kernel
+from audioloc.support.kernels import kernel, part
 
 FIT = 0.92  # under 1, so that a wave that is a little off its steering vector still fits
 STEPS = 2
@@ -81,9 +81,9 @@ def grid_gains(ratios: Floats, model: Floats, share: float) -> Floats:
     gains, product = np.zeros(size), np.ones(size)
     rest = np.float32(1 - share)
     for n in range(count):
-        part, row = np.float32(share / model[n]), ratios[n]
+        added, row = np.float32(share / model[n]), ratios[n]
         for d in range(size):
-            product[d] *= rest + part * row[d]
+            product[d] *= rest + added * row[d]
         if n % 64 == 63 or n == count - 1:  # logarithms are dear: multiply as many cells as cannot overflow
             for d in range(size):
                 gains[d] += np.log(product[d])
@@ -106,7 +106,7 @@ def fit_share(ratio: Floats, model: Floats) -> tuple[float, float]:
     return share, gain
 
 
-@kernel
+@part
 def local_fit(
     cells: Complexes, bins: Ints, inverse: Floats, wavenumbers: Floats, positions: Floats, slowness: Floats
 ) -> tuple[Floats, Floats, Floats]:
@@ -171,7 +171,7 @@ def local_fit(
     return cosine, slope, second
 
 
-@kernel
+@part
 def slopes(
     cosine: Floats,
     slope: Floats,
@@ -215,7 +215,9 @@ def climb(
 ) -> tuple[Floats, float, Floats]:
     """Move a new member of the mixture uphill by EM. Return its slowness, the total curvature there, and its ratios."""
     slowness = slowness.copy()
-    solid = positions[:, 2].any()
+    solid = False
+    for place in positions:
+        solid |= place[2] != 0
     for step in range(STEPS + 1):
         cosine, slope, second = local_fit(cells, bins, inverse, wavenumbers, positions, slowness)
         ratio, share, gradient, curvature = slopes(cosine, slope, second, bins, weights, scale, model, share)

@@ -8,13 +8,13 @@ import math
 from itertools import product
 
 import numpy as np
-from scipy import fft
 
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_points, from_slowness, to_points, to_slowness
 from audioloc.geometry.models import SPEED_OF_SOUND, phasors
 from audioloc.geometry.selection import spread_out
 from audioloc.support.aliases import Complexes, Floats, Ints
+from audioloc.support.fourier import next_fast_length
 from audioloc.support.kernels import kernel
 
 MOST_MICS = 10  # the cost grows with the square of their number
@@ -57,9 +57,7 @@ class LagSearch:
         self._pairs = np.array(np.triu_indices(len(self._mics), 1)).T.copy()
         step = frequencies[1] - frequencies[0]
         self._first = round(frequencies[0] / step)
-        self._size = fft.next_fast_len(
-            max(int(SPEED_OF_SOUND / step / LAG_M), 2 * round(frequencies[-1] / step) + 2), True
-        )
+        self._size = next_fast_length(max(int(SPEED_OF_SOUND / step / LAG_M), 2 * round(frequencies[-1] / step) + 2))
         self._lag_m = SPEED_OF_SOUND / step / self._size
         reach = min(int(array.distances.max() / self._lag_m) + 2**WIDTHS // 2, self._size)
         self._lags = np.arange(-reach, reach + 1) % self._size
@@ -95,7 +93,7 @@ class LagSearch:
         found: list[Floats] = []
         for _ in range(PEAKS):
             cross = _cross_spectra(phases, bins + self._first, weights, self._pairs, self._size // 2 + 1)
-            maxima = _running_maxima(fft.irfft(cross, self._size).take(self._lags, axis=1)).ravel()
+            maxima = _running_maxima(np.fft.irfft(cross, self._size).take(self._lags, axis=1)).ravel()
             found.append(peak := self._best(maxima, self._boxes, self._entries, self._side))
             metres = np.linalg.norm(self._focus * peak / np.sqrt(1 - peak @ peak) - self._places, axis=1) * self._lag_m
             beam = np.vecdot(phasors(-metres, self._frequencies)[bins], phases) / len(self._mics)

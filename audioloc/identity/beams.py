@@ -7,14 +7,13 @@ by the same sound.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from audioloc.detection.likelihood import FIT, diffuse_model
 from audioloc.geometry.array import Array, subarray
 from audioloc.geometry.selection import spread_out
 from audioloc.geometry.steering import response
 from audioloc.support.aliases import Complexes, Floats
-from audioloc.support.kernels import kernel
+from audioloc.support.fourier import mean_rfft
 from audioloc.tracking.base import Sighting
 
 BIN_HZ = 15.625  # a window of 64 ms, which resolves a deep voice's harmonics
@@ -40,69 +39,59 @@ class Beams:
         self._mics = spread_out(array, MOST_MICS)
         self._array = subarray(array, self._mics)
         self._size = 2 * round(sample_rate / BIN_HZ / 2)
-        self._window = np.hanning(self._size + 1)[:-1].astype(np.float32)
+        self._window = self._size * np.hanning(self._size + 1)[:-1].astype(np.float32)
         self._frequencies = np.arange(min(BINS, self._size // 2)) * sample_rate / self._size
-        self._inverse = diffuse_model(self._array, self._frequencies)[1].real.transpose(1, 2, 0).astype(np.float32, "C")
+        inverse = diffuse_model(self._array, self._frequencies)[1].real
+        self._inverse = inverse.transpose(1, 2, 0).repeat(2, axis=2).astype(np.float32)
+        """G^-1, (mics, mics, bins), with each bin twice: for a real and an imaginary part."""
         self._sound = np.zeros((len(self._mics), self._size), np.float32)
         self._spectra = np.zeros((2 * FRAMES, len(self._mics), len(self._frequencies)), np.complex64)
-        self._floor = np.zeros((2, len(self._frequencies)))
+        self._smooth = self._floor = np.zeros(len(self._frequencies))
 
     def step(self, samples: Floats, sightings: list[Sighting]) -> Heard:
         """Take the next interval, (samples, mics), and return what is heard of each source in it."""
-        directions = np.reshape([seen.direction for seen in sightings], (-1, 3))
-        shares = np.array([seen.evidence.gain if seen.evidence else 1.0 for seen in sightings])
+        self._listen(samples)
+        own = np.zeros((len(sightings), 2 * FRAMES, BINS))
+        if not sightings:
+            return Heard(own, own[..., 0])
+        directions = np.array([seen.direction for seen in sightings])
+        steering = response(self._array, directions, self._frequencies, single=True).transpose(1, 2, 0).copy()
+        beams = _beam_power(steering, self._spectra) / len(self._mics) ** 2
+        masks = beams / (beams + self._floor + 1e-300)
+        if len(sightings) > 1:
+            masks *= self._posteriors(steering, np.array([s.evidence.gain if s.evidence else 1 for s in sightings]))
+        own[..., : beams.shape[2]] = masks * beams
+        return Heard(own, beams.sum(axis=2))
+
+    def _listen(self, samples: Floats) -> None:
+        """Move the STFT and its noise floor on."""
         self._sound = np.concatenate([self._sound[:, -self._size :], samples.T[self._mics]], axis=1, dtype=np.float32)
         starts = np.arange(1, FRAMES + 1) * len(samples) // FRAMES
         frames = np.stack([self._sound[:, start : start + self._size] for start in starts]) * self._window
-        self._spectra = np.concatenate([self._spectra[FRAMES:], fft.rfft(frames)[..., : len(self._frequencies)]])
-        steering = response(self._array, directions, self._frequencies, single=True).transpose(1, 2, 0)
-        return Heard(*_masked_power(self._spectra, np.ascontiguousarray(steering), shares, self._inverse, self._floor))
+        self._spectra = np.concatenate([self._spectra[FRAMES:], mean_rfft(frames)[..., : len(self._frequencies)]])
+        for power in np.square(abs(self._spectra[FRAMES:]), dtype=float).mean(axis=1):
+            if not self._floor.all():  # the start, or the end of digital silence
+                self._smooth = self._floor = power
+            self._smooth = self._smooth + (power - self._smooth) / FRAMES
+            self._floor = np.minimum(self._floor * FLOOR_RISE, self._smooth)
+
+    def _posteriors(self, steering: Complexes, gains: Floats) -> Floats:
+        """Return each source's share of each cell, (sources, frames, bins), by the detector's likelihood."""
+        x = self._spectra / (abs(self._spectra).max() + 1e-30)
+        whitened, norms = self._whitened(np.concatenate([steering, x]))
+        cosines = _beam_power(whitened[: len(gains)], x) / (norms[: len(gains), None] * norms[len(gains) :] + 1e-30)
+        misses = 1 - FIT * np.minimum(cosines, 1)
+        ratios = gains[:, None, None] / (misses * misses * misses)
+        return ratios / ratios.sum(axis=0)
+
+    def _whitened(self, vectors: Complexes) -> tuple[Complexes, Floats]:
+        """Return G^-1 v and v' G^-1 v, for (count, mics, bins)."""
+        parts = vectors.view(np.float32)
+        whitened = np.einsum("ijf,njf->nif", self._inverse, parts)
+        norms = np.einsum("nif,nif->nf", whitened, parts)
+        return whitened.view(np.complex64), norms[:, ::2] + norms[:, 1::2]
 
 
-@kernel
-def _masked_power(
-    x: Complexes, steering: Complexes, shares: Floats, inverse: Floats, floor: Floats
-) -> tuple[Floats, Floats]:
-    """Return the fields of `Heard`.
-
-    x: (frames, mics, bins). steering: (sources, mics, bins). inverse: G^-1, (mics, mics, bins).
-    floor: the smoothed power and its minimum, (2, bins), which the newer half of the frames update in place.
-    """
-    (frames, mics, bins), sources = x.shape, len(steering)
-    for t in range(FRAMES, frames):
-        for f in range(bins):
-            power = 0.0
-            for m in range(mics):
-                power += (np.float64(x[t, m, f].real) ** 2 + np.float64(x[t, m, f].imag) ** 2) / mics
-            floor[0, f] += (power - floor[0, f]) / FRAMES if floor[0, f] else power
-            floor[1, f] = min(floor[1, f] * FLOOR_RISE, floor[0, f]) if floor[1, f] else power
-    own, whole = np.zeros((sources, frames, BINS)), np.zeros((sources, frames))
-    norms, lengths = np.zeros((sources, bins)), np.zeros((frames, bins))
-    whitened = np.zeros((sources, mics, bins), np.complex64)
-    for i in range(mics if sources > 1 else 0):
-        for j in range(mics):
-            for t in range(frames):
-                for f in range(bins):
-                    lengths[t, f] += inverse[i, j, f] * (
-                        np.float64(x[t, i, f].real) * x[t, j, f].real + np.float64(x[t, i, f].imag) * x[t, j, f].imag
-                    )
-            for k in range(sources):
-                for f in range(bins):
-                    whitened[k, i, f] += inverse[i, j, f] * steering[k, j, f]
-                    norms[k, f] += inverse[i, j, f] * (steering[k, i, f].conjugate() * steering[k, j, f]).real
-    ratios = np.empty(sources)
-    for t in range(frames):
-        for f in range(bins):
-            total = 0.0
-            for k in range(sources):
-                beam = fit = 0j
-                for m in range(mics):
-                    beam += steering[k, m, f].conjugate() * x[t, m, f] / mics
-                    fit += whitened[k, m, f].conjugate() * x[t, m, f]
-                miss = 1 - FIT * min((fit.real**2 + fit.imag**2) / (norms[k, f] * lengths[t, f] + 1e-300), 1.0)
-                ratios[k], own[k, t, f] = shares[k] / (miss * miss * miss), beam.real**2 + beam.imag**2
-                total += ratios[k]
-                whole[k, t] += own[k, t, f]
-            for k in range(sources):
-                own[k, t, f] *= ratios[k] / total * own[k, t, f] / (own[k, t, f] + floor[1, f] + 1e-300)
-    return own, whole
+def _beam_power(weights: Complexes, x: Complexes) -> Floats:
+    """Return |w' x|^2, (sources, frames, bins), for (sources, mics, bins) and (frames, mics, bins)."""
+    return np.square(abs((weights.conj()[:, None] * x).sum(axis=2)), dtype=float)

@@ -6,7 +6,7 @@ from itertools import combinations, groupby
 from operator import add
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from audioloc.identity.echoes import LEAST_CREDIT, REACH, echo_bound, is_background
 from audioloc.identity.rows import Rows, is_clear, nearest
@@ -62,7 +62,7 @@ def _turns(rows: Rows) -> list[Rows]:
     for cut in cuts:
         before, after = sums[cut] - sums[max(cut - CONTEXT, 0)], sums[min(cut + CONTEXT, len(rows) - 1)] - sums[cut]
         odds.append(Voice.of(before, weights).odds(Voice.of(after, weights), weights))
-    lowest = np.minimum(minimum_filter1d(odds, 2 * TURN_ROWS + 1), NEW_VOICE)
+    lowest = sliding_window_view(np.pad(odds, TURN_ROWS, "edge"), 2 * TURN_ROWS + 1).min(axis=1, initial=NEW_VOICE)
     return np.split(rows, np.array(cuts)[odds == lowest] + 1)
 
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from audioloc.identity.beams import BIN_HZ, BINS, FRAMES
 from audioloc.support.aliases import Floats
+from audioloc.support.fourier import cosine_basis
 
 LOW_BINS = 240  # to 3.75 kHz, which every recording holds; only the timbre goes higher
 PITCHES_HZ = 65 * 2 ** (np.arange(190) / 48)  # to 1 kHz, as of a dog or a baby
@@ -47,6 +47,7 @@ def _combs() -> Floats:
 
 
 _MEL, _LOW_MEL, _COMBS = _mel_bands(BINS, 48), _mel_bands(LOW_BINS, 12), _combs()
+_CEPSTRA, _SHAPES = cosine_basis(_MEL.shape[1], TIMBRE), cosine_basis(_LOW_MEL.shape[1], 6)
 _BLUR = np.maximum(1 - abs(np.arange(LOW_BINS)[:, None] - np.arange(LOW_BINS)) * BIN_HZ / HIGHEST_VOICE_HZ, 0)
 _BLUR = (_BLUR / _BLUR.sum(axis=0)).astype(np.float32)
 
@@ -83,7 +84,7 @@ def describe(own: Floats, whole: Floats) -> Features:
     voicing, pitch = salience.max(axis=2).clip(1e-3), np.log(PITCHES_HZ)[salience.argmax(axis=2)]
     voiced = loud * voicing**2
     pairs, change = np.sqrt(voiced[:, 1:] * voiced[:, :-1]), abs(np.diff(pitch))
-    shape = fft.dct(np.log(_times(spectra, _LOW_MEL)), norm="ortho")[..., 1:7]
+    shape = _times(np.log(_times(spectra, _LOW_MEL)), _SHAPES)
     mean_shape = (loud[:, None] @ shape)[:, 0]
     low_share = spectra[..., :LOW_BINS].sum(axis=(1, 2)) / spectra.sum(axis=(1, 2))
     purity = power / (whole + 1e-300)
@@ -110,7 +111,7 @@ def describe(own: Floats, whole: Floats) -> Features:
     clean = (np.minimum(np.exp(level), 1) * purity.clip(0, 1))[:, FRAMES:] + 1e-9
     low = salience[:, FRAMES:, PITCHES_HZ < HIGHEST_VOICE_HZ]
     pitched, pitch = clean * low.max(axis=2).clip(1e-3) ** 4, np.log(PITCHES_HZ)[low.argmax(axis=2)]
-    timbre = fft.dct(np.log(_times(spectra[:, FRAMES:], _MEL) + DEPTH), norm="ortho")[..., 1 : 1 + TIMBRE]
+    timbre = _times(np.log(_times(spectra[:, FRAMES:], _MEL) + DEPTH), _CEPSTRA)
     voice = np.column_stack(
         [clean.sum(axis=1), pitched.sum(axis=1), np.vecdot(pitched, pitch), (clean[:, None] @ timbre)[:, 0]]
     )

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
 
 from audioloc.geometry.array import Array
 from audioloc.identity.beams import Beams, Heard
@@ -66,8 +65,8 @@ class Observer:
         rows["speech"] = np.where(rows["steady"], STEADY_ODDS, self._weights.speech_odds(clues))
         # The network hears the low bins alone, which say nothing of a sound that lies above them.
         rows["speech"] += 2 * np.log(np.minimum(features.low / LOW_SHARE, 1))
-        chance = CHANCE_GAIN + NOISE_GAIN * expit(-rows["speech"]) * ~rows["steady"]
-        rows["credit"] = [each.standing for each in evidence] * np.maximum(rows["gain"] - chance, 0)
+        luck = CHANCE_GAIN + NOISE_GAIN * chance_of(-rows["speech"]) * ~rows["steady"]
+        rows["credit"] = [each.standing for each in evidence] * np.maximum(rows["gain"] - luck, 0)
         return rows
 
     def _trend(self, label: int) -> Trend:
@@ -75,6 +74,10 @@ class Observer:
         if len(self._trends) > MOST_TRENDS:
             del self._trends[next(iter(self._trends))]
         return trend
+
+
+def chance_of(log_odds: Floats) -> Floats:
+    return (1 + np.tanh(log_odds / 2)) / 2
 
 
 def is_clear(rows: Rows) -> Bools:

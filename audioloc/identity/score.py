@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
 
-from audioloc.identity.rows import Rows, joined
+from audioloc.identity.rows import Rows, chance_of, joined
 from audioloc.identity.voices import Voice, fitted
 from audioloc.support.aliases import Floats
 from audioloc.tracking.base import CHANCE_GAIN, Kind
@@ -21,7 +20,7 @@ from audioloc.tracking.motion import joint_motion_odds
 # in quick turns, which the motion then counts against them.
 PRIOR = 3.0
 VOICE = 1.3  # on the voice's log-odds, which are fitted across rooms: within one room they tell more
-ODD = 0.6  # nats per clean interval that a voice can count against: a brief stretch may be a laugh or a cough
+ODD = 0.4  # nats per clean interval that a voice can count against: a brief stretch may be a laugh or a cough
 KEPT_ROWS = 600  # of each group, for its motion: a minute of speech
 SPEECH_ROWS = 3.0  # neighbouring rows say nearly the same of speech, so this many clean ones count as one
 SURE = 5.0  # log-odds beyond which neither speech nor the likeness of two voices is believed
@@ -83,7 +82,7 @@ class Group:
 
     @cached_property
     def speech_chance(self) -> float:
-        return float(expit(np.clip(self.speech, -SURE, SURE)))
+        return float(chance_of(np.clip(self.speech, -SURE, SURE)))
 
 
 def same_source(a: Group, b: Group, rank: int) -> float:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import TypeVar
 
 import numpy as np
+import scipy  # its parts load on first use
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft
 
 from audioloc.narrowband.checks import require
 from audioloc.support.aliases import Complexes, Floats
@@ -55,10 +55,10 @@ def _levinson_durbin(r: Floats) -> Iterator[tuple[Floats, Floats]]:
 def ar_spectrum(power: Floats, order: int) -> Floats:
     """Return q / |1 − Σᵢ aᵢe^(−jωi)|² of the Yule-Walker fit to positive spectra (bins, ...), for ω from 0 to π."""
     size = 2 * (len(power) - 1)
-    r = fft.irfft(power, size, axis=0)[: order + 1].astype(float)
+    r = scipy.fft.irfft(power, size, axis=0)[: order + 1].astype(float)
     a, error = [(r[:0], r[0]), *_levinson_durbin(r)][-1]
     whitener = np.concatenate([np.ones_like(r[:1]), -a], dtype=power.dtype)
-    return error.astype(power.dtype) / abs(fft.rfft(whitener, size, axis=0)) ** 2
+    return error.astype(power.dtype) / abs(scipy.fft.rfft(whitener, size, axis=0)) ** 2
 
 
 def qrd_update(triangle: Numbers, rows: Numbers, forgetting: float | Floats) -> Numbers:

@@ -4,10 +4,10 @@ import io
 
 import numpy as np
 from matplotlib.image import imsave
-from numpy.lib.stride_tricks import sliding_window_view
 
 from audioloc.audio.spool import Spool
 from audioloc.support.aliases import Floats
+from audioloc.support.fourier import mean_rfft
 
 COLUMNS = 1000
 TOP_HZ = 8000
@@ -19,16 +19,17 @@ _MOST_WINDOWS = 64  # in one column; more would not change its mean visibly
 def spectrogram(sound: Spool, length: int, sample_rate: int) -> Floats:
     """Return the mean power in dB, (bins up to TOP_HZ, COLUMNS), of the first `length` samples."""
     size = round(_WINDOW_S * sample_rate)
-    window = np.hanning(size)
+    window = size * np.hanning(size).astype(np.float32)
     bins = np.count_nonzero(np.fft.rfftfreq(size, 1 / sample_rate) <= TOP_HZ)
     span = max(length // COLUMNS, size)
-    power = np.empty((bins, COLUMNS))
+    windows = np.arange(0, span - size + 1, max(size, span // _MOST_WINDOWS))[:, None] + np.arange(size)
+    power = np.zeros((bins, COLUMNS))
     for column in range(COLUMNS):
         samples = sound.read(max(int((column + 0.5) * length / COLUMNS - span / 2), 0), span)
-        frames = sliding_window_view(np.pad(samples, (0, span - len(samples))), size)
-        frames = frames[:: max(size // 2, span // _MOST_WINDOWS)]
-        frames = frames - frames.mean(axis=1, keepdims=True)  # an offset would set the top of the colour scale
-        power[:, column] = (np.abs(np.fft.rfft(frames * window)[:, :bins]) ** 2).mean(axis=0)
+        if samples.any():  # most of a voice's file is silent
+            frames = samples.take(windows, mode="clip")
+            frames -= frames.mean(axis=1, keepdims=True)  # an offset would set the top of the colour scale
+            power[:, column] = np.square(abs(mean_rfft(frames * window)[:, :bins]), dtype=float).mean(axis=0)
     return 10 * np.log10(power + 1e-30)
 
 

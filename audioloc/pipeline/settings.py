@@ -8,7 +8,7 @@ from typing import Any
 
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, shape_of
-from audioloc.geometry.steering import is_plain
+from audioloc.geometry.keys import MAX_WIDTH
 from audioloc.pipeline.methods import find_method
 from audioloc.support.text import brief
 from audioloc.tracking.base import Tracker
@@ -53,10 +53,10 @@ class Settings:
     def tracker(self, array: Array, sample_rate: int) -> Tracker:
         """Return a new tracker of the method."""
         method = find_method(self.method)
-        if method.needs_plane_waves and not is_plain(array):
+        if method.needs_plane_waves and (array.hearing or array.distances.max() > MAX_WIDTH):
             raise InputError(
-                f"The method {self.method} is for bare omnidirectional microphones close together, and this array is "
-                f"{shape_of(array)}. Use --method auto."
+                f"The method {self.method} is for bare omnidirectional microphones within {MAX_WIDTH:g} m, "
+                f"and this array is {shape_of(array)}. Use --method auto."
             )
         new = method.tracker
         if self.band_hz is None:

@@ -10,12 +10,13 @@ from audioloc.separation.mixture import TINY, across_bins
 from audioloc.separation.nodes import Nodes
 from audioloc.support.aliases import Complexes, Floats
 
-EARLY, FINAL = 0.5, 0.45  # exponents that temper the posteriors: while learning, and for the Wiener filter
+EARLY, FINAL = 0.5, 0.6  # exponents that temper the posteriors: while learning, and for the Wiener filter
 LEAST_SHARE = 0.02  # added to each prior that is learnt, so that no class is ruled out for good
 TIMBRE_BINS = 100  # a voice's long-term spectrum counts relative to its mean within this reach
 REMEMBERED = 0.7  # the weight of earlier runs
 REFLECTED = 0.025  # a talker's diffuse share, before any is learnt
 GEOMETRY_CELLS, TYPICAL_CELLS = 1.5, 6.0  # what geometry, and the band's mean covariance, count for beside the cells
+STEADY = 0.0
 LATE_LEFT = 0.03  # the share of the recent past's power that outlives dereverberation
 
 
@@ -104,6 +105,7 @@ def voices(fit: Fit, nodes: Nodes, overlap_passes: int) -> Complexes:
             overlap.stretch(fit.covariances, nodes.pooled(heard), nodes.pooled(expected))
         variances[:, together] = parts
     variances[-1] += LATE_LEFT * fit.late
+    variances[:-1] += STEADY * variances[:-1].mean(axis=1, keepdims=True)
     return mixture.voices(fit.x, fit.covariances, nodes.index, variances, fit.power, fit.floor)
 
 

@@ -12,13 +12,14 @@ from audioloc.separation.hermitian import LANES
 from audioloc.separation.nodes import Nodes
 from audioloc.separation.online import OnlineSeparator
 from audioloc.separation.presence import Presence, fades
+from audioloc.separation.refinement import refine
 from audioloc.support.aliases import Bools, Complexes, Floats
 from audioloc.support.threads import map_threads
 
 BAND_BINS = 3 * LANES  # 2 kHz; bands do not depend on each other, so they can run side by side
 # From which frequency on a band gets how many passes of the mixture, and of the overlap model.
 # The lowest band has most of the energy and the least resolution.
-PASSES = {0.0: (12, 3), 1000.0: (4, 2), SPEECH_HZ - 500: (2, 0)}
+PASSES = {0.0: (10, 3), 1000.0: (4, 2), SPEECH_HZ - 500: (2, 0)}
 MOST_MICS = 12  # the cost grows with the cube of their number, and a few seconds of speech cannot train more
 
 
@@ -46,6 +47,7 @@ class DefaultSeparator:
     def process(self, spectra: Complexes, dry: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
         """Turn (frames, bins, mics) into (frames, bins, sources)."""
         voices, present = self.by_place(spectra, dry, frequencies, scene)
+        refine(voices, spectra[..., 0], dry[..., 0], scene.directions, present, len(self.mics))
         voices *= fades(present).T[:, None]
         return voices
 

@@ -11,6 +11,7 @@ from audioloc.support.threads import map_threads
 LAGS = (2, 3, 4, 6, 8, 5, 10, 12)
 # From which bin on a predictor has how many inputs. More would overfit; and higher up there is less to remove.
 INPUTS = {0: 42, 192: 21, 384: 14}
+FRAMES_PER_INPUT = 4  # with fewer to learn from, a predictor takes away speech
 RIDGE = 1e-3
 MEMORY_FRAMES = 1000
 SPARSITY = np.float32(0.8)  # a cell's weight is its power to the minus this
@@ -31,7 +32,7 @@ class Dereverberator:
         def run(first: int) -> None:
             x = spectra[:, first : first + BINS].swapaxes(0, 1)
             if first not in self._predictors:
-                inputs = INPUTS[max(edge for edge in INPUTS if edge <= first)]
+                inputs = min(INPUTS[max(edge for edge in INPUTS if edge <= first)], len(spectra) // FRAMES_PER_INPUT)
                 self._predictors[first] = _Predictor(len(x), self._mics, LAGS[: max(inputs // self._mics, 2)])
             dry[:, first : first + BINS] = self._predictors[first].process(x).swapaxes(0, 1)
 
@@ -56,8 +57,9 @@ class _Predictor:
         stacked = x.take(np.arange(reach, reach + frames)[:, None] - self._lags, axis=1).reshape(bins, frames, -1)
         floor = 0.005 * mean_power(x).mean(axis=1, keepdims=True) + TINY
         earlier = self._sums * np.float32(np.exp(-frames / MEMORY_FRAMES))
-        # The weights come from the last run's filters. The first run needs rough passes of its own for them.
-        for stride in (3, 2, 1) if self._filters is None else (1,):
+        # The weights come from the last run's filters. The first run needs a rough pass of its own for them.
+        rough = max(frames // (FRAMES_PER_INPUT * self._sums.shape[1]), 1)
+        for stride in (rough, 1) if self._filters is None else (1,):
             weights = (floor / (_blur(mean_power(self._residual(stacked))) + floor)) ** SPARSITY / floor
             self._sums = earlier + _gram(stacked[:, ::stride], stride * weights[:, ::stride])[:, :-mics]
             gram = self._sums[..., :-mics].copy()

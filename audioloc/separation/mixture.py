@@ -45,9 +45,10 @@ class Leveller:
         """Take (frames, bins, mics) and return the same shape."""
         if not self._is_needed:
             return spectra
-        some = spectra[:, 8:LEVELLED_BINS]  # above hum and rumble
+        some = spectra[::3, 8:LEVELLED_BINS]  # frames that do not overlap, above hum and rumble
         self._levels += np.einsum("tfm,tf->m", some.real**2 + some.imag**2, 1 / mean_power(some))
-        return spectra * np.sqrt(self._levels[0] / self._levels).clip(0.25, 4).astype(np.float32)
+        gains = np.sqrt(self._levels[0] / self._levels).clip(0.25, 4).astype(np.float32)
+        return spectra * np.tile(gains, (spectra.shape[1], 1))  # NumPy is slow to broadcast along so short an axis
 
 
 def typical(scatter: Floats) -> Floats:

@@ -5,7 +5,7 @@ fitted first, to some of the bins, with every source free to sound at any time.
 """
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+import scipy  # its parts load on first use
 
 from audioloc.geometry.array import Array
 from audioloc.separation.batch import BatchBand
@@ -14,6 +14,7 @@ from audioloc.separation.nodes import Nodes
 from audioloc.support.aliases import Bools, Complexes, Floats
 
 BAND_HZ = 120.0, 4100.0
+PASSES = 2  # of the mixture; after one, it knows a talker by geometry alone
 SYLLABLE = 7  # frames
 LEAST_SHARE = 0.15  # of a syllable's loudness; what leaks from other voices stays under it
 MARGIN = 5  # frames on either side, for a soft first or last sound
@@ -26,15 +27,19 @@ class Presence:
     def __init__(self, array: Array, frequencies: Floats) -> None:
         low, high = frequencies[:-1].searchsorted(BAND_HZ)
         self._bins = low + np.arange(2 * LANES) * (high - low) // (2 * LANES)
-        self._band = BatchBand(array, frequencies[self._bins], passes=2)
+        self._band = BatchBand(array, frequencies[self._bins], passes=PASSES)
 
     def find(self, wet: Complexes, dry: Complexes, nodes: Nodes, activity: Floats) -> Bools:
         """Return (sources, frames). The arguments are those of `BatchBand.fit`, with all the bins."""
         fit = self._band.fit(wet.take(self._bins, axis=1), dry.take(self._bins, axis=1), nodes, activity)
-        loudness = uniform_filter1d(np.vecdot(fit.shares, np.sqrt(np.sqrt(fit.power / fit.floor))), SYLLABLE)
-        return (activity > 0) | maximum_filter1d(loudness[:-1] > LEAST_SHARE * loudness.sum(axis=0), 2 * MARGIN + 1)
+        loudness = scipy.ndimage.uniform_filter1d(
+            np.vecdot(fit.shares, np.sqrt(np.sqrt(fit.power / fit.floor))), SYLLABLE
+        )
+        return (activity > 0) | scipy.ndimage.maximum_filter1d(
+            loudness[:-1] > LEAST_SHARE * loudness.sum(axis=0), 2 * MARGIN + 1
+        )
 
 
 def fades(present: Bools) -> Floats:
     """Return gains from 0 to 1, (sources, frames), that are 0 wherever a source is not present."""
-    return np.maximum(2 * uniform_filter1d(present.astype(np.float32), 2 * FADE - 1) - 1, 0) * present
+    return np.maximum(2 * scipy.ndimage.uniform_filter1d(present.astype(np.float32), 2 * FADE - 1) - 1, 0) * present

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,7 +20,7 @@ UNCACHED = (
 )
 
 _ROOT = Path(__file__).resolve().parents[2]
-_IMPORT = re.compile(r"(?m)^from (audioloc[\w.]*) import (\([^)]*|.*)")
+_IMPORT = re.compile(r"\nfrom (audioloc[\w.]*) import (\([^)]*|.*)")
 
 
 def compiled(**options: Any) -> Callable[[Function], Function]:
@@ -28,15 +30,27 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
     It names a cache entry after the function, so that name is given a digest of all the sources.
     """
 
+    options["no_cfunc_wrapper"] = True  # no kernel is called from C
+
     def decorate(function: Function) -> Function:
         function.__qualname__ += f"_{_digest(function.__module__)}"
+        dispatcher: Any = njit(**options)(function)
         try:
-            return njit(cache=True, **options)(function)
+            dispatcher._cache = _QuickCache(function)  # noqa: SLF001 (what `cache=True` does, with a cache of ours)
         except RuntimeError:  # numba finds no folder that it may write, as in a read-only container
             _say_uncached()
-            return njit(**options)(function)
+        return dispatcher
 
     return decorate
+
+
+class _QuickCache(FunctionCache):
+    """numba imports its whole compiler before it loads machine code, which would be a quarter of a short run."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 @cache
@@ -46,7 +60,10 @@ def _say_uncached() -> None:
 
 # For vectorised loops. Free of the GIL, so that threads can share the work. Inlined into the kernels that call them:
 # otherwise, with fastmath, a process that compiles them rounds differently from one that loads them from the cache.
-kernel = compiled(fastmath=True, nogil=True, forceinline=True, error_model="numpy")
+_VECTORISED = {"fastmath": True, "nogil": True, "forceinline": True, "error_model": "numpy"}
+kernel = compiled(**_VECTORISED)
+part = compiled(**_VECTORISED, inline="always")
+"""For a large piece of one kernel, which would else be compiled twice."""
 
 
 @cache

@@ -55,6 +55,17 @@ def test_voices_do_not_swap_at_a_crossing():
             assert snr_db(own[part], source.audio[part]) > snr_db(other[part], source.audio[part]) + 6
 
 
+def test_the_network_gains_for_a_walker_and_leaves_sitters_alone(monkeypatch):
+    def voices(speed):
+        return [source.audio for source in separated(pair(speed)).sources]
+
+    walking, sitting = voices(0.45), voices(0)
+    monkeypatch.setattr("audioloc.separation.default.refine", lambda *arguments: None)
+    np.testing.assert_array_equal(sitting, voices(0))
+    before, after = (np.mean([*map(snr_db, pair(0.45).references, found)]) for found in (voices(0.45), walking))
+    assert after > before + 0.3
+
+
 def test_in_very_clean_sound_the_one_who_speaks_most_does_not_take_the_others_voice():
     talkers = [
         {"audio": "john", "azimuth": 40, "turns": [[0, 3], [5.5, 10]]},
