@@ -19,7 +19,7 @@ from audioloc.support import shipped
 LOOP_S = 30
 
 
-def write(path: Path, mics: int, talkers: int, minutes: float, rate: int) -> None:
+def write_meeting(path: Path, mics: int, talkers: int, minutes: float, rate: int) -> None:
     """Write a meeting in which the talkers take turns of 12 s, which overlap, over and over."""
     voices = list(shipped.voices())
     sources = [
@@ -46,25 +46,25 @@ def separate(path: Path, mics: int) -> tuple[float, float, int]:
     user, system, peak_kb = map(
         float, subprocess.check_output(command, env=os.environ | {"OMP_NUM_THREADS": "1"}).split()
     )
-    return user + system, peak_kb / 1000, len(json.loads((out / "summary.json").read_bytes())["sources"])
+    sources = json.loads((out / "summary.json").read_bytes())["sources"]
+    return user + system, peak_kb / 1000, sum(source["kind"] == "speech" for source in sources)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--hour", action="store_true", help="add an hour at 48 kHz")
-    runs = [(mics, 3, 2, 16000) for mics in (4, 8, 16, 32)]
-    runs += [(8, talkers, 2, 16000) for talkers in (1, 2, 6)]
-    runs += [(4, 3, 20, 16000)] + [(16, 3, 60, 48000)] * parser.parse_args().hour
+    parser.add_argument("--hour", action="store_true", help="add an hour of six talkers, and one at 48 kHz")
+    runs = [(4, 3, 2, 16000), (4, 3, 20, 16000), (16, 3, 2, 16000), (7, 6, 2, 16000)]
+    runs += [(7, 6, 60, 16000), (16, 3, 60, 48000)] * parser.parse_args().hour
     print(
         "| Microphones | Talkers | Minutes | kHz | CPU (s) | Per second of sound | Peak memory (MB) | Talkers found |"
     )
     print("|" + "---:|" * 8)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "meeting.wav")
-        write(path, 4, 3, 0.5, 16000)
+        write_meeting(path, 4, 3, 0.5, 16000)
         separate(path, 4)  # compiles
         for mics, talkers, minutes, rate in runs:
-            write(path, mics, talkers, minutes, rate)
+            write_meeting(path, mics, talkers, minutes, rate)
             cpu_s, megabytes, found = separate(path, mics)
             print(
                 f"| {mics} | {talkers} | {minutes} | {rate // 1000} | {cpu_s:.0f} | {cpu_s / 60 / minutes:.3f} "

@@ -16,7 +16,7 @@ TIMBRE_BINS = 100  # a voice's long-term spectrum counts relative to its mean wi
 REMEMBERED = 0.7  # the weight of earlier runs
 REFLECTED = 0.025  # a talker's diffuse share, before any is learnt
 GEOMETRY_CELLS, TYPICAL_CELLS = 1.5, 6.0  # what geometry, and the band's mean covariance, count for beside the cells
-STEADY = 0.0
+STEADY = 0.2  # of a voice's mean variance, added to each cell's: a filter that jumps less keeps soft consonants
 LATE_LEFT = 0.03  # the share of the recent past's power that outlives dereverberation
 
 
