@@ -1,4 +1,4 @@
-"""Run the shipped sweeps, and rewrite the tables of docs/comparison.md and its plots in docs/images.
+"""Run the shipped sweeps, and rewrite the findings in docs/comparison.md and its plots in docs/images.
 
 python benchmarks/comparison.py [--trials N] [--jobs N] [--docs FOLDER]
 """
@@ -21,22 +21,6 @@ from audioloc.runs.sweep import BASELINES, load_sweep
 SWEEPS = ("reverberation", "noise", "speed", "angle", "array")
 COLUMNS = ("error_deg", "f1", "idf1", "count_ok", "sdr_gain_db")
 WEAK = {"idf1": 0.8, "count_ok": 0.8, "sdr_gain_db": 5.0}  # a mean below these is listed as a failure
-
-
-def row(*cells: object) -> str:
-    return "| " + " | ".join(map(str, cells)) + " |"
-
-
-def table(key: str, groups: list[Group]) -> list[str]:
-    lines = [row(f"`{key}`", "Method", *(f"`{name}`" for name in COLUMNS)), row(*["---"] * 2, *["---:"] * len(COLUMNS))]
-    for group in groups:
-        ours = group.method not in BASELINES
-        cells = {name: str(value) for name, value in group.means.items()}
-        # A baseline is told the count, and an interval means little on five zeros and ones.
-        cells["count_ok"] = f"{group.means['count_ok'].value:.2f}" if ours else "–"
-        method = "**audioloc**" if ours else f"{group.method}\\*"
-        lines.append(row(group.labels[0] if ours else "", method, *(cells.get(name, "–") for name in COLUMNS)))
-    return lines
 
 
 def weak_spots(key: str, groups: list[Group]) -> list[str]:
@@ -94,9 +78,7 @@ def main() -> None:
             raise SystemExit(f"sweep-{name} has runs without figures: {failed}")
         key, groups = next(iter(sweep.vary)), summarise(findings)
         (figure,) = plot_findings(findings, groups)
-        image = f"images/sweep-{name}.png"
-        plots[image] = png_bytes(figure)
-        page = fill(page, name, [f"![The table below, plotted against {key}]({image})", "", *table(key, groups)])
+        plots[f"images/sweep-{name}.png"] = png_bytes(figure)
         page = fill(page, "cost", cost(findings)) if name == "reverberation" else page
         weak += weak_spots(key, groups)
         print(f"sweep-{name}: {len(findings.runs)} runs", flush=True)
