@@ -19,7 +19,6 @@ from audioloc.tracking.tracklets import COASTING, PAUSE
 BATCH = 25  # intervals that are described together; more would not stay in the processor's cache
 CENTRE = 0.4  # of an interval: the mean time of its STFT frames
 ECHO_SHARE = 0.015  # of a source's usual gain, which its echo reaches
-RECENCY = 0.25  # nats per interval of silence, against a source's claim to a loose row
 
 
 class Hindsight:
@@ -53,7 +52,7 @@ def revise(rows: Rows, intervals: int, array: Array, talkers: int | None = None)
         claims = members | _loose_claims(rows, claims, array.rank) & ~members.any(axis=0)
     blur = RESOLUTION**2 * (claims.sum(axis=0) > 1)
     loudest = np.zeros(intervals)
-    np.maximum.at(loudest, rows["interval"], rows["gain"] * ~rows["steady"])
+    np.maximum.at(loudest, rows["interval"], rows["gain"])
     tracks = []
     for source, mine in zip(sources, claims, strict=True):
         own, path = rows[mine], _path(rows[mine], array.rank, blur[mine])
@@ -85,12 +84,10 @@ def _loose_claims(rows: Rows, claims: Bools, rank: int) -> Bools:
     since, until = (
         np.array([abs(own[np.searchsorted(own, times) - back] - times) for own in heard]) for back in (1, 0)
     )
-    # Of two paths that pass through a row, the one that was heard lately is the likelier.
-    costs = misses**2 / (rows["variance"] + SEAT**2) + RECENCY * np.minimum(np.minimum(since, until), COASTING)
     fits = misses < RESOLUTION + np.minimum(np.sqrt(rows["variance"]), SEAT)
     # While two pass each other one row stands for both, if both were heard just before and just after.
     passing = (since + until > PAUSE) & (since + until < 2 * COASTING)
-    return fits & ((costs.argmin(axis=0) == np.arange(len(claims))[:, None]) | passing & rows["shared"])
+    return fits & ((misses.argmin(axis=0) == np.arange(len(claims))[:, None]) | passing & rows["shared"])
 
 
 def _sounding(rows: Rows, loudest: Floats) -> Ints:
