@@ -17,7 +17,6 @@ REACH = 5  # intervals by which an echo may be apart from its source's detection
 LIKELY_ECHO = 0.25  # the share of its source's credit that an echo can earn where echoes gather
 STRAY_ECHO = 0.02  # and anywhere else
 BLEND = 0.27, 0.55  # slowness from a source within which blends lie: on any side, and towards zero slowness
-VAGUEST = 3.0  # times the share, for a blend that is this much vaguer than its source
 BACKGROUND = 10 ** (-25 / 10)  # steady noise this far under the loudest source is the room's own
 
 
@@ -35,18 +34,11 @@ def echo_bound(rows: Rows, source: Rows, rank: int) -> float:
     if not during.any():
         return 0.0
     places, source = rows["slowness"][beside[during]], source[during]
-    # Blends live in the low frequencies, where nothing is resolved: the vaguer a group, the likelier it is one.
-    vagueness = float(np.clip(_blur(rows) / _blur(source), 1, VAGUEST))
-    return float(echo_shares(places, np.ascontiguousarray(source["slowness"]), vagueness, rank) @ source["credit"])
-
-
-def _blur(rows: Rows) -> float:
-    """Return the standard deviation of a typical row's slowness."""
-    return float(rows["gain"] @ (1 / rows["variance"]) / rows["gain"].sum()) ** -0.5
+    return float(echo_shares(places, np.ascontiguousarray(source["slowness"]), rank) @ source["credit"])
 
 
 @compiled()
-def echo_shares(places: Floats, sources: Floats, vagueness: float, rank: int) -> Floats:
+def echo_shares(places: Floats, sources: Floats, rank: int) -> Floats:
     """Return the share of a source's credit that its echo could earn at a place, for slowness vectors (count, 3).
 
     A reflection that the array cannot resolve blends with the direct wave, and the blend's slowness is shorter than
@@ -62,6 +54,6 @@ def echo_shares(places: Floats, sources: Floats, vagueness: float, rank: int) ->
             likely = abs(np.arctan2(x * v - y * u, x * u + y * v)) < RESOLUTION
         else:
             likely = shorter > (rank - 1) * RESOLUTION and (gap < BLEND[1] or (rank == 2 and length < BLEND[1]))
-        share = LIKELY_ECHO * vagueness if likely or gap < BLEND[0] else STRAY_ECHO
+        share = LIKELY_ECHO if likely or gap < BLEND[0] else STRAY_ECHO
         shares[n] = 1 if gap < RESOLUTION else share  # a real array bends one wave into two as far apart as this
     return shares

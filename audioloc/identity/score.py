@@ -24,7 +24,6 @@ ODD = 0.4  # nats per clean interval that a voice can count against: a brief str
 KEPT_ROWS = 600  # of each group, for its motion: a minute of speech
 SPEECH_ROWS = 3.0  # neighbouring rows say nearly the same of speech, so this many clean ones count as one
 SURE = 5.0  # log-odds beyond which neither speech nor the likeness of two voices is believed
-LEAST_SPEECH = 0.5  # log-odds that make a talker: a brief or doubtful source is a sound
 IMPOSSIBLE = -30.0  # log-odds as of two who sound at once from different places for half a second
 
 
@@ -65,7 +64,7 @@ class Group:
 
     @property
     def kind(self) -> Kind:
-        return "speech" if self.speech > LEAST_SPEECH else "sound"
+        return "speech" if self.speech > 0 else "sound"
 
     @property
     def power(self) -> float:
