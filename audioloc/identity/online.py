@@ -22,6 +22,7 @@ FAINT = 3  # intervals after a tracklet's last row within which a faint one coun
 CAUTION = 2.0  # times the echo bound for a newcomer, since a ghost cannot be taken back; over it for one who is known
 RETURN_CREDIT = 10.0  # nats that show someone who is known; a newcomer needs LEAST_CREDIT
 ON_COURSE = 1.5  # log-odds of the motion at which a faint tracklet may be someone who is known
+DOUBT = 1.5  # nats against each merger, beyond a file's: a wrong one spoils the voice by which the next is judged
 LOYALTY = 1.0  # nats in favour of the number that a tracklet is shown with
 YOUNG, REVIEW = 25, 3  # a tracklet is decided anew at each of its first rows, and then at every so many
 MOST_REMEMBERED = 48
@@ -179,7 +180,7 @@ class Roster:
                 for s, other in known.items()
                 if joint_motion_odds(other.path, group.path, self._rank) > ON_COURSE
             }
-        odds = {s: same_source(other, group, self._rank) + LOYALTY * (s is before) for s, other in known.items()}
+        odds = {s: same_source(o, group, self._rank) - DOUBT + LOYALTY * (s is before) for s, o in known.items()}
         new = before if before and before not in known else None
         least = LOYALTY * bool(new)
         if group.kind == "speech" and sum(other.kind == "speech" for other in known.values()) == self._talkers:

@@ -22,7 +22,7 @@ def test_a_flat_array_discounts_distance_along_the_radius():
 
 def test_echoes_gather_beside_their_source_and_above_a_flat_array():
     places, source = np.array([[0.9, 0.2, 0], [-0.3, 0, 0], [0, 0.9, 0]]), np.tile([0.9, 0, 0], (3, 1))
-    assert list(echoes.echo_shares(places, source, 1.0, 2)) == [
+    assert list(echoes.echo_shares(places, source, 2)) == [
         echoes.LIKELY_ECHO,
         echoes.LIKELY_ECHO,
         echoes.STRAY_ECHO,
