@@ -13,7 +13,9 @@ import numpy as np
 import pytest
 import soundfile
 from fields import RATE, field
+from scenes import room
 
+import audioloc
 from audioloc import Array, Stream
 from audioloc.cli.app import main
 from audioloc.cli.compilation import NOTICE
@@ -204,9 +206,9 @@ class Tags(HTMLParser):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other file systems refuse these names")
 def test_names_stay_text_everywhere(run):
-    pages = []
+    pages, speech = [], audioloc.simulate(room(array={"geometry": POSITIONS, "at": [3, 2.4, 1]}, seconds=3)).mix
     for stem in ("plain", "=1+1 \"a' onx='b\" <script>[red]$\\frac{$ {{7*7}}\x1b[2J\n\udcff"):
-        audio, array = saved(SOUND, f"{stem}.wav"), f"{stem}.toml"
+        audio, array = saved(speech, f"{stem}.wav"), f"{stem}.toml"
         Path(audio).write_bytes(Path(audio).read_bytes()[:-999])  # so that a warning names it too
         Path(array).write_text(array_toml(Array(POSITIONS)))
         printed = [

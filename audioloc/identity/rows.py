@@ -22,7 +22,7 @@ ROW = np.dtype(
     align=True,
 )
 CLEAR_CREDIT = 1.0  # nats
-NOISE_GAIN = 10.0  # nats more that noise gains by chance, since neighbouring cells of it are alike
+NOISE_GAIN = 14.0  # nats more that noise gains by chance, since neighbouring cells of it are alike
 LOW_SHARE = 0.1  # of speech's power that lies below 3.75 kHz, even around an s
 MOST_TRENDS = 64  # tracklets that are remembered, the latest heard
 STEADY_ODDS = -3.0  # log-odds of speech for steady noise, whose beam holds mostly what else sounds

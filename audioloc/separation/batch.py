@@ -15,8 +15,9 @@ LEAST_SHARE = 0.02  # added to each prior that is learnt, so that no class is ru
 TIMBRE_BINS = 100  # a voice's long-term spectrum counts relative to its mean within this reach
 REMEMBERED = 0.7  # the weight of earlier runs
 REFLECTED = 0.025  # a talker's diffuse share, before any is learnt
-GEOMETRY_CELLS, TYPICAL_CELLS = 1.5, 6.0  # what geometry, and the band's mean covariance, count for beside the cells
+GEOMETRY_CELLS, TYPICAL_CELLS = 1.5, 5.0  # what geometry, and the band's mean covariance, count for beside the cells
 STEADY = 0.2  # of a voice's mean variance, added to each cell's: a filter that jumps less keeps soft consonants
+STEADY_HZ = 1000.0  # below it that fades out, since the vowels there would only leak more
 LATE_LEFT = 0.03  # the share of the recent past's power that outlives dereverberation
 
 
@@ -90,7 +91,7 @@ class BatchBand:
         return earlier
 
 
-def voices(fit: Fit, nodes: Nodes, overlap_passes: int) -> Complexes:
+def voices(fit: Fit, nodes: Nodes, frequencies: Floats, overlap_passes: int) -> Complexes:
     """Return the sources at the first microphone, (frames, bins, sources)."""
     variances = fit.variances * fit.shares * fit.power
     variances[:, 1:-1] = 0.8 * variances[:, 1:-1] + 0.1 * (variances[:, :-2] + variances[:, 2:])
@@ -105,7 +106,8 @@ def voices(fit: Fit, nodes: Nodes, overlap_passes: int) -> Complexes:
             overlap.stretch(fit.covariances, nodes.pooled(heard), nodes.pooled(expected))
         variances[:, together] = parts
     variances[-1] += LATE_LEFT * fit.late
-    variances[:-1] += STEADY * variances[:-1].mean(axis=1, keepdims=True)
+    steady = (STEADY * np.minimum(frequencies / STEADY_HZ, 1) ** 2).astype(np.float32)
+    variances[:-1] += steady * variances[:-1].mean(axis=1, keepdims=True)
     return mixture.voices(fit.x, fit.covariances, nodes.index, variances, fit.power, fit.floor)
 
 

@@ -74,14 +74,15 @@ class _Band:
     def __init__(self, array: Array, frequencies: Floats, first: int) -> None:
         self._bins = slice(first, min(first + BAND_BINS, len(frequencies)))
         passes, self._overlap_passes = PASSES[max(edge for edge in PASSES if edge <= frequencies[first])]
-        self._mixture = BatchBand(array, _whole_tiles(frequencies[None, self._bins])[0], passes)
+        self._frequencies = _whole_tiles(frequencies[None, self._bins])[0]
+        self._mixture = BatchBand(array, self._frequencies, passes)
 
     def separate(self, spectra: Complexes, dry: Complexes, nodes: Nodes, activity: Floats) -> Complexes:
         wet, dry = spectra[:, self._bins], dry[:, self._bins]
         if dry.shape != wet.shape:  # it reaches above SPEECH_HZ
             dry = np.concatenate([dry, wet[:, dry.shape[1] :]], axis=1)
         fit = self._mixture.fit(_whole_tiles(wet), _whole_tiles(dry), nodes, activity)
-        return batch.voices(fit, nodes, self._overlap_passes)[:, : wet.shape[1]]
+        return batch.voices(fit, nodes, self._frequencies, self._overlap_passes)[:, : wet.shape[1]]
 
 
 def _whole_tiles(values: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from audioloc.support.aliases import Complexes, Floats, Ints
 BACKGROUND = 0  # its number among the talkers'
 MISMATCH = 0.03  # white noise beside the diffuse field, for the array's own errors
 IDLE = 0.6  # the odds of a talker whom the tracker does not hear: it misses quiet speech
-NOISE_PEAK, NOISE_MEAN = 60, 10  # as multiples of its floor, which is a low quantile
+NOISE_PEAK, NOISE_MEAN = 60, 20  # as multiples of its floor, which is a low quantile
 LEVELLED_BINS = 192
 TINY = np.float32(1e-30)
 

@@ -16,7 +16,7 @@ from audioloc.support.aliases import Bools, Complexes, Floats
 BAND_HZ = 120.0, 4100.0
 PASSES = 2  # of the mixture; after one, it knows a talker by geometry alone
 SYLLABLE = 7  # frames
-LEAST_SHARE = 0.15  # of a syllable's loudness; what leaks from other voices stays under it
+LEAST_SHARE = 0.3  # of an even split of a syllable's loudness with those who are heard; what leaks stays under it
 MARGIN = 5  # frames on either side, for a soft first or last sound
 FADE = 5  # frames over which a file opens and closes, within its margins
 
@@ -35,9 +35,8 @@ class Presence:
         loudness = scipy.ndimage.uniform_filter1d(
             np.vecdot(fit.shares, np.sqrt(np.sqrt(fit.power / fit.floor))), SYLLABLE
         )
-        return (activity > 0) | scipy.ndimage.maximum_filter1d(
-            loudness[:-1] > LEAST_SHARE * loudness.sum(axis=0), 2 * MARGIN + 1
-        )
+        even = loudness.sum(axis=0) / (1 + activity.sum(axis=0))
+        return (activity > 0) | scipy.ndimage.maximum_filter1d(loudness[:-1] > LEAST_SHARE * even, 2 * MARGIN + 1)
 
 
 def fades(present: Bools) -> Floats:

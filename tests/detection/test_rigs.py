@@ -70,14 +70,7 @@ def test_microphones_across_a_room_give_positions(name, causal):
         np.testing.assert_allclose(np.median(source.position_m, axis=0)[:2], true[:2], atol=0.1)
 
 
-SLOW_LEARNER = pytest.mark.xfail(
-    reason="across a room, geometry is a poor start for a stream's covariances", strict=False
-)
-
-
-@pytest.mark.parametrize(
-    ("name", "causal"), [("walls", False), pytest.param("walls", True, marks=SLOW_LEARNER), ("rings", False)]
-)
+@pytest.mark.parametrize(("name", "causal"), [("walls", False), ("walls", True), ("rings", False)])
 def test_microphones_across_a_room_separate_the_talkers(name, causal):
     assert audioloc.score(case_of(name), result_of(name, causal))["sdr_gain_db"] > 5
 
@@ -140,10 +133,15 @@ def test_a_silent_dipole_is_no_dead_channel():
 
 
 @pytest.mark.parametrize("method", ["amend", "ekf", "kalman-ar"])
-@pytest.mark.parametrize("name", ["ambix", "square"])
+@pytest.mark.parametrize("name", ["ambix", "walls"])
 def test_a_published_method_says_what_it_cannot_serve(method, name):
     with pytest.raises(audioloc.InputError, match=f"{method} is for bare .* Use --method auto"):
         separated(case_of(name), method=method)
+
+
+def test_a_published_method_still_takes_a_wide_array_under_two_metres():
+    case = case_of("square")
+    assert audioloc.score(case, separated(case, method="kalman-ar"))["idf1"] > 0.8
 
 
 @pytest.mark.parametrize(
