@@ -55,10 +55,10 @@ def cells_of(samples: Floats, sample_rate: int) -> Cells:
     spectra = spectra[: len(spectra) // SEGMENT * SEGMENT]
     each = spectra.real**2 + spectra.imag**2
     loudness = each.mean(axis=0).mean(axis=0) + 1e-20
-    each /= loudness
-    power = each @ np.full(len(loudness), 1 / len(loudness), np.float32) + 1e-12
-    gains = (each / power[..., None]).mean(axis=0)  # (bins, channels)
-    spectra *= (power**-0.5)[..., None] * ((abs(_smoothed(gains, 9)) + 1e-9) * loudness) ** -0.5
+    power = each @ (1 / (len(loudness) * loudness)) + 1e-12
+    gains = (1 / power.T[:, None] @ each.swapaxes(0, 1))[:, 0] / (len(power) * loudness)  # (bins, channels)
+    spectra *= 1 / np.sqrt((abs(_smoothed(gains, 9)) + 1e-9) * loudness)
+    spectra *= (1 / np.sqrt(power))[..., None]
 
     floor = 2 * np.percentile(_smoothed(power, 5)[::3], 5, axis=0)
     # A tail is chosen by its neighbours' power. Chosen by its own, it would be a cell where the channels cancel.
