@@ -10,6 +10,7 @@ WINDOW_S = 0.032
 LEAST_FRAMES = 20
 LOW_HZ, MIDDLE_HZ, HIGH_HZ = (150, 600), (200, 3000), (2000, 5000)
 IN_PHASE_ONSETS, IN_PHASE_TAILS = 0.2, 0.45  # of B-format, and of a coincident pair, which shares even diffuse sound
+IN_PHASE_DRY = 0.8  # of B-format in a dry room; bare microphones are alike too, but part in phase higher up
 DIPOLE_POWER = {"ambix": 1.0, "fuma": 2.0}  # X, Y and Z together over W, from whatever directions sound comes
 LEEWAY = {"ambix": (0.6, 1.5), "fuma": (1.35, 2.45)}  # what a microphone may make of that; pressure capsules have 3
 EXACT = 1.05  # the factor by which an encoder may miss it
@@ -47,7 +48,7 @@ def recognise(samples: Floats, sample_rate: int) -> str | None:
     least, most = (DIPOLE_POWER[name] / EXACT, DIPOLE_POWER[name] * EXACT) if is_alike else LEEWAY[name]
     if not least < ratios.min() <= ratios.max() < most:
         return ""
-    return name if _in_phase(_onsets(high)) > IN_PHASE_ONSETS else None
+    return name if _in_phase(_onsets(high)) > (IN_PHASE_DRY if is_alike else IN_PHASE_ONSETS) else None
 
 
 def caveat(name: str) -> str:

@@ -9,6 +9,7 @@ from scenes import in_process, room
 from sofa_files import write_sofa
 
 import audioloc
+from audioloc.calibration.recognition import recognise
 from audioloc.detection import likelihood, manifold
 from audioloc.geometry.directions import unit_vectors
 from audioloc.geometry.steering import response
@@ -158,6 +159,13 @@ def test_sound_of_another_kind_is_recognised_and_named(name, wrong):
             f"use --array {name}"
             in audioloc.track(case.mix, wrong, sample_rate=case.sample_rate, causal=causal).warnings[0]
         )
+
+
+def test_a_line_whose_first_microphone_is_loud_is_not_taken_for_b_format():
+    array = {"geometry": "line:4:4cm", "at": [3, 2.4, 1.1]}
+    mix = audioloc.simulate(room(array=array, source=[{"audio": "john", "azimuth": 88}], rt60=0.3, seconds=4)).mix
+    for gain in np.arange(1.14, 1.34, 0.02):  # about as W is beside X, Y and Z in FuMa
+        assert not recognise(mix * [gain, 1, 1, 1], 16000)
 
 
 def test_raw_capsules_are_not_taken_for_b_format():
