@@ -148,7 +148,7 @@ def _measure(array: Array, samples: Floats, sample_rate: int, start: int) -> _La
     if len(samples) < SHORTEST_S * sample_rate:
         return None
     cells = cells_of(samples, sample_rate)
-    sounding = np.flatnonzero(cells.spectra[:, :, 0].any(axis=2).all(axis=1))
+    sounding = np.flatnonzero(np.all(np.any(cells.spectra[:, :, 0], axis=2), axis=1))
     if len(sounding) < BLOCK:
         return None
     blocks = np.array_split(sounding, max(len(sounding) // BLOCK, 3))
