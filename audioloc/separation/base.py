@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+import numpy as np
+
+from audioloc.geometry.directions import normalise
 from audioloc.support.aliases import Complexes, Floats
 
 SPEECH_HZ = 8000.0  # above it there is little to learn from, and the air leaves little reverberation
+MOST_MICS = 12  # the cost grows with the cube of their number, and a few seconds of speech cannot train more
 UNKNOWN = 0  # in place of the number of a talker whom the tracker has not heard yet
 
 
@@ -19,6 +23,13 @@ class Scene:
     """(sources, frames, 3), unit vectors; for a wide array, shorter as the talker is nearer."""
     activity: Floats
     """(sources, frames): 1 while the tracker hears the talker, else 0. A hint: it misses quiet speech."""
+
+
+def path_at(time_s: Floats, heard_s: Floats, directions: Floats) -> Floats:
+    """Return a Scene's (frames, 3) from a track's rows. Length is interpolated apart, since it says how near."""
+    parts = *directions.T, np.linalg.norm(directions, axis=1)
+    path = np.stack([np.interp(time_s, heard_s, part) for part in parts], axis=1)
+    return normalise(path[:, :3]) * path[:, 3:]
 
 
 @dataclass(frozen=True)

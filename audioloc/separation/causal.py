@@ -6,8 +6,7 @@ import numpy as np
 
 from audioloc.audio.stft import Stft
 from audioloc.detection.intervals import INTERVAL_S
-from audioloc.geometry.directions import normalise
-from audioloc.separation.base import UNKNOWN, Scene, Separator, Speech, StreamSeparator
+from audioloc.separation.base import UNKNOWN, Scene, Separator, Speech, StreamSeparator, path_at
 from audioloc.separation.synthesis import Synthesis
 from audioloc.support.aliases import Complexes, Floats
 
@@ -57,9 +56,8 @@ class CausalVoices:
         for k, source in enumerate(sources):
             directions[k] = self._places[source]
             if source in tables:
-                heard_s, places = tables[source][:, 0], tables[source][:, 1:]
-                parts = [np.interp(time_s, heard_s, part) for part in (*places.T, np.linalg.norm(places, axis=1))]
-                directions[k] = normalise(np.stack(parts[:3], axis=1)) * parts[3][:, None]
+                heard_s = tables[source][:, 0]
+                directions[k] = path_at(time_s, heard_s, tables[source][:, 1:])
                 activity[k] = heard_s.searchsorted(time_s + BEFORE_S) > heard_s.searchsorted(time_s - AFTER_S)
         self._separator.follow(Scene(sources, directions, activity))
 

@@ -5,7 +5,7 @@ import numpy as np
 from audioloc.geometry.array import Array, subarray
 from audioloc.geometry.selection import spread_out
 from audioloc.separation import batch
-from audioloc.separation.base import SPEECH_HZ, Scene, Separator, StreamSeparator
+from audioloc.separation.base import MOST_MICS, SPEECH_HZ, Scene, Separator, StreamSeparator
 from audioloc.separation.batch import BatchBand
 from audioloc.separation.dereverberation import Dereverberator
 from audioloc.separation.hermitian import LANES
@@ -20,7 +20,6 @@ BAND_BINS = 3 * LANES  # 2 kHz; bands do not depend on each other, so they can r
 # From which frequency on a band gets how many passes of the mixture, and of the overlap model.
 # The lowest band has most of the energy and the least resolution.
 PASSES = {0.0: (10, 3), 1000.0: (4, 2), SPEECH_HZ - 500: (2, 0)}
-MOST_MICS = 12  # the cost grows with the cube of their number, and a few seconds of speech cannot train more
 
 
 def default_separator(array: Array, causal: bool) -> Separator | StreamSeparator:

@@ -11,8 +11,7 @@ import numpy as np
 from audioloc.audio.recording import Recording
 from audioloc.audio.stft import Stft
 from audioloc.geometry.array import Array
-from audioloc.geometry.directions import normalise
-from audioloc.separation.base import Scene, Separator, Speech
+from audioloc.separation.base import Scene, Separator, Speech, path_at
 from audioloc.separation.synthesis import Synthesis
 from audioloc.support.aliases import Bools, Complexes, Floats
 from audioloc.support.threads import one_ahead
@@ -101,9 +100,7 @@ def scene_of(tracks: list[Track], time_s: Floats) -> Scene:
 
         if sounds(ABSENT_S).any():
             sources.append(track.id)
-            parts = *track.directions.T, np.linalg.norm(track.directions, axis=1)
-            path = np.stack([np.interp(time_s, track.time_s, part) for part in parts], axis=1)
-            directions.append(normalise(path[:, :3]) * path[:, 3:])
+            directions.append(path_at(time_s, track.time_s, track.directions))
             activity.append(sounds(MARGIN_S))
     shape = len(sources), len(time_s)
     return Scene(tuple(sources), np.reshape(directions, (*shape, 3)), np.reshape(activity, shape).astype(float))

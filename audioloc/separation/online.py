@@ -7,7 +7,7 @@ import numpy as np
 from audioloc.geometry.array import Array, subarray
 from audioloc.geometry.selection import spread_out
 from audioloc.separation import mixture
-from audioloc.separation.base import SPEECH_HZ, UNKNOWN, Scene
+from audioloc.separation.base import MOST_MICS, SPEECH_HZ, UNKNOWN, Scene
 from audioloc.separation.batch import LATE_LEFT, LEAST_SHARE, Fit
 from audioloc.separation.hermitian import LANES
 from audioloc.separation.mixture import TINY, across_bins, mean_power
@@ -15,7 +15,6 @@ from audioloc.separation.online_dereverberation import OnlineDereverberator
 from audioloc.separation.recent import RecentMixture
 from audioloc.support.aliases import Complexes, Floats
 
-MOST_MICS = 12  # the cost grows with the cube of their number
 RECENT_FRAMES = 100  # that the slow loop refits, beside those that are held back
 FLOOR_RISE = 1.013  # per frame, 1.8 dB a second
 DOUBT_FRAMES = 12  # until then the floor is not fully believed: the sound may begin with speech

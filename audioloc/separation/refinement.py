@@ -2,8 +2,9 @@
 
 Below about 1 kHz a small array hardly tells directions apart, and least of all for people who walk or cross. So the
 spatial model gives some harmonics to the wrong voice, and those bins hold most of the energy. What is left to go by is
-how speech looks: harmonics start, glide and end together. The network sees only magnitudes of what was separated, and
-mixes those parts anew in each cell. It makes up no sound. Its weights are fitted by benchmarks/fit_refinement.py.
+how speech looks: harmonics start, glide and end together. The network sees the levels of the separated parts and how
+their phases agree, and mixes those parts anew in each cell. It makes up no sound.
+Its weights are fitted by benchmarks/fit_refinement.py.
 """
 
 from functools import cache
