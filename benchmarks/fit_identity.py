@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import soundfile as sf
@@ -39,6 +40,15 @@ RATE = 16000
 SECONDS = 4.0
 GATE_DEG = 12.0
 NETWORKS, HIDDEN, DECAY, EPOCHS = 4, 16, 0.3, 20
+
+
+class Scene(NamedTuple):
+    mix: Floats
+    array: audioloc.Array
+    truth: Floats
+    """(sources, 3): their directions."""
+    labels: list[tuple[str, bool, bool]]
+    """The first three fields of each one's Take."""
 
 
 @dataclass(frozen=True)
@@ -100,10 +110,10 @@ def varied(sound: Floats, rng: np.random.Generator, natural: bool, octaves: floa
     return 0.5 * sound / abs(sound).max()
 
 
-def takes(sounds: Sounds, rng: np.random.Generator, folder: Path) -> Iterator[Take]:
-    """Render one to three sources at once, track them blind, and label the detections by the true directions."""
+def render(sounds: Sounds, rng: np.random.Generator, folder: Path) -> Scene:
+    """Return one to three sources at once, in rooms up to the noisiest and the most echoing in which any is found."""
     draw, labels = Draw(sounds, rng, SECONDS), []
-    draw.room["snr_db"] = rng.uniform(3, 35)
+    draw.room |= {"snr_db": rng.uniform(-7, 35), "rt60": 0.2 * 6 ** rng.random() ** 1.5}
     for n in range(rng.choice([1, 1, 2, 2, 3])):
         speech, natural = rng.random() < 0.55, rng.random() < 0.5
         path = (
@@ -123,10 +133,16 @@ def takes(sounds: Sounds, rng: np.random.Generator, folder: Path) -> Iterator[Ta
         labels.append((path.stem, speech, natural))
     case = audioloc.simulate(draw.room)
     truth = to_front(case.array, normalise(np.array([e.route.places[0] - draw.centre for e in case.room.talkers])))
-    level = [1, 1, case.array.rank != 2]
-    tracker, beams = DefaultTracker(case.array, RATE), Beams(case.array, RATE)
+    return Scene(case.mix, case.array, truth, labels)
+
+
+def takes(scene: Scene) -> Iterator[Take]:
+    """Track a scene blind, and label the detections by the true directions."""
+    mix, array, truth, labels = scene
+    level = [1, 1, array.rank != 2]
+    tracker, beams = DefaultTracker(array, RATE), Beams(array, RATE)
     rows: list[list[tuple]] = [[] for _ in labels]
-    for samples in np.split(case.mix, round(10 * SECONDS)):
+    for samples in np.split(mix, round(10 * SECONDS)):
         seen = tracker.step(samples)
         heard = beams.step(samples, seen)
         if not seen:
@@ -148,7 +164,7 @@ def gather(folder: Path, held_out: bool, scenes: int) -> list[Take]:
     with tempfile.TemporaryDirectory() as scratch:
         for scene in range(scenes):
             with suppress(audioloc.InputError):  # a stretch of silence
-                found += takes(sounds, np.random.default_rng([held_out, scene]), Path(scratch))
+                found += takes(render(sounds, np.random.default_rng([held_out, scene]), Path(scratch)))
     return found
 
 

@@ -65,18 +65,14 @@ def examples_of(case: Case) -> list[Example]:
     rows = [truth.source == source for source in np.unique(truth.source)]
     tracks = [Track(n, truth.time_s[own], directions[own], own[own]) for n, own in enumerate(rows, 1)]
     scene = scene_of(tracks, (np.arange(len(wet)) - 0.5) * separator.hop_s)
-    dry = separator.dereverberate(wet, stft.frequencies)
-    voices, present = separator.by_place(wet, dry, stft.frequencies, scene)
-    for spectra in (
-        voices,
-        wet,
-        dry,
-        references,
-    ):  # a room's gain at 0 Hz would turn a voice's offset into its loudest part
+    run = separator.dereverberate(wet, stft.frequencies)
+    dry, (voices, present) = run.first, separator.by_place(run, stft.frequencies, scene)
+    # A room's gain at 0 Hz would turn a voice's offset into its loudest part.
+    for spectra in voices, wet, dry, references:
         spectra[:, :LOWEST] = 0
     examples = []
     for k in range(len(tracks)):
-        parts = refinement.parts_of(k, voices, wet[..., 0], dry[..., 0])
+        parts = refinement.parts_of(k, voices, wet[..., 0], dry)
         inputs = refinement.features(parts, refinement.setting_of(k, scene.directions, present, len(case.array)))
         scale = 1 / references[:, :BINS, k].std()
         arrays = inputs.astype(np.float16), scale * parts[..., :BINS], scale * references[:, :BINS, k]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from audioloc.support.aliases import Complexes, Floats
+from audioloc.support.fourier import mean_rfft
 
 FRAME_S = 0.032
 CELL = 4  # frames over which the power is averaged, to find the noise floor
@@ -21,10 +22,9 @@ class Coherence:
         self._enough_s = enough_s
         frame = 2 * round(FRAME_S * sample_rate / 2)
         bin_hz = sample_rate / frame
-        self._edges = np.unique(np.round(np.geomspace(90, min(7000, 0.45 * sample_rate), BANDS + 1) / bin_hz)).astype(
-            int
-        )
-        self._window = np.hanning(frame + 1)[:-1].astype(np.float32)
+        edges_hz = np.geomspace(90, min(7000, 0.45 * sample_rate), BANDS + 1)
+        self._edges = np.unique(np.round(edges_hz / bin_hz)).astype(int)
+        self._window = frame * np.hanning(frame + 1)[:-1].astype(np.float32)
         self._buffer = np.empty((channels, STEP * frame), np.float32)
         self._filled = 0
         self._sample_rate = sample_rate
@@ -53,9 +53,7 @@ class Coherence:
     def _step(self) -> None:
         edges = self._edges
         frames = self._buffer.reshape(len(self._buffer), STEP, -1)
-        spectra = np.ascontiguousarray(
-            np.fft.rfft(frames * self._window)[..., : edges[-1]].T
-        )  # (bins, frames, channels)
+        spectra = mean_rfft(frames * self._window)[..., : edges[-1]].T.copy()  # (bins, frames, channels)
         band_power = np.add.reduceat(np.square(abs(spectra), dtype=float), edges[:-1])
         power = np.sort(band_power)[..., len(frames) // 2].T  # of the median channel: one may be dead, or loud
         sounding = power.any(axis=1)

@@ -11,7 +11,8 @@ from audioloc.geometry.steering import hears_evenly
 from audioloc.support.aliases import Bools, Floats
 
 WINDOW_S = 0.25
-STRIKES = 8  # bad windows, with no good one between them, that condemn a channel which once worked
+REST = 4  # while all is well, one window in this many is looked at
+STRIKES = 6  # bad windows, with no good one between them, that condemn a channel which once worked
 FIRST_STRIKES = 2  # and one which never did
 HEAVY_CLIPPING = 0.002  # share of a channel's samples
 DECISIVE = 0.3  # nats per band by which one place must suit a duplicated signal better than the other
@@ -33,18 +34,18 @@ class Meter:
 
     def push(self, window: Floats) -> None:
         self.samples += window.shape[1]
-        self._sum += window.sum(axis=1, dtype=float)
-        self._energy += np.einsum("cn,cn->c", window, window, dtype=float)
+        self._sum += window.sum(axis=1)
+        self._energy += np.vecdot(window, window)
         top, bottom = window.max(axis=1), window.min(axis=1)
         peak = np.maximum(top, -bottom)
         self._clipped[peak > 1.05 * self.peak] = 0  # what was flat lower down was not the rail
         self.peak = np.maximum(self.peak, peak)
-        at_rail = (window == top[:, None]) | (window == bottom[:, None])
-        flat_tops = (at_rail[:, 1:] & at_rail[:, :-1]).any(axis=1)
-        for channel in np.flatnonzero(flat_tops & (peak > 0.95 * self.peak) & (top > bottom)):
-            steps = abs(np.diff(window[channel]))
-            if top[channel] - bottom[channel] > 30 * steps[steps > 0].min():  # else it is merely coarse
-                self._clipped[channel] += at_rail[channel].sum()
+        for channel in np.flatnonzero((peak > 0.95 * self.peak) & (top > bottom)):
+            at_rail = (window[channel] == top[channel]) | (window[channel] == bottom[channel])
+            if (at_rail[1:] & at_rail[:-1]).any():
+                steps = abs(np.diff(window[channel]))
+                if top[channel] - bottom[channel] > 30 * steps[steps > 0].min():  # else it is merely coarse
+                    self._clipped[channel] += at_rail.sum()
 
     @property
     def mean(self) -> Floats:
@@ -89,8 +90,9 @@ class Screen:
             if self._filled == self._window.shape[1]:
                 self._filled = 0
                 self.meter.push(self._window)
-                self._score(self._window)
-                self._judge(final=False)
+                if self.meter.samples // self._window.shape[1] % REST == 0 or not self._is_well():
+                    self._score(self._window)
+                    self._judge(final=False)
 
     def finish(self) -> None:
         """Settle what was waiting for more sound."""
@@ -109,6 +111,10 @@ class Screen:
         if self.meter.clipped[self.mics].max() > HEAVY_CLIPPING:
             self._note("The sound is heavily clipped, which distorts voices and directions. Record with less gain.")
         return list(self._findings)
+
+    def _is_well(self) -> bool:
+        """Whether all the microphones in use have worked, and none is under suspicion."""
+        return bool((self._worked & (self._strikes == 0))[self.mics][:, self.mics].all())
 
     def _note(self, finding: str) -> None:
         if finding not in self._findings:

@@ -45,30 +45,32 @@ class Waves:
     time_s: Floats
 
 
-def cells_of(samples: Floats, sample_rate: int) -> Cells:
-    """samples: (samples, channels), at least 0.25 s."""
+def cells_of(samples: Floats, sample_rate: int, every: int = 1) -> Cells:
+    """samples: (samples, channels), at least 0.25 s. every: 2 takes each second bin, which says nearly as much."""
     stft = Stft(sample_rate, WINDOW_S, HOP_S)
-    band = (stft.frequencies > LOWEST_HZ) & (stft.frequencies < min(HIGHEST_HZ, 0.45 * sample_rate))
-    samples = (samples - samples.mean(axis=0)) / max(float(abs(samples).max()), 1e-30)
-    pieces = np.array_split(samples, len(samples) // sample_rate + 1)
-    spectra = np.concatenate([stft.push(piece)[:, band] for piece in pieces])[1:]
+    low, high = stft.frequencies.searchsorted([LOWEST_HZ, min(HIGHEST_HZ, 0.45 * sample_rate)])
+    band = slice(low, high, every)
+    signals = samples.T.copy()  # NumPy is slow along so short an axis as that of the channels
+    signals = (signals - signals.mean(axis=1, keepdims=True)) / max(signals.max(), -signals.min(), 1e-30)
+    pieces = np.array_split(signals.T, len(samples) // sample_rate + 1)
+    spectra = np.concatenate([stft.push(piece)[:, band].copy() for piece in pieces])[1:]
     spectra = spectra[: len(spectra) // SEGMENT * SEGMENT]
     each = spectra.real**2 + spectra.imag**2
     loudness = each.mean(axis=0).mean(axis=0) + 1e-20
     power = each @ (1 / (len(loudness) * loudness)) + 1e-12
     gains = (1 / power.T[:, None] @ each.swapaxes(0, 1))[:, 0] / (len(power) * loudness)  # (bins, channels)
-    spectra *= 1 / np.sqrt((abs(_smoothed(gains, 9)) + 1e-9) * loudness)
+    spectra *= 1 / np.sqrt((abs(_smoothed(gains, 9 // every | 1)) + 1e-9) * loudness)
     spectra *= (1 / np.sqrt(power))[..., None]
 
     floor = 2 * np.percentile(_smoothed(power, 5)[::3], 5, axis=0)
     # A tail is chosen by its neighbours' power. Chosen by its own, it would be a cell where the channels cancel.
-    around = np.maximum(_smoothed(_smoothed(power, 3).T, 7).T, 1e-12)
+    around = np.maximum(_smoothed(_smoothed(power, 3).T, 7 // every).T, 1e-12)
     recent, peak = power.copy(), around.copy()
     for frame in range(1, len(power)):
         recent[frame] = 0.6 * recent[frame - 1] + 0.4 * power[frame - 1]
         peak[frame] = np.maximum(around[frame], DECAY * peak[frame - 1])
     onset = np.maximum(1 - 2 * floor / power, 0) * np.maximum(1 - 1.5 * recent / power, 0)
-    tail = np.square(np.square(1 - around / peak)) * np.maximum(1 - _smoothed(floor, 7) / around, 0.05) + 1e-4
+    tail = np.square(np.square(1 - around / peak)) * np.maximum(1 - _smoothed(floor, 7 // every) / around, 0.05) + 1e-4
 
     def cut(values: np.ndarray) -> np.ndarray:
         return values.reshape(-1, SEGMENT, *values.shape[1:])
@@ -80,14 +82,13 @@ def cells_of(samples: Floats, sample_rate: int) -> Cells:
 def _smoothed(values: Floats, size: int) -> Floats:
     """Return the moving mean along the first axis. size: odd."""
     padded = values.take(np.arange(len(values) + size - 1) - size // 2, axis=0, mode="clip")
-    return np.add.reduce([padded[shift : shift + len(values)] for shift in range(size)]) / size
+    return sum((padded[shift : shift + len(values)] for shift in range(1, size)), padded[: len(values)]) / size
 
 
 def coherence_of(spectra: Complexes, weights: Floats) -> Complexes:
     """(bins, channels, channels), from spectra (..., bins, channels) and their weights (..., bins)."""
-    rows = (spectra * np.sqrt(weights, dtype=np.float32)[..., None]).reshape(-1, *spectra.shape[-2:])
-    rows = np.ascontiguousarray(rows.transpose(1, 2, 0))
-    total = (rows @ rows.conj().transpose(0, 2, 1)).astype(complex)
+    rows = (spectra * np.sqrt(weights, dtype=np.float32)[..., None]).reshape(-1, *spectra.shape[-2:]).swapaxes(0, 1)
+    total = (rows.mT @ rows.conj()).astype(complex)
     level = np.sqrt(np.einsum("bii->bi", total).real + 1e-30)
     return total / level[:, :, None] / level[:, None]
 

@@ -1,5 +1,7 @@
 """Recognises sound whose channels differ in level and not in delay: B-format, and coincident or panned stereo."""
 
+from functools import partial
+
 import numpy as np
 
 from audioloc.audio.stft import Stft
@@ -27,9 +29,10 @@ def recognise(samples: Floats, sample_rate: int) -> str | None:
     if count != 2 and count**0.5 % 1:  # higher orders begin with the first
         return ""
     stft = Stft(sample_rate, WINDOW_S, WINDOW_S / 2)
-    spectra = stft.push(samples[:, :4] / max(float(abs(samples).max()), 1e-30))
-    low, middle, high = (_whitened(spectra, stft.frequencies, band) for band in (LOW_HZ, MIDDLE_HZ, HIGH_HZ))
-    power = (abs(middle) ** 2).sum(axis=1)
+    spectra = stft.push(samples[:, :4] / max(samples.max(), -samples.min(), 1e-30))
+    band = partial(_whitened, spectra, stft.frequencies)
+    middle = band(MIDDLE_HZ)
+    power = np.vecdot(middle.mT, middle.mT).real
     total = power.sum(axis=1)
     loud = total > (max(4 * np.quantile(total, 0.1), 1e-3 * total.max()) if len(total) else 0)
     swelling = total > np.roll(total, 2)
@@ -37,18 +40,18 @@ def recognise(samples: Floats, sample_rate: int) -> str | None:
         return None
     rising, falling = loud & swelling, loud & ~swelling
     if count == 2:
-        return "xy" if _in_phase(high[falling]) > IN_PHASE_TAILS and _is_panned(_onsets(middle)) else ""
+        return "xy" if _in_phase(band(HIGH_HZ)[falling]) > IN_PHASE_TAILS and _is_panned(_onsets(middle)) else ""
 
     # Direct sound and its tail must agree: raw capsules may have the ratio for one direction, but not for all at once.
     ratios = np.array([1 / ((power[part, 0] / total[part]).mean() + 1e-9) - 1 for part in (rising, falling)]) + 1e-9
     name = min(DIPOLE_POWER, key=lambda name: abs(np.log(ratios / DIPOLE_POWER[name]).mean()))
-    tails = low[falling].reshape(-1, 4)
+    tails = band(LOW_HZ)[falling].reshape(-1, 4)
     tails = tails / (np.linalg.norm(tails, axis=0) + 1e-30)
     is_alike = (tails.T @ tails.conj()).real[np.triu_indices(4, 1)].mean() > ALIKE
     least, most = (DIPOLE_POWER[name] / EXACT, DIPOLE_POWER[name] * EXACT) if is_alike else LEEWAY[name]
     if not least < ratios.min() <= ratios.max() < most:
         return ""
-    return name if _in_phase(_onsets(high)) > (IN_PHASE_DRY if is_alike else IN_PHASE_ONSETS) else None
+    return name if _in_phase(_onsets(band(HIGH_HZ))) > (IN_PHASE_DRY if is_alike else IN_PHASE_ONSETS) else None
 
 
 def caveat(name: str) -> str:
@@ -76,8 +79,9 @@ def misreading(array: Array, samples: Floats, sample_rate: int) -> str:
 
 
 def _whitened(spectra: Complexes, frequencies: Floats, band: tuple[int, int]) -> Complexes:
-    part = spectra[:, (frequencies > band[0]) & (frequencies < band[1])]
-    return part / np.sqrt((abs(part) ** 2).sum(axis=(0, 2))[:, None] + 1e-30)
+    part = spectra[:, slice(*frequencies.searchsorted(band))]
+    power = np.square(abs(part)).sum(axis=0).sum(axis=1)
+    return part * np.repeat(1 / np.sqrt(power[:, None] + 1e-30), part.shape[2], axis=1)
 
 
 def _onsets(spectra: Complexes) -> Complexes:

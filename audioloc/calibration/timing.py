@@ -147,7 +147,7 @@ def follow_drift(array: Array, timing: Timing, samples: Floats, sample_rate: int
 def _measure(array: Array, samples: Floats, sample_rate: int, start: int) -> _Lags | None:
     if len(samples) < SHORTEST_S * sample_rate:
         return None
-    cells = cells_of(samples, sample_rate)
+    cells = cells_of(samples, sample_rate, every=2)
     sounding = np.flatnonzero(np.all(np.any(cells.spectra[:, :, 0], axis=2), axis=1))
     if len(sounding) < BLOCK:
         return None

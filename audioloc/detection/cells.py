@@ -1,31 +1,43 @@
 """Picks the time-frequency cells in which direct sound is likely."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from audioloc.detection.frames import FLOOR_RISE, Frames, follow_floor
 from audioloc.detection.images import BandEdge
-from audioloc.detection.intervals import INTERVAL_S
 from audioloc.detection.likelihood import diffuse_model
-from audioloc.detection.noise import NoiseEstimator, SteadyNoise, power_beside
+from audioloc.detection.noise import NoiseEstimator, SteadyNoise
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array
 from audioloc.geometry.sofa import Measured
 from audioloc.geometry.steering import SPEED_OF_SOUND, hears_evenly
 from audioloc.support.aliases import Complexes, Floats
-from audioloc.support.fourier import mean_rfft, next_fast_length
-from audioloc.support.kernels import compiled, kernel
+from audioloc.support.fourier import next_fast_length
+from audioloc.support.kernels import lean
+from audioloc.support.lanes import (
+    LANES,
+    TINY,
+    abs2,
+    complex_lanes,
+    lanes,
+    maximum,
+    minimum,
+    new_lanes,
+    split,
+    tiles,
+    total,
+)
 
 WINDOW_S = 0.032
 CROSSINGS = 3  # a window lasts at least this many times as long as sound takes to cross the array
 FRAMES = 8  # to an interval
-LOWEST_HZ = 300.0
-HIGHEST_HZ = 7000.0
+LOWEST_HZ, HIGHEST_HZ = 300.0, 7000.0
+PASSBAND = 0.9  # of the band that a recording or a measured response has: its filter's edge lies above
 LEAST_BINS = 3  # of a band that the user gives: the width of one tone
 ALIASING = 2.0  # bins end at this multiple of the frequency at which the closest pair starts to alias
-FLOOR_RISE = 1.01  # per frame, 3.5 dB a second: slower than speech, faster than a room's noise changes
 REPEAT = 0.5  # a bin whose power differs by less than this share from an interval ago counts for little
-SMOOTH_RATE = 0.25  # per frame, of the power whose minimum is the floor: a mean over 50 ms
 NOISE_MARGIN = 2.0  # times the floor, below which a cell has no weight
 NOISE_MEAN = 10.0  # times the floor, below which a cell has little say in the microphones' gains
 RECENT_RATE = 0.4  # per frame, of the recent power: a mean over 30 ms
@@ -49,9 +61,9 @@ class Cells:
 
 def speech_band(array: Array, sample_rate: int) -> tuple[float, float]:
     """Return the lowest and the highest frequency in which directions are sought by default."""
-    highest = min(HIGHEST_HZ, 0.45 * sample_rate)
+    highest = min(HIGHEST_HZ, PASSBAND * sample_rate / 2)
     if isinstance(array.model, Measured):
-        highest = min(highest, 0.9 * array.model.top_hz)
+        highest = min(highest, PASSBAND * array.model.top_hz)
     if hears_evenly(array):  # else levels, or the width of the band, tell a wave from its aliases
         highest = min(highest, ALIASING * SPEED_OF_SOUND / (2 * np.sort(array.distances)[:, 1].min()))
     return LOWEST_HZ, highest
@@ -61,12 +73,11 @@ class CellPicker:
     """A short STFT at the recording's own rate, with running estimates of noise and reverberation."""
 
     def __init__(self, array: Array, sample_rate: int, band_hz: tuple[float, float] | None = None) -> None:
-        window_s = max(WINDOW_S, CROSSINGS * array.distances.max() / SPEED_OF_SOUND)
-        self._size = next_fast_length(round(min(window_s, INTERVAL_S - 0.004) * sample_rate))
-        self._window = self._size * np.hanning(self._size + 2)[1:-1].astype(np.float32)
-        step = sample_rate / self._size
+        window_s = np.clip(CROSSINGS * array.distances.max() / SPEED_OF_SOUND, WINDOW_S, 3 * WINDOW_S)
+        size = next_fast_length(round(window_s * sample_rate))
+        step = sample_rate / size
         low, high = band_hz or speech_band(array, sample_rate)
-        self._band = slice(max(int(np.ceil(low / step)), 1), min(int(high / step) + 1, self._size // 2))
+        self._band = slice(max(int(np.ceil(low / step)), 1), min(int(high / step) + 1, size // 2))
         if self._band.stop - self._band.start < LEAST_BINS:
             raise InputError(
                 f"The band {low:g}:{high:g} is too narrow, or too high for a recording that ends at "
@@ -74,94 +85,96 @@ class CellPicker:
             )
         self.frequencies: Floats = np.arange(self._band.start, self._band.stop) * step
         """(bins,), hertz, evenly spaced."""
-        self._tail: Floats | None = None
-        self._noise, self._edge = NoiseEstimator(*diffuse_model(array, self.frequencies)), BandEdge(self.frequencies)
+        self._frames, self._edge = Frames(size, FRAMES), BandEdge(self.frequencies)
+        self._noise = NoiseEstimator(*diffuse_model(array, self.frequencies))
         self._loudness, self._evens = np.zeros(len(array)), hears_evenly(array)
-        self._history = np.zeros((3 + FRAMES, len(self.frequencies)))
+        self._history = np.zeros((-(-len(self.frequencies) // LANES), 3 + FRAMES, LANES), np.float32)
+        """The smoothed power, the floor and the recent power; and then the last interval's powers."""
+        self._floor = self._history[:, 1].copy()
+        """As it was when the steady noise was last estimated."""
 
     def step(self, samples: Floats) -> Cells:
         """Take the next interval, (samples, mics)."""
-        if self._tail is None:
-            # The interval's own end, not silence, comes before the start: else hum and DC would begin with an onset.
-            self._tail = samples[-self._size :].T
-        signal = np.concatenate([self._tail, samples.T], axis=1, dtype=np.float32)
-        self._tail = signal[:, -self._size :]
-        spectra = mean_rfft(_frames(signal, self._window))
+        return self.steps([samples])[0]
+
+    def steps(self, intervals: Sequence[Floats]) -> list[Cells]:
+        """As `step` for each, but quicker."""
+        picked: list[Cells] = []
+        while len(picked) < len(intervals):
+            picked += self._pick(intervals[len(picked) :][: self._noise.due])
+        return picked
+
+    def _pick(self, intervals: Sequence[Floats]) -> list[Cells]:
+        spectra, noise = self._frames.spectra(intervals)[:, self._band], self._noise.noise
+        x = split(spectra)
+        x = x.reshape(len(x), len(intervals), FRAMES, *x.shape[2:])
+        gains = np.ones((len(intervals), spectra.shape[2]), np.float32)
         if self._evens:
-            spectra = _level(spectra, self._band.start, self._loudness, self._history[2], self._noise.noise.excess)
-        else:
-            spectra = np.ascontiguousarray(spectra[..., self._band].swapaxes(1, 2))
-        noise = self._noise.step(spectra)
-        weights, contrast = _weigh(power_beside(spectra, noise.responses, noise.excess), self._history)
-        self._edge.step(spectra, weights)
-        weights[:, self._edge.bins :] = 0
-        return Cells(spectra, weights, contrast, noise)
+            _level(x, self._floor, noise.tiled_excess, self._loudness, gains)
+        weights, contrast = np.empty((2, len(intervals), FRAMES, len(x) * LANES), np.float32)
+        _weigh(noise.power_beside(x), self._history, weights, contrast)
+        if self._noise.learn(x):
+            self._floor = self._history[:, 1].copy()
+        spectra = spectra.reshape(len(intervals), FRAMES, *spectra.shape[1:]) * gains[:, None, None]
+        bins = slice(len(self.frequencies))
+        picked = [Cells(own, weights[n, :, bins], contrast[n, :, bins], noise) for n, own in enumerate(spectra)]
+        for cells in picked:
+            self._edge.step(cells.spectra, cells.weights)
+            cells.weights[:, self._edge.bins :] = 0
+        return picked
 
 
-@kernel
-def _frames(signal: Floats, window: Floats) -> Floats:
-    """Cut (mics, samples) into (FRAMES, mics, window), evenly spaced, the last one ending with the signal."""
-    size, mics = len(window), len(signal)
-    frames = np.empty((FRAMES, mics, size), np.float32)
-    for t in range(FRAMES):
-        start = (t + 1) * (signal.shape[1] - size) // FRAMES
-        for m in range(mics):
-            row = signal[m, start : start + size]
-            for i in range(size):
-                frames[t, m, i] = row[i] * window[i]
-    return frames
+@lean
+def _level(spectra: Floats, floor: Floats, excess: Floats, loudness: Floats, gains: Floats) -> None:
+    """Bring the microphones to one level, in place, and fill in the `gains` that did it, (intervals, mics).
 
-
-@kernel
-def _level(full: Complexes, first: int, loudness: Floats, floor: Floats, excess: Floats) -> Complexes:
-    """Return the band of (frames, mics, all bins) as (frames, bins, mics), with the microphones at one level.
-
-    A compact array's microphones hear the same level, except from noise beside it. `loudness` changes in place.
+    A compact array's microphones hear the same level, except from noise beside it. `loudness` moves on.
     """
-    frames, mics, bins = full.shape[0], full.shape[1], len(floor)
-    power, total = np.empty((mics, bins)), np.empty(bins)
-    for m in range(mics):
-        loudness[m] *= GAIN_MEMORY
-    for t in range(frames):
-        for f in range(bins):
-            total[f] = NOISE_MEAN * floor[f] + 1e-300
+    x, (intervals, mics) = complex_lanes(spectra), gains.shape
+    heard = new_lanes((mics,))
+    for n in range(intervals):
         for m in range(mics):
-            for f in range(bins):
-                power[m, f] = np.float64(full[t, m, first + f].real) ** 2 + np.float64(full[t, m, first + f].imag) ** 2
-                total[f] += power[m, f]
+            heard[m] = 0
+        for tile in range(len(x)):
+            for t in range(FRAMES):
+                power = NOISE_MEAN * lanes(floor)[tile] + TINY
+                for m in range(mics):
+                    power += abs2(x[tile, n, t, m])
+                weight = 1 / (power * (1 + tiles(excess)[tile]))
+                for m in range(mics):
+                    heard[m] += weight * abs2(x[tile, n, t, m])
+        mean = 0.0
         for m in range(mics):
-            for f in range(bins):
-                loudness[m] += power[m, f] / (total[f] * (1 + excess[f]))
-    spectra = np.empty((frames, bins, mics), np.complex64)
-    for m in range(mics):
-        gain = np.sqrt((sum(loudness) / mics + EVEN_CELLS) / (loudness[m] + EVEN_CELLS))
-        for t in range(frames):
-            for f in range(bins):
-                spectra[t, f, m] = full[t, m, first + f] * gain
-    return spectra
+            loudness[m] = GAIN_MEMORY * loudness[m] + total(heard[m])
+            mean += loudness[m] / mics
+        for m in range(mics):
+            gains[n, m] = np.sqrt((mean + EVEN_CELLS) / (loudness[m] + EVEN_CELLS))
+            for tile in range(len(x)):
+                for t in range(FRAMES):
+                    x[tile, n, t, m] *= gains[n, m]
 
 
-@compiled(nogil=True)
-def _weigh(power: Floats, history: Floats) -> tuple[Floats, Floats]:
-    """Return the weights and the contrast of (frames, bins), and update the running estimates in place."""
-    frames, bins = power.shape
-    recent, smooth, floor, earlier = history[0], history[1], history[2], history[3:]
-    weights, contrast = np.zeros((frames, bins), np.float32), np.zeros((frames, bins), np.float32)
-    for f in range(bins):
-        # An interval is a whole number of mains cycles, at 50 and at 60 Hz: so hum's buzz repeats, and speech does not.
-        change = total = 0.0
-        for t in range(frames):
-            change += abs(power[t, f] - earlier[t, f])
-            total += power[t, f]
-            earlier[t, f] = power[t, f]
-        novelty = min(change / (total + 1e-300) / REPEAT, 1) ** 4
-        if floor[f] < 1e-200:  # the start, or the end of digital silence
-            recent[f] = smooth[f] = floor[f] = total / frames
-        for t in range(frames):
-            p = power[t, f] + 1e-300
-            weights[t, f] = novelty * max(1 - NOISE_MARGIN * floor[f] / p, 0) * max(1 - DECAY * recent[f] / p, 0)
-            contrast[t, f] = min(p / (floor[f] + 1e-300), 1e12)
-            recent[f] += RECENT_RATE * (p - recent[f])
-            smooth[f] += SMOOTH_RATE * (p - smooth[f])
-            floor[f] = min(floor[f] * FLOOR_RISE, smooth[f]) if power[t, f] > 0 else floor[f]
-    return weights, contrast
+@lean
+def _weigh(powers: Floats, history: Floats, weights: Floats, contrast: Floats) -> None:
+    """Fill in the weights and the contrast of (intervals, FRAMES, bins), and move the `history` on."""
+    rise = FLOOR_RISE ** (1 / FRAMES)
+    for tile in range(len(history)):
+        levels, earlier = lanes(history)[tile], lanes(history)[tile, 3:]
+        for n in range(len(powers)):
+            # An interval is a whole number of mains cycles at 50 and at 60 Hz: hum's buzz repeats, and speech does not.
+            change = whole = 0
+            for t in range(FRAMES):
+                power = tiles(powers)[n, t, tile]
+                change += maximum(power - earlier[t], earlier[t] - power)
+                whole += power
+                earlier[t] = power
+            novelty = abs2(abs2(minimum(change / (REPEAT * whole + TINY), 1)))
+            if not total(levels[1]):  # the first sound
+                levels[0] = levels[1] = levels[2] = whole * (1 / FRAMES)
+            for t in range(FRAMES):
+                floor, recent, power = levels[1], levels[2], earlier[t] + TINY
+                above = maximum(power - NOISE_MARGIN * floor, 0) / power * (maximum(power - DECAY * recent, 0) / power)
+                tiles(weights)[n, t, tile] = novelty * above
+                tiles(contrast)[n, t, tile] = minimum(power / (floor + TINY), 1e12)
+                levels[2] += RECENT_RATE * (power - recent)
+                follow_floor(earlier[t], rise, levels)

@@ -10,12 +10,33 @@ import numpy as np
 from audioloc.geometry.array import Array
 from audioloc.geometry.steering import diffuse_field
 from audioloc.support.aliases import Complexes, Floats, Ints
-from audioloc.support.kernels import kernel, part
+from audioloc.support.hermitian import inner, multiply
+from audioloc.support.kernels import lean, part
+from audioloc.support.lanes import (
+    LANES,
+    TINY,
+    Lanes,
+    abs2,
+    complex_lanes,
+    conj,
+    lanes,
+    maximum,
+    minimum,
+    new_complex_lanes,
+    new_floats,
+    new_lanes,
+    pair,
+    rint,
+    sqrt,
+    tiles,
+    total,
+)
 
 FIT = 0.92  # under 1, so that a wave that is a little off its steering vector still fits
-STEPS = 2
-ONE = np.float32(1)
 MISMATCH = 0.03  # white noise added to the diffuse field, so that whitening does not magnify the array's own errors
+STEPS = 3  # of Gauss-Newton, in a climb
+DAMPING = 0.003  # of the total curvature, added along each axis: along some the array measures nothing
+FARTHEST = 1.05  # slowness: a real array may sound a little larger than it is
 
 
 def diffuse_model(array: Array, frequencies: Floats) -> tuple[Complexes | Floats, Complexes | Floats]:
@@ -24,223 +45,205 @@ def diffuse_model(array: Array, frequencies: Floats) -> tuple[Complexes | Floats
     return coherence, np.linalg.inv(coherence + MISMATCH * np.eye(len(array)))
 
 
-def packed(inverse: Complexes | Floats) -> Floats:
-    """Turn (bins, mics, mics) into the kernels' (mics, mics, re and im, bins)."""
-    return np.ascontiguousarray(np.stack([inverse.real, inverse.imag]).transpose(2, 3, 0, 1), np.float32)
+@part
+def likelihood_ratio(cosine: Lanes) -> Lanes:
+    """Return it without its scale."""
+    miss = maximum(1 - FIT * cosine, 1 - FIT)
+    return 1 / (miss * miss * miss)
 
 
-@kernel
-def whiten(cells: Complexes, bins: Ints, inverse: Floats) -> Complexes:
-    """Return G^-1 x / sqrt(x' G^-1 x), (cells, mics). inverse: G^-1, packed."""
-    count, mics = cells.shape
-    out = np.empty((count, mics), np.complex64)
-    y = np.empty(mics, np.complex128)
-    for n in range(count):
-        norm = 1e-300
-        for i in range(mics):
-            total = 0j
-            for j in range(mics):
-                total += complex(np.float64(inverse[i, j, 0, bins[n]]), inverse[i, j, 1, bins[n]]) * cells[n, j]
-            y[i] = total
-            norm += total.real * cells[n, i].real + total.imag * cells[n, i].imag
-        for i in range(mics):
-            out[n, i] = y[i] * (1 / np.sqrt(norm))
-    return out
+class Whitened:
+    """Some cells, (cells, mics), in tiles of LANES. inverse: G^-1, (bins, mics, mics), packed. scale: (bins,).
 
-
-@kernel
-def grid_ratios(cells: Complexes, bins: Ints, weights: Floats, table: Floats, fits: Floats, scale: Floats) -> Floats:
-    """Return the weighted ratios, (cells, grid).
-
-    table: a, as (bins, mics, re and im, grid). fits: FIT / (a' G^-1 a), (bins, grid).
+    A `model` is the likelihood ratio in each cell of the mixture that a new wave is to join with its `share`.
     """
-    count, mics = cells.shape
-    size = table.shape[3]
-    ratios = np.empty((count, size), np.float32)
-    re, im = np.empty(size, np.float32), np.empty(size, np.float32)
-    for n in range(count):
-        f = bins[n]
-        for d in range(size):
-            re[d] = im[d] = 0
-        for m in range(mics):
-            x, y, cos, sin = cells[n, m].real, cells[n, m].imag, table[f, m, 0], table[f, m, 1]
-            for d in range(size):
-                re[d] += cos[d] * x + sin[d] * y
-                im[d] += cos[d] * y - sin[d] * x
-        base, top, row, b = ONE - weights[n], weights[n] * scale[f], ratios[n], fits[f]
-        for d in range(size):
-            miss = max(ONE - b[d] * (re[d] * re[d] + im[d] * im[d]), np.float32(1 - FIT))
-            row[d] = base + top / (miss * miss * miss)
-    return ratios
+
+    def __init__(self, cells: Complexes, bins: Ints, weights: Floats, inverse: Floats, scale: Floats) -> None:
+        self.bins, count, mics = bins, -(-len(cells) // LANES), cells.shape[1]
+        self._y = np.empty((count, mics, 2, LANES), np.float32)
+        """G^-1 x / sqrt(x' G^-1 x)."""
+        self._inverses = np.empty((count, mics, mics, LANES), np.float32)
+        self._terms = np.zeros((2, count * LANES), np.float32)
+        """1 - w, and w times the scale. Both are 0 where the last tile is filled up."""
+        self._model = np.ones(count * LANES, np.float32)
+        _whiten(cells, bins, weights, inverse, scale, self._y, self._inverses, self._terms)
+
+    def ratios(self, table: Floats, fits: Floats) -> Floats:
+        """Return the weighted ratios on a grid, (cells, points).
+
+        table: a, as (bins, tiles of points, mics, 2, LANES). fits: 1 / (a' G^-1 a), (bins, points).
+        """
+        out = np.empty((len(self.bins), fits.shape[1]), np.float32)
+        _grid_ratios(self._y, self.bins, self._terms, table, fits, out)
+        return out
+
+    def slopes(self, responses: Floats, model: Floats, share: float) -> tuple[Floats, float, Floats, Floats]:
+        """Return a wave's ratios and its next share by EM, and the gradient and Gauss-Newton curvature of the fit.
+
+        responses: (tiles, 1 + axes, mics, 2, LANES), each cell's a and its derivatives in the slowness.
+        """
+        self._model[: len(model)], ratio, system = model, np.empty_like(self._model), np.zeros((3, 4))
+        owned = _slopes(self._y, self._inverses, self._terms, responses, self._model, share, ratio, system)
+        return ratio[: len(model)], owned / len(model), system[:, 3], system[:, :3]
+
+    def climb(
+        self, wavenumbers: Floats, positions: Floats, slowness: Floats, model: Floats, share: float
+    ) -> tuple[Floats, float, Floats]:
+        """Move a plane wave uphill. Return its slowness, the total curvature there, and its ratios.
+
+        wavenumbers: (bins,). positions: (mics, axes), of bare microphones, along the axes that they span.
+        """
+        self._model[: len(model)], ratio, slowness = model, np.empty_like(self._model), slowness.copy()
+        responses = np.empty((len(self._y), 1 + positions.shape[1], *self._y.shape[1:]), np.float32)
+        cells = self._y, self._inverses, self._terms, self.bins
+        stiffness = _climb(*cells, wavenumbers, positions, self._model, share, slowness, responses, ratio)
+        return slowness, stiffness, ratio[: len(model)]
 
 
-@kernel
-def grid_gains(ratios: Floats, model: Floats, share: float) -> Floats:
-    """Return what each direction would add to the log-likelihood with `share` of the mixture `model`, (cells,)."""
-    count, size = ratios.shape
-    gains, product = np.zeros(size), np.ones(size)
-    rest = np.float32(1 - share)
-    for n in range(count):
-        added, row = np.float32(share / model[n]), ratios[n]
-        for d in range(size):
-            product[d] *= rest + added * row[d]
-        if n % 64 == 63 or n == count - 1:  # logarithms are dear: multiply as many cells as cannot overflow
-            for d in range(size):
-                gains[d] += np.log(product[d])
-                product[d] = 1
-    return gains
-
-
-@kernel
-def fit_share(ratio: Floats, model: Floats) -> tuple[float, float]:
-    """Return the best share for a new member of the mixture, by EM, and the gain in log-likelihood."""
-    share = 0.2
-    for _ in range(6):
-        total = 0.0
-        for n in range(len(model)):
-            total += share * ratio[n] / ((1 - share) * model[n] + share * ratio[n])
-        share = total / len(model)
-    gain = 0.0
-    for n in range(len(model)):
-        gain += np.log(1 - share + share * ratio[n] / model[n])
-    return share, gain
-
-
-@part
-def local_fit(
-    cells: Complexes, bins: Ints, inverse: Floats, wavenumbers: Floats, positions: Floats, slowness: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return c (cells,), its gradient in the slowness (cells, 3), and its Gauss-Newton curvature (3, 3, bins)."""
-    count, mics = cells.shape
-    size = len(wavenumbers)
-    a = np.empty((mics, 2, size), np.float32)
-    for m in range(mics):
-        lead = positions[m, 0] * slowness[0] + positions[m, 1] * slowness[1] + positions[m, 2] * slowness[2]
-        phasor, turn = np.exp(1j * wavenumbers[0] * lead), np.exp(1j * (wavenumbers[1] - wavenumbers[0]) * lead)
-        for f in range(size):
-            a[m, 0, f], a[m, 1, f] = phasor.real, phasor.imag
-            phasor *= turn
-    # With D_i = diag(positions[:, i]): norm = a' G^-1 a, first[i] = a' D_i G^-1 a, second[i, j] = a' D_i G^-1 D_j a.
-    norm = np.zeros(size, np.float32)
-    first, second = np.zeros((3, 2, size), np.float32), np.zeros((3, 3, size), np.float32)
-    re, im = np.empty(size, np.float32), np.empty(size, np.float32)
-    cos, sin = np.empty(size, np.float32), np.empty(size, np.float32)
-    sums = np.empty((5, size), np.float32)
-    for m in range(mics):
-        sums[:] = 0
-        for k in range(mics):
-            x, y, z = np.float32(positions[k, 0]), np.float32(positions[k, 1]), np.float32(positions[k, 2])
-            for f in range(size):
-                cos[f] = a[m, 0, f] * a[k, 0, f] + a[m, 1, f] * a[k, 1, f]
-                sin[f] = a[m, 0, f] * a[k, 1, f] - a[m, 1, f] * a[k, 0, f]
-            for f in range(size):
-                re[f] = inverse[m, k, 0, f] * cos[f] - inverse[m, k, 1, f] * sin[f]
-                im[f] = inverse[m, k, 0, f] * sin[f] + inverse[m, k, 1, f] * cos[f]
-            for f in range(size):
-                sums[0, f] += x * re[f]
-                sums[1, f] += y * re[f]
-                sums[2, f] += z * re[f]
-                sums[3, f] += re[f]
-                sums[4, f] += im[f]
-        for f in range(size):
-            norm[f] += sums[3, f]
-        for i in range(3):
-            x = np.float32(positions[m, i])
-            for f in range(size):
-                first[i, 0, f] += x * sums[3, f]
-                first[i, 1, f] += x * sums[4, f]
-            for j in range(3):
-                for f in range(size):
-                    second[i, j, f] += x * sums[j, f]
-    for i in range(3):
-        for j in range(3):
-            for f in range(size):
-                overlap = first[i, 0, f] * first[j, 0, f] + first[i, 1, f] * first[j, 1, f]
-                second[i, j, f] = 2 * wavenumbers[f] ** 2 * (second[i, j, f] - overlap / norm[f]) / norm[f]
-    cosine, slope = np.empty(count), np.empty((count, 3))
-    for n in range(count):
-        f = bins[n]
-        beam = bx = by = bz = 0j
-        for m in range(mics):
-            term = complex(a[m, 0, f], -a[m, 1, f]) * cells[n, m]
-            beam += term
-            bx, by, bz = bx + positions[m, 0] * term, by + positions[m, 1] * term, bz + positions[m, 2] * term
-        cosine[n] = min((beam.real**2 + beam.imag**2) / norm[f], 1.0)
-        for i, moment in enumerate((bx, by, bz)):
-            slope[n, i] = 2 * wavenumbers[f] * ((beam.conjugate() * moment).imag - cosine[n] * first[i, 1, f]) / norm[f]
-    return cosine, slope, second
-
-
-@part
-def slopes(
-    cosine: Floats,
-    slope: Floats,
-    second: Floats,
-    bins: Ints,
-    weights: Floats,
-    scale: Floats,
-    model: Floats,
-    share: float,
-) -> tuple[Floats, float, Floats, Floats]:
-    """From a `local_fit`, return a new member's ratios and next share, and the gradient and curvature of the fit."""
-    ratio, curvature = np.empty(len(model), np.float32), np.zeros((3, 3))
-    gradient, total = np.zeros(3), 0.0
-    for n in range(len(model)):
-        f = bins[n]
-        miss = 1 - FIT * cosine[n]
-        direct = weights[n] * scale[f] / (miss * miss * miss)
-        ratio[n] = 1 - weights[n] + direct
-        mixture = (1 - share) * model[n] + share * ratio[n]
-        total += share * ratio[n] / mixture
-        pull = share * direct / mixture * 3 * FIT / miss
-        for i in range(3):
-            gradient[i] += pull * slope[n, i]
-            for j in range(3):
-                curvature[i, j] += pull * cosine[n] * second[i, j, f]
-    return ratio, total / len(model), gradient, curvature
-
-
-@kernel
-def climb(
+@lean
+def _whiten(
     cells: Complexes,
     bins: Ints,
     weights: Floats,
     inverse: Floats,
-    wavenumbers: Floats,
-    positions: Floats,
     scale: Floats,
-    slowness: Floats,
+    y: Floats,
+    inverses: Floats,
+    terms: Floats,
+) -> None:
+    count, mics = cells.shape
+    whitened = new_complex_lanes((mics,))
+    for n in range(count):
+        terms[0, n], terms[1, n] = 1 - weights[n], weights[n] * scale[bins[n]]
+    for tile in range(len(y)):
+        for lane in range(LANES):
+            n = tile * LANES + lane if tile * LANES + lane < count else 0
+            for i in range(mics):
+                y[tile, i, 0, lane], y[tile, i, 1, lane] = cells[n, i].real, cells[n, i].imag
+                for j in range(mics):
+                    inverses[tile, i, j, lane] = inverse[bins[n], i, j]
+        x = complex_lanes(y)[tile]
+        multiply(lanes(inverses)[tile], x, whitened)
+        gain = 1 / sqrt(maximum(inner(x, whitened).real, TINY))
+        for i in range(mics):
+            x[i] = gain * whitened[i]
+
+
+@lean
+def _grid_ratios(y: Floats, bins: Ints, terms: Floats, table: Floats, fits: Floats, out: Floats) -> None:
+    cell = new_complex_lanes((y.shape[1],))
+    for n in range(len(bins)):
+        for m in range(len(cell)):
+            cell[m] = complex(y[n // LANES, m, 0, n % LANES], y[n // LANES, m, 1, n % LANES])
+        for tile in range(table.shape[1]):
+            cosine = tiles(fits)[bins[n], tile] * abs2(inner(complex_lanes(table)[bins[n], tile], cell))
+            tiles(out)[n, tile] = terms[0, n] + terms[1, n] * likelihood_ratio(cosine)
+
+
+@lean
+def _slopes(
+    y: Floats,
+    inverses: Floats,
+    terms: Floats,
+    responses: Floats,
     model: Floats,
     share: float,
-) -> tuple[Floats, float, Floats]:
-    """Move a new member of the mixture uphill by EM. Return its slowness, the total curvature there, and its ratios."""
-    slowness = slowness.copy()
-    solid = False
-    for place in positions:
-        solid |= place[2] != 0
+    ratio: Floats,
+    system: Floats,
+) -> float:
+    """Fill in `ratio`, and `system` with the curvature beside the gradient. Return the cells that the wave owns."""
+    size, mics = responses.shape[1:3]
+    whitened, overlaps = new_complex_lanes((size, mics)), new_complex_lanes((size,))
+    sums, owned = new_lanes((size, size)), 0
+    for i in range(size):
+        for j in range(size):
+            sums[i, j] = 0
+    for tile in range(len(y)):
+        d, cell = complex_lanes(responses)[tile], complex_lanes(y)[tile]
+        for i in range(size):
+            multiply(lanes(inverses)[tile], d[i], whitened[i])
+            overlaps[i] = inner(d[i], whitened[0])
+        beam, fit = inner(d[0], cell), 1 / (overlaps[0].real + 1e-20)
+        cosine = minimum(fit * abs2(beam), 1)
+        direct = tiles(terms)[1, tile] * likelihood_ratio(cosine)
+        tiles(ratio)[tile] = own = tiles(terms)[0, tile] + direct
+        posterior = share / ((1 - share) * tiles(model)[tile] + share * own)
+        owned += posterior * own
+        pull = posterior * direct * 3 * FIT / (1 - FIT * cosine) * 2 * fit
+        for i in range(1, size):
+            sums[i, 0] += pull * ((conj(beam) * inner(d[i], cell)).real - cosine * overlaps[i].real)
+            for j in range(1, size):
+                sums[i, j] += pull * cosine * (inner(d[i], whitened[j]) - overlaps[i] * conj(overlaps[j]) * fit).real
+    for i in range(1, size):
+        for j in range(size):
+            system[i - 1, j - 1] = total(sums[i, j])
+    return total(owned)
+
+
+@part
+def _phasor(phase: Lanes) -> Lanes:
+    """Return exp(i phase), as the square of a Taylor series of half the angle."""
+    half, z = phase / 2 - np.pi * rint(phase / (2 * np.pi)), 1
+    for order in range(12, 0, -1):
+        z = 1 + pair(0 - z.imag * half, z.real * half) * (1 / order)
+    return z * z
+
+
+@lean
+def _climb(
+    y: Floats,
+    inverses: Floats,
+    terms: Floats,
+    bins: Ints,
+    wavenumbers: Floats,
+    positions: Floats,
+    model: Floats,
+    share: float,
+    slowness: Floats,
+    responses: Floats,
+    ratio: Floats,
+) -> float:
+    """Move `slowness`, and fill in `ratio`."""
+    (mics, axes), system, d = positions.shape, new_floats((3, 4)), complex_lanes(responses)
+    k = new_lanes((len(y),))
+    for tile in range(len(y)):
+        for lane in range(LANES):
+            ratio[lane] = wavenumbers[bins[tile * LANES + lane if tile * LANES + lane < len(bins) else 0]]
+        k[tile] = tiles(ratio)[0]
     for step in range(STEPS + 1):
-        cosine, slope, second = local_fit(cells, bins, inverse, wavenumbers, positions, slowness)
-        ratio, share, gradient, curvature = slopes(cosine, slope, second, bins, weights, scale, model, share)
-        stiffness = curvature[0, 0] + curvature[1, 1] + curvature[2, 2] + 1e-9
-        if step == STEPS:
-            break
-        # A solid array's slowness stays on the sphere; the others' may lie anywhere inside it.
-        held = 10.0 * solid
-        system = np.empty((3, 4))
-        for i in range(3):
-            for j in range(3):
-                system[i, j] = curvature[i, j] + stiffness * (0.01 * (i == j) + held * slowness[i] * slowness[j])
-            system[i, 3] = (1.4 if step < STEPS - 1 else 1.0) * gradient[i]  # EM's steps fall short, so stride at first
-        for i in range(3):
-            for j in range(3):
-                factor = (j != i) * system[j, i] / system[i, i]
-                for k in range(4):
-                    system[j, k] -= factor * system[i, k]
-        length = 0.0
-        for i in range(3):
-            slowness[i] += system[i, 3] / system[i, i]
-            length += slowness[i] ** 2
-        if solid or length > 1.1:
-            for i in range(3):
-                slowness[i] *= np.sqrt((1.0 if solid else 1.1) / length)
-    return slowness, stiffness, ratio
+        for m in range(mics):
+            lead = 0.0
+            for i in range(axes):
+                lead += positions[m, i] * slowness[i]
+            for tile in range(len(y)):
+                d[tile, 0, m] = a = _phasor(k[tile] * lead)
+                for i in range(axes):
+                    d[tile, 1 + i, m] = pair(0 - a.imag, a.real) * (k[tile] * positions[m, i])
+        share = _slopes(y, inverses, terms, responses, model, share, ratio, system) / len(bins)
+        stiffness = 1e-9
+        for i in range(axes):
+            stiffness += system[i, i]
+        if step < STEPS:
+            _advance(system, stiffness, slowness[:axes])
+    return stiffness
+
+
+@part
+def _advance(system: Floats, stiffness: float, slowness: Floats) -> None:
+    """Take a Newton step, by Gauss-Jordan. A solid array's slowness stays on the sphere, and the others' inside it."""
+    axes, length = len(slowness), 0.0
+    for i in range(axes):
+        for j in range(axes):
+            system[i, j] += stiffness * (DAMPING * (i == j) + (axes == 3) * slowness[i] * slowness[j] / DAMPING)
+    for i in range(axes):
+        for j in range(axes):
+            factor = (j != i) * system[j, i] / system[i, i]
+            system[j, 3] -= factor * system[i, 3]
+            for k in range(axes):
+                system[j, k] -= factor * system[i, k]
+    for i in range(axes):
+        slowness[i] += system[i, 3] / system[i, i]
+        length += slowness[i] * slowness[i]
+    if axes == 3 or length > FARTHEST * FARTHEST:
+        for i in range(axes):
+            slowness[i] *= (1.0 if axes == 3 else FARTHEST) / np.sqrt(length)

@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from audioloc.detection import likelihood
 from audioloc.detection.waves import Trial
 from audioloc.support.aliases import Bools, Floats
+from audioloc.support.kernels import lean
 
 MOST_AT_ONCE = 6  # waves in an interval
 TRIAL_SHARE = 0.1  # of the mixture, at which each point is first tried
-LEAST_SHARE = 0.02  # of the mixture, from which a climb starts
+SHARE_STEPS = 7  # of EM
 LEAST_GAIN = 3.0  # nats, for a wave to join the mixture
 SAME_PEAK = 0.1  # slowness around a wave in which no other is sought
 LOBE_SHARE = 0.4  # of a peak's gain, that its grating lobe has on the grid: a sharp one falls between the points
@@ -52,7 +52,7 @@ def fit_mixture(trial: Trial, electrical: Bools, known: list[Floats]) -> tuple[l
     mixture = np.ones(len(electrical), np.float32)
     if electrical.any():
         common = np.where(electrical, trial.ratios[:, -1], mixture)
-        share, _ = likelihood.fit_share(common, mixture)
+        share, _ = fit_share(common, mixture)
         mixture = (1 - share) * mixture + share * common
     merit = partial(_merit, known=known)
     waves: list[Wave] = []
@@ -83,13 +83,38 @@ def fit_mixture(trial: Trial, electrical: Bools, known: list[Floats]) -> tuple[l
 
 
 def _gains(trial: Trial, mixture: Floats) -> Floats:
-    return likelihood.grid_gains(trial.ratios, mixture, TRIAL_SHARE)[:-1]
+    """Return what each point would add to the log-likelihood, with TRIAL_SHARE of the mixture."""
+    # Logarithms are dear, so they are taken of products of as many cells as cannot overflow.
+    products = np.ones((len(mixture) // 64 + 1, trial.ratios.shape[1]))
+    _multiply_up(trial.ratios, mixture, products)
+    return np.log(products).sum(axis=0)[: len(trial.points)]
+
+
+@lean
+def _multiply_up(ratios: Floats, mixture: Floats, products: Floats) -> None:
+    for n in range(len(mixture)):
+        added, row, product = np.float32(TRIAL_SHARE / mixture[n]), ratios[n], products[n % len(products)]
+        for point in range(len(row)):
+            product[point] *= np.float32(1 - TRIAL_SHARE) + added * row[point]
+
+
+@lean
+def fit_share(ratio: Floats, mixture: Floats) -> tuple[float, float]:
+    """Return the best share for a new member of the mixture, by EM, and the gain in log-likelihood."""
+    share, gain = TRIAL_SHARE, 0.0
+    for _ in range(SHARE_STEPS):
+        owned = 0.0
+        for n in range(len(mixture)):
+            owned += share * ratio[n] / ((1 - share) * mixture[n] + share * ratio[n])
+        share = owned / len(mixture)
+    for n in range(len(mixture)):
+        gain += np.log(1 - share + share * ratio[n] / mixture[n])
+    return share, gain
 
 
 def _climbed(trial: Trial, start: Floats, mixture: Floats) -> Wave:
-    share, _ = likelihood.fit_share(trial.ratios[:, _squared_gaps(trial.points, start).argmin()].copy(), mixture)
-    slowness, curvature, ratio = trial.climb(start, mixture, max(share, LEAST_SHARE))
-    share, gain = likelihood.fit_share(ratio, mixture)
+    slowness, curvature, ratio = trial.climb(start, mixture, TRIAL_SHARE)
+    share, gain = fit_share(ratio, mixture)
     return Wave(slowness, curvature, gain, share, ratio)
 
 

@@ -9,14 +9,12 @@ import numpy as np
 from audioloc.identity.rows import Rows, nearest
 from audioloc.identity.score import Group
 from audioloc.support.aliases import Floats
-from audioloc.support.kernels import compiled
-from audioloc.tracking.motion import RESOLUTION, miss_squared
+from audioloc.tracking.motion import RESOLUTION, STEEP, distances
 
 LEAST_CREDIT = 40.0  # nats that noise never adds up to in one place
 REACH = 5  # intervals by which an echo may be apart from its source's detections
 LIKELY_ECHO = 0.25  # the share of its source's credit that an echo can earn where echoes gather
 STRAY_ECHO = 0.02  # and anywhere else
-BLEND = 0.27, 0.55  # slowness from a source within which blends lie: on any side, and towards zero slowness
 BACKGROUND = 10 ** (-25 / 10)  # steady noise this far under the loudest source is the room's own
 
 
@@ -33,11 +31,11 @@ def echo_bound(rows: Rows, source: Rows, rank: int) -> float:
     during = abs(times[beside] - others) <= REACH
     if not during.any():
         return 0.0
-    places, source = rows["slowness"][beside[during]], source[during]
-    return float(echo_shares(places, np.ascontiguousarray(source["slowness"]), rank) @ source["credit"])
+    return float(
+        echo_shares(rows["slowness"][beside[during]], source["slowness"][during], rank) @ source["credit"][during]
+    )
 
 
-@compiled()
 def echo_shares(places: Floats, sources: Floats, rank: int) -> Floats:
     """Return the share of a source's credit that its echo could earn at a place, for slowness vectors (count, 3).
 
@@ -45,15 +43,11 @@ def echo_shares(places: Floats, sources: Floats, rank: int) -> Floats:
     either. So echoes gather beside their source, towards a line's broadside, and high above a flat array. A solid
     array resolves those of floor and ceiling, which keep their source's azimuth.
     """
-    shares = np.empty(len(places))
-    for n in range(len(places)):
-        (x, y, _), (u, v, _) = places[n], sources[n]
-        gap = np.sqrt(max(miss_squared(sources[n], places[n], rank), 0))
-        length, shorter = np.hypot(x, y), np.hypot(u, v) - np.hypot(x, y)
-        if rank == 3:
-            likely = abs(np.arctan2(x * v - y * u, x * u + y * v)) < RESOLUTION
-        else:
-            likely = shorter > (rank - 1) * RESOLUTION and (gap < BLEND[1] or (rank == 2 and length < BLEND[1]))
-        share = LIKELY_ECHO if likely or gap < BLEND[0] else STRAY_ECHO
-        shares[n] = 1 if gap < RESOLUTION else share  # a real array bends one wave into two as far apart as this
-    return shares
+    gaps, (x, y, _), (u, v, _) = distances(sources, places, rank), places.T, sources.T
+    if rank == 3:
+        likely = abs(np.arctan2(x * v - y * u, x * u + y * v)) < RESOLUTION
+    else:
+        length = np.hypot(x, y)
+        likely = (np.hypot(u, v) - length > (rank - 1) * RESOLUTION) & ((gaps < STEEP) | (rank == 2) & (length < STEEP))
+    shares = np.where(likely | (gaps < 2 * RESOLUTION), LIKELY_ECHO, STRAY_ECHO)
+    return np.where(gaps < RESOLUTION, 1, shares)  # a real array bends one wave into two as far apart as this

@@ -7,6 +7,7 @@ import numpy as np
 from audioloc.identity.beams import BIN_HZ, BINS, FRAMES
 from audioloc.support.aliases import Floats
 from audioloc.support.fourier import cosine_basis
+from audioloc.support.lanes import TINY
 
 LOW_BINS = 240  # to 3.75 kHz, which every recording holds; only the timbre goes higher
 PITCHES_HZ = 65 * 2 ** (np.arange(190) / 48)  # to 1 kHz, as of a dog or a baby
@@ -69,8 +70,8 @@ class Trend:
 
 def describe(own: Floats, whole: Floats) -> Features:
     """Take the fields of `Heard`, for at least one source. The sources may be of different intervals."""
-    power = own.sum(axis=2) + 1e-300
-    spectra = (own * (1 / power.mean(axis=1))[:, None, None]).astype(np.float32) + 1e-9
+    power = own.sum(axis=2) + TINY
+    spectra = own * (1 / power.mean(axis=1))[:, None, None] + 1e-9
     level = np.log(spectra.sum(axis=2))
     loud = np.exp(level / 2)
     loud /= loud.sum(axis=1, keepdims=True)
@@ -87,7 +88,7 @@ def describe(own: Floats, whole: Floats) -> Features:
     shape = _times(np.log(_times(spectra, _LOW_MEL)), _SHAPES)
     mean_shape = (loud[:, None] @ shape)[:, 0]
     low_share = spectra[..., :LOW_BINS].sum(axis=(1, 2)) / spectra.sum(axis=(1, 2))
-    purity = power / (whole + 1e-300)
+    purity = power / (whole + TINY)
     manner = [
         voiced.sum(axis=1),
         voicing.max(axis=1),

@@ -16,7 +16,6 @@ from audioloc.tracking.motion import RESOLUTION, SEAT, distances
 from audioloc.tracking.smoothing import Path, smooth
 from audioloc.tracking.tracklets import COASTING, PAUSE
 
-BATCH = 25  # intervals that are described together; more would not stay in the processor's cache
 CENTRE = 0.4  # of an interval: the mean time of its STFT frames
 ECHO_SHARE = 0.015  # of a source's usual gain, which its echo reaches
 
@@ -28,16 +27,14 @@ class Hindsight:
         self._array, self._observer, self._history = array, Observer(array, sample_rate), History()
         self._rows = bytearray()
 
-    def add(self, samples: Floats, sightings: list[Sighting]) -> None:
-        """Take the next interval, (samples, mics), and what the tracker saw in it."""
-        self._observer.listen(samples, sightings)
-        if self._observer.intervals % BATCH == 0:
-            self._rows += self._observer.take().tobytes()
-        self._history.add([seen for seen in sightings if seen.confirmed and not seen.evidence])
+    def add(self, intervals: list[Floats], sightings: list[list[Sighting]]) -> None:
+        """Take the next intervals, each (samples, mics), and what the tracker saw in each."""
+        self._rows += self._observer.observe(intervals, sightings).tobytes()
+        for some in sightings:
+            self._history.add([seen for seen in some if seen.confirmed and not seen.evidence])
 
     def tracks(self, talkers: int | None = None) -> list[Track]:
         """Return the sources, numbered in order of first appearance. talkers: their count, where it is known."""
-        self._rows += self._observer.take().tobytes()
         if not self._rows:
             return self._history.as_seen()
         return revise(np.frombuffer(self._rows, ROW), self._observer.intervals, self._array, talkers)

@@ -1,14 +1,16 @@
 """What identity is decided from: a row for each source in each interval, of some 180 bytes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from audioloc.geometry.array import Array
-from audioloc.identity.beams import Beams, Heard
+from audioloc.identity.beams import Beams
 from audioloc.identity.features import TIMBRE, Trend, describe
 from audioloc.identity.voices import fitted
 from audioloc.support.aliases import Bools, Floats, Ints
-from audioloc.tracking.base import CHANCE_GAIN, Evidence, Sighting
+from audioloc.tracking.base import CHANCE_GAIN, Sighting
 
 Rows = NDArray[np.void]
 ROW = np.dtype(
@@ -34,31 +36,21 @@ class Observer:
     def __init__(self, array: Array, sample_rate: int) -> None:
         self._beams, self._weights = Beams(array, sample_rate), fitted()
         self._trends: dict[int, Trend] = {}
-        self._waiting: list[tuple[int, int, Evidence]] = []
-        self._heard: list[Heard] = []
         self.intervals = 0
 
-    def step(self, samples: Floats, sightings: list[Sighting]) -> Rows:
-        """Take the next interval, (samples, mics), and return a row for each sighting with evidence."""
-        self.listen(samples, sightings)
-        return self.take()
-
-    def listen(self, samples: Floats, sightings: list[Sighting]) -> None:
-        """As `step`, but leave the rows for `take`: many intervals at once cost less."""
-        self._heard.append(self._beams.step(samples, [seen for seen in sightings if seen.evidence]))
-        self._waiting += [(self.intervals, seen.source, seen.evidence) for seen in sightings if seen.evidence]
-        self.intervals += 1
-
-    def take(self) -> Rows:
-        """Return the rows of the intervals since the last call."""
-        waiting, heard, self._waiting, self._heard = self._waiting, self._heard, [], []
-        rows = np.zeros(len(waiting), ROW)
-        if not waiting:
+    def observe(self, intervals: Sequence[Floats], sightings: Sequence[list[Sighting]]) -> Rows:
+        """Take the next intervals, each (samples, mics), and return a row for each sighting with evidence in them."""
+        heard = self._beams.hear(intervals, [[seen for seen in some if seen.evidence] for some in sightings])
+        numbered = enumerate(sightings, self.intervals)
+        found = [(n, seen.source, seen.evidence) for n, some in numbered for seen in some if seen.evidence]
+        self.intervals += len(intervals)
+        rows = np.zeros(len(found), ROW)
+        if not found:
             return rows
-        rows["interval"], rows["label"], evidence = zip(*waiting, strict=True)
+        rows["interval"], rows["label"], evidence = zip(*found, strict=True)
         for name in "slowness", "variance", "gain", "steady", "shared":
             rows[name] = [getattr(each, name) for each in evidence]
-        features = describe(*map(np.concatenate, zip(*heard, strict=True)))
+        features = describe(*heard)
         rows["voice"], rows["power"] = features.voice, features.power
         own = zip(rows["label"].tolist(), features.manner, features.power, strict=True)
         clues = np.array([self._trend(label).step(manner, power) for label, manner, power in own])

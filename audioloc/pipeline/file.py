@@ -1,7 +1,7 @@
 """`track` and `separate`: the way of a whole recording."""
 
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from os import PathLike
 
@@ -18,6 +18,11 @@ from audioloc.pipeline.stream import Stream
 from audioloc.result import Result
 from audioloc.separation.drivers import FileSeparator
 from audioloc.support.aliases import Floats, Progress
+from audioloc.support.threads import one_ahead
+from audioloc.tracking.base import Sighting, Tracker
+from audioloc.tracking.tracklets import DefaultTracker
+
+BATCH_S = 2  # of sound that is tracked at a time; more would not stay in the processor's cache
 
 
 def track(
@@ -71,14 +76,14 @@ def _process(recording: Recording, settings: Settings, progress: Progress | None
 def _with_hindsight(recording: Recording, settings: Settings, progress: Progress) -> Result:
     method, array, rate = find_method(settings.method), recording.array, recording.sample_rate
     tracker, monitor = settings.tracker(array, rate), Monitor(array, rate)
-    intervals, hindsight, voices = Intervals(rate), Hindsight(array, rate), Voices()
+    hindsight, voices = Hindsight(array, rate), Voices()
     # Dereverberation needs no tracks, so the separator starts on another thread at once.
     with FileSeparator(method.separator, recording) if settings.separate else nullcontext() as separator:
-        for block in _watched(recording.blocks(rate), recording, "tracking", progress):
-            monitor.push(block)
-            for _, interval in intervals.split(block):
-                if interval is not None:
-                    hindsight.add(interval, tracker.step(interval))
+        with _followed(tracker, _batches(recording, monitor)) as batches:
+            for n, (intervals, sightings) in enumerate(batches):
+                progress("tracking", n * BATCH_S * rate / recording.length)
+                hindsight.add(intervals, sightings)
+        progress("tracking", 1.0)
 
         tracks = hindsight.tracks(settings.sources)
 
@@ -90,19 +95,36 @@ def _with_hindsight(recording: Recording, settings: Settings, progress: Progress
     return assemble(recording, array, settings, tracks, voices, recording.warnings + monitor.warnings(), tracker)
 
 
+def _batches(recording: Recording, monitor: Monitor) -> Iterator[list[Floats]]:
+    """Yield the recording's intervals, BATCH_S at a time. The monitor listens in."""
+    intervals = Intervals(recording.sample_rate)
+    for block in recording.blocks(BATCH_S * recording.sample_rate):
+        monitor.push(block)
+        if batch := [interval for _, interval in intervals.split(block) if interval is not None]:
+            yield batch
+
+
+@contextmanager
+def _followed(
+    tracker: Tracker, batches: Iterator[list[Floats]]
+) -> Iterator[Iterator[tuple[list[Floats], list[list[Sighting]]]]]:
+    """Give each batch with its sightings. The default tracker's two stages each work ahead, on a thread."""
+    if isinstance(tracker, DefaultTracker):
+        with (
+            one_ahead((batch, tracker.picker.steps(batch)) for batch in batches) as picked,
+            one_ahead((batch, [*map(tracker.follow, cells)]) for batch, cells in picked) as followed,
+        ):
+            yield followed
+    else:
+        yield ((batch, [*map(tracker.step, batch)]) for batch in batches)
+
+
 def _as_stream(recording: Recording, settings: Settings, progress: Progress) -> Result:
     rate, options = recording.sample_rate, asdict(settings)
     del options["causal"]
     collector = Collector(Stream(recording.given_array, rate, **options))
-    for block in _watched(recording.raw_blocks(rate), recording, "listening", progress):
+    for n, block in enumerate(recording.raw_blocks(rate)):
+        progress("listening", n * rate / recording.length)
         collector.push(block)
+    progress("listening", 1.0)
     return collector.result(recording)
-
-
-def _watched(blocks: Iterator[Floats], recording: Recording, stage: str, progress: Progress) -> Iterator[Floats]:
-    done = 0
-    for block in blocks:
-        progress(stage, done / recording.length)
-        yield block
-        done += len(block)
-    progress(stage, 1.0)

@@ -145,7 +145,7 @@ class Stream:
         samples = interval[:, self._mics]
         self._monitor.push(samples)
         sightings = self._tracker.step(samples)
-        updates += self._updates(self._roster.step(sightings, self._observer.step(samples, sightings)))
+        updates += self._updates(self._roster.step(sightings, self._observer.observe([samples], [sightings])))
         if self._voices:
             self._voices.see([] if self._undecided else self._lately(), self._talkers)
         return updates
@@ -199,7 +199,7 @@ class Stream:
         ):
             monitor.push(samples)
             sightings = tracker.step(samples)
-            roster.step(sightings, observer.step(samples, sightings))
+            roster.step(sightings, observer.observe([samples], [sightings]))
             if separate:
                 voices.push(samples)
                 voices.see(roster.lately(), 0)

@@ -1,7 +1,7 @@
 """What a separator is given and what it returns."""
 
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -53,14 +53,14 @@ class Separator(Protocol):
     mics: list[int]
     """The indices of the microphones that it wants, in ascending order. Its spectra hold these alone."""
 
-    def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Complexes:
+    def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Any:
         """Do the part that needs no tracks on spectra (frames, bins, mics). `process` gets the outcome as `dry`.
 
         frequencies: (bins,), hertz, up to half the sample rate; the same in every call.
         For files it works a run ahead of `process`, on another thread: the two must not share state.
         """
 
-    def process(self, spectra: Complexes, dry: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
+    def process(self, spectra: Complexes, dry: Any, frequencies: Floats, scene: Scene) -> Complexes:
         """Return each source as heard at microphone 0, (frames, bins, sources).
 
         A file's runs in which nobody speaks are left out.

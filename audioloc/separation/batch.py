@@ -6,9 +6,10 @@ import numpy as np
 
 from audioloc.geometry.array import Array
 from audioloc.separation import expectation, mixture, overlap
-from audioloc.separation.mixture import TINY, across_bins
+from audioloc.separation.mixture import across_bins
 from audioloc.separation.nodes import Nodes
 from audioloc.support.aliases import Complexes, Floats
+from audioloc.support.lanes import TINY
 
 EARLY, FINAL = 0.5, 0.6  # exponents that temper the posteriors: while learning, and for the Wiener filter
 LEAST_SHARE = 0.02  # added to each prior that is learnt, so that no class is ruled out for good
@@ -49,11 +50,10 @@ class BatchBand:
         self._memory: dict[int, tuple[Floats, Floats]] = {}
         """Per class: where it last was, and the scatter of its cells there."""
 
-    def fit(self, wet: Complexes, dry: Complexes, nodes: Nodes, activity: Floats) -> Fit:
-        """Fit (frames, bins, mics), before and after dereverberation. activity: the tracker's, (sources, frames)."""
-        dry = self._level(dry)
-        power, late = mixture.mean_power(dry), _recent_past(mixture.mean_power(wet))
-        x, loudness = mixture.unit_cells(dry, power), np.sqrt(np.sqrt(power))
+    def fit(self, dry: Floats, wet_power: Floats, nodes: Nodes, activity: Floats) -> Fit:
+        """Fit dereverberated tiles. wet_power: (frames, bins). activity: the tracker's, (sources, frames)."""
+        x, power = self._level(dry)
+        late, loudness = _recent_past(wet_power), np.sqrt(np.sqrt(power))
         floor = across_bins(np.partition(power, len(power) // 10, axis=0)[len(power) // 10], 4)
         start = np.concatenate([self._priors.talkers(nodes.directions[:-1]), self._priors.background], axis=1)
         earlier = self._recalled(nodes, start)
@@ -93,8 +93,7 @@ class BatchBand:
 
 def voices(fit: Fit, nodes: Nodes, frequencies: Floats, overlap_passes: int) -> Complexes:
     """Return the sources at the first microphone, (frames, bins, sources)."""
-    variances = fit.variances * fit.shares * fit.power
-    variances[:, 1:-1] = 0.8 * variances[:, 1:-1] + 0.1 * (variances[:, :-2] + variances[:, 2:])
+    variances = mixture.blurred(fit.variances * fit.shares * fit.power, 0.1, axis=1)
     # The dearer model of `overlap` earns nothing while one source sounds alone.
     if (together := (nodes.index[:-1] >= 0).sum(axis=0) > 1).any():
         x, index, parts = (values.compress(together, axis=1) for values in (fit.x, nodes.index, variances))

@@ -72,8 +72,8 @@ class _Run:
     """(frames,)."""
     spectra: Complexes
     """(frames, bins, mics)."""
-    dry: Complexes
-    """The same after dereverberation, where anyone speaks."""
+    dry: Any = None
+    """What dereverberation made of it, where anyone speaks."""
 
 
 def _runs(stft: Stft, recording: Recording, mics: list[int]) -> Iterator[_Run]:
@@ -88,7 +88,7 @@ def _runs(stft: Stft, recording: Recording, mics: list[int]) -> Iterator[_Run]:
             samples = samples[:, mics]
         first, heard = heard // stft.hop, heard + len(samples)
         spectra = stft.push(samples if heard < length else np.pad(samples, ((0, stft.size), (0, 0))))
-        yield _Run(((first + 1 + np.arange(len(spectra))) * stft.hop - stft.size / 2) / rate, spectra, spectra)
+        yield _Run(((first + 1 + np.arange(len(spectra))) * stft.hop - stft.size / 2) / rate, spectra)
 
 
 def scene_of(tracks: list[Track], time_s: Floats) -> Scene:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from audioloc.separation.hermitian import LANES, add_scaled, factorise, invert, outer, trace
 from audioloc.separation.spatial import LOAD
 from audioloc.support.aliases import Floats, Ints
-from audioloc.support.kernels import kernel
+from audioloc.support.hermitian import add_scaled, factorise, invert, outer, trace
+from audioloc.support.kernels import lean
+from audioloc.support.lanes import complex_lanes, lanes, maximum, minimum, new_lanes, sqrt, tiles
 
 
 def step(
@@ -22,39 +23,34 @@ def step(
     prior: three factors, (classes, frames, bins), (classes, frames) and (classes, bins).
     temper: the likelihood's exponent. The covariances are scaled to unit mean diagonal, in place.
     """
-    mics = x.shape[3]
-    inverses, roots = _inverted(covariances)
-    volumes = np.exp(np.log(roots).astype(np.float32) * (-2 / mics))
-    return _assign(x, inverses, volumes, nodes, *prior, max(round(2 * mics * temper), 1), shares, variances)
+    mics, inverses, roots = x.shape[2], np.empty_like(covariances), np.empty_like(covariances[:, :, 0])
+    _invert(covariances, inverses, roots)
+    volumes = np.exp(np.log(roots).sum(axis=2) * (-2 / mics))
+    scatter, sharpness = np.zeros_like(covariances), max(round(2 * mics * temper), 1)
+    _assign(x, inverses, volumes, nodes, *prior, sharpness, shares, variances, scatter)
+    return scatter
 
 
-@kernel
-def _inverted(covariances: Floats) -> tuple[Floats, Floats]:
-    """Return the inverses, and (det R)^(-1/2), (tiles, nodes, LANES)."""
-    tiles, count, mics = covariances.shape[:3]
-    inverses, roots = np.empty_like(covariances), np.ones((tiles, count, LANES))
-    work, total = np.empty((mics, mics, LANES), np.float32), np.empty(LANES, np.float32)
-    for tile in range(tiles):
+@lean
+def _invert(covariances: Floats, inverses: Floats, roots: Floats) -> None:
+    """roots: (tiles, nodes, mics, LANES), whose product is (det R)^(-1/2)."""
+    count, mics = covariances.shape[1:3]
+    work = new_lanes((mics, mics))
+    for tile in range(len(covariances)):
         for n in range(count):
-            r = covariances[tile, n]
-            for f in range(LANES):
-                total[f] = 0
+            r, diagonal = lanes(covariances)[tile, n], 0
             for i in range(mics):
-                for f in range(LANES):
-                    total[f] += r[i, i, f] / np.float32(mics)
+                diagonal += r[i, i]
             for i in range(mics):
                 for j in range(mics):
-                    for f in range(LANES):
-                        r[i, j, f] = work[i, j, f] = r[i, j, f] / total[f] + LOAD * np.float32(i == j)
+                    r[i, j] = work[i, j] = r[i, j] * (mics / diagonal) + LOAD * (i == j)
             factorise(work)
-            invert(work, inverses[tile, n])
+            invert(work, lanes(inverses)[tile, n])
             for i in range(mics):
-                for f in range(LANES):
-                    roots[tile, n, f] *= work[i, i, f]
-    return inverses, roots
+                lanes(roots)[tile, n, i] = work[i, i]
 
 
-@kernel
+@lean
 def _assign(
     x: Floats,
     inverses: Floats,
@@ -66,42 +62,33 @@ def _assign(
     sharpness: int,
     shares: Floats,
     variances: Floats,
-) -> Floats:
+    scatter: Floats,
+) -> None:
     """volumes: (det R)^(1 / mics). A likelihood is (variance * volume)^(-sharpness / 2), which needs no logarithm."""
-    mics, scatter = x.shape[3], np.zeros_like(inverses)
-    work, misfits = np.empty((mics, mics, LANES), np.float32), np.empty((len(nodes), LANES), np.float32)
-    best, total, lane = np.empty(LANES, np.float32), np.empty(LANES, np.float32), np.empty(LANES, np.float32)
-    least = np.float32(1e-13 ** (1 / sharpness))  # smaller numbers would end up denormal, and slow
+    mics, classes = x.shape[2], len(nodes)
+    work, variance, odds = new_lanes((mics, mics)), new_lanes((classes,)), new_lanes((classes,))
+    least = 1e-13 ** (1 / sharpness)  # smaller numbers would end up denormal, and slow
     for tile in range(len(x)):
-        first = tile * LANES
         for t in range(nodes.shape[1]):
-            outer(x[tile, t], work)
-            for f in range(LANES):
-                best[f], total[f] = 1e30, 0
-            for k in range(len(nodes)):
+            outer(complex_lanes(x)[tile, t], work)
+            best, whole = 1e30, 0
+            for k in range(classes):
+                n = nodes[k, t]
+                if n >= 0:
+                    variance[k] = maximum(trace(work, lanes(inverses)[tile, n]) * (1 / mics), 1e-3)
+                    odds[k] = variance[k] * lanes(volumes)[tile, n]
+                    best = minimum(odds[k], best)
+            for k in range(classes):
                 if nodes[k, t] >= 0:
-                    trace(work, inverses[tile, nodes[k, t]], lane)
-                    variance, volume = variances[k, t, first:], volumes[tile, nodes[k, t]]
-                    for f in range(LANES):
-                        variance[f] = max(lane[f] / np.float32(mics), np.float32(1e-3))
-                        misfits[k, f] = variance[f] * volume[f]
-                        best[f] = min(best[f], misfits[k, f])
-            for k in range(len(nodes)):
-                if nodes[k, t] >= 0:
-                    cell, timbre, odds = by_cell[k, t, first:], by_bin[k, first:], misfits[k]
-                    for f in range(LANES):
-                        lane[f] = max(np.sqrt(best[f] / odds[f]), least)
-                        odds[f] = cell[f] * timbre[f] * by_frame[k, t]
-                    for _ in range(sharpness):
-                        for f in range(LANES):
-                            odds[f] *= lane[f]
-                    for f in range(LANES):
-                        total[f] += odds[f]
-            for k in range(len(nodes)):
-                if nodes[k, t] >= 0:
-                    share, variance = shares[k, t, first:], variances[k, t, first:]
-                    for f in range(LANES):
-                        share[f] = misfits[k, f] / total[f] + np.float32(1e-12)
-                        lane[f] = share[f] / variance[f]
-                    add_scaled(work, lane, scatter[tile, nodes[k, t]])
-    return scatter
+                    fit = maximum(sqrt(best / odds[k]), least)
+                    joint = tiles(by_cell)[k, t, tile] * tiles(by_bin)[k, tile] * by_frame[k, t]
+                    for _ in range(sharpness // 2):
+                        joint *= fit * fit
+                    odds[k] = joint * fit if sharpness % 2 else joint
+                    whole += odds[k]
+            for k in range(classes):
+                n = nodes[k, t]
+                if n >= 0:
+                    tiles(shares)[k, t, tile] = share = odds[k] / whole + 1e-12
+                    tiles(variances)[k, t, tile] = variance[k]
+                    add_scaled(work, share / variance[k], lanes(scatter)[tile, n])

@@ -9,15 +9,16 @@ import numpy as np
 from audioloc.geometry.array import Array
 from audioloc.geometry.steering import diffuse_field, hears_evenly, response
 from audioloc.separation import spatial
-from audioloc.separation.hermitian import pack, split
 from audioloc.support.aliases import Complexes, Floats, Ints
+from audioloc.support.hermitian import pack
+from audioloc.support.kernels import lean
+from audioloc.support.lanes import LANES, TINY, abs2, complex_lanes, split, sqrt, tiles
 
 BACKGROUND = 0  # its number among the talkers'
 MISMATCH = 0.03  # white noise beside the diffuse field, for the array's own errors
 IDLE = 0.6  # the odds of a talker whom the tracker does not hear: it misses quiet speech
 NOISE_PEAK, NOISE_MEAN = 60, 20  # as multiples of its floor, which is a low quantile
-LEVELLED_BINS = 192
-TINY = np.float32(1e-30)
+LEVELLED_BINS = slice(8, 192)  # above hum and rumble
 
 
 class Priors:
@@ -30,8 +31,11 @@ class Priors:
 
     def talkers(self, directions: Floats) -> Floats:
         """Return (tiles, directions, mics, mics, LANES)."""
-        a = response(self._array, directions, self._frequencies, single=True).swapaxes(0, 1)
-        return spatial.outer_products(split(a)) + self._reflected * self.background
+        a = split(response(self._array, directions, self._frequencies, single=True).swapaxes(0, 1))
+        out = np.repeat(self._reflected * self.background, len(directions), axis=1)
+        ones = np.ones((1, len(directions), len(a) * LANES), np.float32)
+        spatial.scatter(a, ones, np.arange(len(directions))[None], out)
+        return out
 
 
 class Leveller:
@@ -41,14 +45,45 @@ class Leveller:
         self._is_needed = hears_evenly(array)
         self._levels = np.full(len(array), 500.0)  # as if that many cells had been even
 
-    def __call__(self, spectra: Complexes) -> Complexes:
-        """Take (frames, bins, mics) and return the same shape."""
-        if not self._is_needed:
-            return spectra
-        some = spectra[::3, 8:LEVELLED_BINS]  # frames that do not overlap, above hum and rumble
-        self._levels += np.einsum("tfm,tf->m", some.real**2 + some.imag**2, 1 / mean_power(some))
+    def __call__(self, spectra: Floats) -> tuple[Floats, Floats]:
+        """Return tiles with each cell at unit power, so that level cannot matter, and that power, (frames, bins)."""
+        if self._is_needed:
+            some = np.square(spectra[: LEVELLED_BINS.stop // LANES, ::3])  # frames that do not overlap
+            each = (
+                (some[..., 0, :] + some[..., 1, :]).transpose(2, 1, 0, 3).reshape(len(self._levels), some.shape[1], -1)
+            )
+            each = each[..., LEVELLED_BINS]
+            self._levels += np.einsum("mtf,tf->m", each, 1 / (each.mean(axis=0) + TINY))
         gains = np.sqrt(self._levels[0] / self._levels).clip(0.25, 4).astype(np.float32)
-        return spectra * np.tile(gains, (spectra.shape[1], 1))  # NumPy is slow to broadcast along so short an axis
+        x, power = np.empty_like(spectra), power_of(spectra, gains)
+        _scale(spectra, gains, power, x)
+        return x, power
+
+
+def power_of(spectra: Floats, gains: Floats | None = None) -> Floats:
+    """Return the mean power of the microphones, (frames, bins), for tiles. gains: of each microphone."""
+    power = np.empty((spectra.shape[1], len(spectra) * LANES), np.float32)
+    _power(spectra, np.ones(spectra.shape[2], np.float32) if gains is None else gains, power)
+    return power
+
+
+@lean
+def _power(spectra: Floats, gains: Floats, out: Floats) -> None:
+    for tile in range(len(spectra)):
+        for t in range(len(out)):
+            whole = 0
+            for mic in range(len(gains)):
+                whole += abs2(complex_lanes(spectra)[tile, t, mic] * gains[mic])
+            tiles(out)[t, tile] = whole * (1 / len(gains)) + TINY
+
+
+@lean
+def _scale(spectra: Floats, gains: Floats, power: Floats, out: Floats) -> None:
+    for tile in range(len(spectra)):
+        for t in range(len(power)):
+            scale = 1 / sqrt(tiles(power)[t, tile])
+            for mic in range(len(gains)):
+                complex_lanes(out)[tile, t, mic] = complex_lanes(spectra)[tile, t, mic] * (scale * gains[mic])
 
 
 def typical(scatter: Floats) -> Floats:
@@ -61,17 +96,6 @@ def typical(scatter: Floats) -> Floats:
     return total / (np.einsum("tniif->tnf", total)[:, :, None, None] / total.shape[2] + 1)
 
 
-def mean_power(spectra: Complexes) -> Floats:
-    """Return the mean over the microphones, which are the last axis."""
-    parts = np.ascontiguousarray(spectra).view(np.float32)
-    return np.einsum("...m,...m->...", parts, parts) / np.float32(spectra.shape[-1]) + TINY
-
-
-def unit_cells(spectra: Complexes, power: Floats) -> Floats:
-    """Return (frames, bins, mics) with each cell at unit power, in the kernels' layout. Then level cannot matter."""
-    return split(spectra * (1 / np.sqrt(power))[..., None])
-
-
 def background_odds(power: Floats, floor: Floats, late: Floats) -> Floats:
     """Return the background's prior in each cell. floor, late: the power of the noise, and that of the recent past.
 
@@ -81,14 +105,20 @@ def background_odds(power: Floats, floor: Floats, late: Floats) -> Floats:
 
 
 def across_bins(values: Floats, reach: int) -> Floats:
-    """Return the moving mean along the last axis."""
-    return spatial.moving_mean(values.reshape(-1, values.shape[-1]), reach).reshape(values.shape)
+    """Return the mean of each bin, along the last axis, and those within `reach` of it."""
+    bins = values.shape[-1]
+    sums = np.zeros((*values.shape[:-1], bins + 1))
+    np.cumsum(values, axis=-1, dtype=float, out=sums[..., 1:])
+    low, high = np.maximum(np.arange(-reach, bins - reach), 0), np.minimum(np.arange(reach + 1, bins + reach + 1), bins)
+    return ((sums[..., high] - sums[..., low]) / (high - low)).astype(np.float32, order="C")
 
 
-def blurred(values: Floats, share: float) -> Floats:
-    """Return each bin, along the last axis, with that share of either neighbour."""
+def blurred(values: Floats, share: float, axis: int = -1) -> Floats:
+    """Return each value with that share of either neighbour along an axis."""
     out = values.copy()
-    out[..., 1:-1] = (1 - 2 * share) * values[..., 1:-1] + share * (values[..., :-2] + values[..., 2:])
+    inner, given = out.swapaxes(axis, -1)[..., 1:-1], values.swapaxes(axis, -1)
+    inner *= 1 - 2 * share
+    inner += share * (given[..., :-2] + given[..., 2:])
     return out
 
 
@@ -102,5 +132,4 @@ def relative(variances: Floats, power: Floats, noise: Floats) -> Floats:
 def voices(x: Floats, covariances: Floats, nodes: Ints, variances: Floats, power: Floats, floor: Floats) -> Complexes:
     """Return the talkers by the multichannel Wiener filter, (frames, bins, talkers). variances: in units of `power`."""
     variances = relative(blurred(variances, 0.1), power, NOISE_MEAN * floor)
-    estimates = spatial.wiener(x, covariances, nodes, variances.clip(1e-6, 1e6))
-    return (estimates[:-1] * np.sqrt(power)).transpose(1, 2, 0)
+    return spatial.wiener(x, covariances, nodes, variances.clip(1e-6, 1e6), power)[:-1].transpose(1, 2, 0)

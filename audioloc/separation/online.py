@@ -9,11 +9,11 @@ from audioloc.geometry.selection import spread_out
 from audioloc.separation import mixture
 from audioloc.separation.base import MOST_MICS, SPEECH_HZ, UNKNOWN, Scene
 from audioloc.separation.batch import LATE_LEFT, LEAST_SHARE, Fit
-from audioloc.separation.hermitian import LANES
-from audioloc.separation.mixture import TINY, across_bins, mean_power
+from audioloc.separation.mixture import across_bins, power_of
 from audioloc.separation.online_dereverberation import OnlineDereverberator
-from audioloc.separation.recent import RecentMixture
+from audioloc.separation.recent import SPAN, RecentMixture
 from audioloc.support.aliases import Complexes, Floats
+from audioloc.support.lanes import LANES, TINY, split
 
 RECENT_FRAMES = 100  # that the slow loop refits, beside those that are held back
 FLOOR_RISE = 1.013  # per frame, 1.8 dB a second
@@ -37,12 +37,12 @@ class OnlineSeparator:
 
     def start(self, frequencies: Floats, behind: int) -> int:
         bins = len(frequencies) - 1  # nothing sounds at exactly half the sample rate
-        self._bins, self._tiled = bins, np.minimum(np.arange(bins + -bins % LANES), bins - 1)
-        self._edge = int(np.searchsorted(frequencies[self._tiled], SPEECH_HZ))
+        self._bins, self._tiled = bins, np.minimum(np.arange(bins + -bins % SPAN), bins - 1)
+        self._edge = np.count_nonzero(frequencies[self._tiled[::LANES]] < SPEECH_HZ)  # tiles
         self._dereverberator = OnlineDereverberator(len(self.mics), self.hop_s, behind)
         self._mixture = RecentMixture(self._array, frequencies[self._tiled], RECENT_FRAMES + behind)
         self._level, self._noise = mixture.Leveller(self._array), _Noise()
-        self._waiting: deque[tuple[Complexes, Floats]] = deque()
+        self._waiting: deque[tuple[Floats, Floats]] = deque()
         self._variances: dict[int, Floats] = {}
         self._gains: dict[int, float] = {}
         return RECENT_FRAMES + behind
@@ -51,18 +51,20 @@ class OnlineSeparator:
         self._mixture.follow(scene)
 
     def listen(self, frame: Complexes) -> None:
-        wet = frame[self._tiled]
-        dry = self._levelled(self._dereverberator.process(wet[None, : self._edge])[0], wet)
-        late = self._noise.step(mean_power(dry), mean_power(wet[None]))
+        wet_power = power_of(dry := split(frame[None, self._tiled]))
+        self._dereverberator.process(dry[: self._edge])
+        x, power = self._level(dry)
+        late = self._noise.step(power, wet_power)
         self._mixture.add()
-        self._newest = self._mixture.assign(0, dry, self._noise.floor, late)
+        self._newest = self._mixture.assign(0, x, power, self._noise.floor, late)
         self._mixture.refit()
-        self._waiting.append((wet, late))
+        self._waiting.append((dry, late))
 
     def speak(self) -> dict[int, Complexes]:
-        (wet, late), fit, floor = self._waiting.popleft(), self._newest, self._noise.floor
+        (dry, late), fit, floor = self._waiting.popleft(), self._newest, self._noise.floor
         if age := len(self._waiting):
-            fit = self._mixture.assign(age, self._levelled(self._dereverberator.revised(age), wet), floor, late)
+            dry[: self._edge] = self._dereverberator.revised(age)
+            fit = self._mixture.assign(age, *self._level(dry), floor, late)
         if sources := self._mixture.sources:
             nodes = np.arange(len(sources) + 1)[:, None]
             voices = mixture.voices(fit.x, fit.covariances, nodes, self._parts(fit), fit.power, floor)[0].T
@@ -70,7 +72,7 @@ class OnlineSeparator:
             wanted = np.maximum(shares / (shares + LEAK), self._mixture.activity(age))
         else:  # The tracker needs 0.1 s of a first talker. Until then, all that stands above the noise is theirs.
             above = 1 - mixture.background_odds(fit.power, floor, 0 * late)
-            voices = (fit.x[:, 0, 0, 0] + 1j * fit.x[:, 0, 1, 0]).ravel() * np.sqrt(fit.power) * above
+            voices = (fit.x[:, 0, 0, 0] + 1j * fit.x[:, 0, 0, 1]).ravel() * np.sqrt(fit.power) * above
             sources, wanted = (UNKNOWN,), np.vecdot(above, fit.power) > ONSET * fit.power.sum()
         self._gains = {
             source: gain
@@ -78,10 +80,6 @@ class OnlineSeparator:
             if (gain := max(least, RELEASE * self._gains.get(source, 0))) > CLOSED
         }
         return {s: np.append(self._gains[s] * voices[sources.index(s), : self._bins], 0) for s in self._gains}
-
-    def _levelled(self, dry: Complexes, wet: Complexes) -> Complexes:
-        """Return (1, bins, mics): the dry bins, and above SPEECH_HZ the wet ones."""
-        return self._level(np.concatenate([dry, wet[self._edge :]])[None])
 
     def _parts(self, fit: Fit) -> Floats:
         """Return each class's part of the power, (classes, 1, bins)."""

@@ -1,19 +1,19 @@
 """Removes late reverberation frame by frame: weighted linear prediction (WPE) by recursive least squares.
 
 The weighted covariance of a cell's past and present is kept as factors L D L', which each frame updates by rotations
-(Gentleman, 1973). Unlike the usual recursion on the inverse, that is stable in single precision. Bins lie in tiles, as
-in `hermitian`. L's columns are (tiles, inputs, 2, inputs + mics, LANES), and D is (tiles, inputs, LANES),
-without the ridge.
+(Gentleman, 1973). Unlike the usual recursion on the inverse, that is stable in single precision. Spectra are
+tiles, as `lanes.split` gives them. L's columns are (tiles, inputs, inputs + mics, 2, LANES), and D is
+(tiles, inputs, LANES), without the ridge.
 """
 
 import math
 
 import numpy as np
 
-from audioloc.separation.hermitian import LANES, split
-from audioloc.separation.mixture import TINY, blurred, mean_power
-from audioloc.support.aliases import Complexes, Floats, Ints
-from audioloc.support.kernels import kernel
+from audioloc.separation.mixture import blurred, power_of
+from audioloc.support.aliases import Floats, Ints
+from audioloc.support.kernels import lean, part
+from audioloc.support.lanes import LANES, TINY, Lanes, abs2, complex_lanes, conj, lanes, new_complex_lanes, tiles
 
 # The most useful first. Anything more recent is speech and early reflections, which are to stay.
 LAGS_S = np.array([0.064, 0.096, 0.128, 0.192, 0.256, 0.16, 0.32, 0.384])
@@ -38,120 +38,86 @@ class OnlineDereverberator:
         self._kept = 1 - hop_s / MEMORY_S
         self._start, self._fade, self._frames = START_RIDGE, math.exp(-hop_s / START_S), 0
 
-    def process(self, spectra: Complexes) -> Complexes:
-        """Take (frames, bins, mics) and return the same shape."""
-        return np.stack([self._step(frame) for frame in spectra])
+    def process(self, x: Floats) -> None:
+        """Dereverberate some frames in place."""
+        for t in range(x.shape[1]):
+            x[:, t : t + 1] = self._step(x[:, t : t + 1].copy())
 
-    def revised(self, age: int) -> Complexes:
-        """Return the frame of that age, (bins, mics), by all that has been learnt since."""
-        return self._joined(_residual(self._lower, self._past, self._taps(age)))
+    def revised(self, age: int) -> Floats:
+        """Return the frame of that age, by all that has been learnt since."""
+        _residual(self._lower, self._past, self._taps(age), out := np.empty_like(self._past[:, :1]))
+        return out
 
-    def _step(self, frame: Complexes) -> Complexes:
-        self._bins, mics = frame.shape
-        tiles, inputs = -(-self._bins // LANES), len(self._ridge)
+    def _step(self, frame: Floats) -> Floats:
+        count, mics, inputs = len(frame), frame.shape[2], len(self._ridge)
         if not self._frames:
-            self._past = np.zeros((tiles, self._lags.max() + self._behind + 1, 2, mics, LANES), np.float32)
-            self._lower = np.zeros((tiles, inputs, 2, inputs + mics, LANES), np.float32)
-            self._diagonal = np.zeros((tiles, inputs, LANES), np.float32)
-            self._mean = np.zeros(tiles * LANES)
+            self._past = np.zeros((count, self._lags.max() + self._behind + 1, mics, 2, LANES), np.float32)
+            self._lower = np.zeros((count, inputs, inputs + mics, 2, LANES), np.float32)
+            self._diagonal = np.zeros((count, inputs, LANES), np.float32)
+            self._mean = np.zeros(count * LANES)
         self._frames += 1
-        frame = frame.take(np.arange(tiles * LANES), axis=0, mode="clip")
-        taps, power = self._taps(0), mean_power(frame)
-        self._past[:, taps[-1]] = split(frame[None])[:, 0]
+        taps, power = self._taps(0), power_of(frame)[0]
+        self._past[:, taps[-1]] = frame[:, 0]
         self._mean += (power - self._mean) * max(1 / self._frames, 1 - self._kept)
         floor = FLOOR * self._mean + TINY
         # One cell is a poor estimate of its variance, and the filters would overfit.
         weights = (floor / (blurred(power, 1 / 3) + floor)) ** SPARSITY / floor
-        scales = np.sqrt(weights).astype(np.float32).reshape(tiles, LANES)
         self._start *= self._fade
-        ridge = (1 + self._start) * self._ridge
-        return self._joined(_learn(self._lower, self._diagonal, self._past, taps, scales, self._kept, ridge))
+        scales, ridge = np.sqrt(weights).astype(np.float32), (1 + self._start) * self._ridge
+        _learn(self._lower, self._diagonal, self._past, taps, scales, self._kept, ridge, frame)
+        return frame
 
     def _taps(self, age: int) -> Ints:
         """Return where a frame's past, and then the frame itself, lie in the ring."""
         return (self._frames - age - self._lags) % self._past.shape[1]
 
-    def _joined(self, parts: Floats) -> Complexes:
-        return parts.transpose(0, 3, 2, 1).copy().view(np.complex64).reshape(-1, parts.shape[2])[: self._bins]
 
-
-@kernel
-def _stack(past: Floats, taps: Ints, z: Floats) -> None:
-    mics = past.shape[2]
+@part
+def _stack(past: Lanes, taps: Ints, z: Lanes) -> None:
+    mics = past.shape[1]
     for k in range(len(taps)):
-        for part in range(2):
-            for m in range(mics):
-                for f in range(LANES):
-                    z[part, k * mics + m, f] = past[taps[k], part, m, f]
+        for mic in range(mics):
+            z[k * mics + mic] = past[taps[k], mic]
 
 
-@kernel
-def _eliminate(column: Floats, i: int, re: Floats, im: Floats, z: Floats) -> None:
-    """Take from z[i] what the input re + i im predicts of it."""
-    for f in range(LANES):
-        z[0, i, f] -= re[f] * column[0, i, f] - im[f] * column[1, i, f]
-    for f in range(LANES):
-        z[1, i, f] -= re[f] * column[1, i, f] + im[f] * column[0, i, f]
-
-
-@kernel
-def _residual(lower: Floats, past: Floats, taps: Ints) -> Floats:
-    """Return what its past does not predict of a frame, (tiles, 2, mics, LANES), by forward substitution."""
-    (tiles, inputs), mics = lower.shape[:2], past.shape[3]
-    out, z = np.empty((tiles, 2, mics, LANES), np.float32), np.empty((2, inputs + mics, LANES), np.float32)
-    re, im = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
-    for tile in range(tiles):
-        _stack(past[tile], taps, z)
+@lean
+def _residual(lower: Floats, past: Floats, taps: Ints, out: Floats) -> None:
+    """Fill in what its past does not predict of a frame, by forward substitution."""
+    inputs, size = lower.shape[1:3]
+    z = new_complex_lanes((size,))
+    for tile in range(len(lower)):
+        _stack(complex_lanes(past)[tile], taps, z)
         for j in range(inputs):
-            for f in range(LANES):
-                re[f], im[f] = z[0, j, f], z[1, j, f]
-            for i in range(j + 1, inputs + mics):
-                _eliminate(lower[tile, j], i, re, im, z)
-        for m in range(mics):
-            for f in range(LANES):
-                out[tile, 0, m, f], out[tile, 1, m, f] = z[0, inputs + m, f], z[1, inputs + m, f]
-    return out
+            column, known = complex_lanes(lower)[tile, j], z[j]
+            for i in range(j + 1, size):
+                z[i] -= known * column[i]
+        for i in range(inputs, size):
+            complex_lanes(out)[tile, 0, i - inputs] = z[i]
 
 
-@kernel
+@lean
 def _learn(
-    lower: Floats, diagonal: Floats, past: Floats, taps: Ints, scales: Floats, kept: float, ridge: Floats
-) -> Floats:
-    """Add a frame, times `scales`, to the factors, and return its residual by the predictor that results.
+    lower: Floats, diagonal: Floats, past: Floats, taps: Ints, scales: Floats, kept: float, ridge: Floats, out: Floats
+) -> None:
+    """Add a frame, times `scales`, to the factors, and fill in its residual by the predictor that results.
 
     That is the old predictor's residual times the weight that the rotations leave over.
     """
-    (tiles, inputs), mics = lower.shape[:2], past.shape[3]
-    out, z = np.empty((tiles, 2, mics, LANES), np.float32), np.empty((2, inputs + mics, LANES), np.float32)
-    re, im, left = np.empty(LANES, np.float32), np.empty(LANES, np.float32), np.empty(LANES, np.float32)
-    step_re, step_im = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
-    for tile in range(tiles):
-        _stack(past[tile], taps, z)
-        for i in range(inputs + mics):
-            for f in range(LANES):
-                z[0, i, f] *= scales[tile, f]
-                z[1, i, f] *= scales[tile, f]
-        for f in range(LANES):
-            left[f] = 1
+    inputs, size = lower.shape[1:3]
+    z = new_complex_lanes((size,))
+    for tile in range(len(lower)):
+        _stack(complex_lanes(past)[tile], taps, z)
+        d, scale, left = lanes(diagonal)[tile], tiles(scales)[tile], 1
+        for i in range(size):
+            z[i] *= scale
         for j in range(inputs):
-            column = lower[tile, j]
-            for f in range(LANES):
-                re[f], im[f] = z[0, j, f], z[1, j, f]
-            for f in range(LANES):
-                old = ridge[j] + np.float32(kept) * diagonal[tile, j, f]
-                added = left[f] * (re[f] * re[f] + im[f] * im[f])
-                new = old + added
-                step_re[f], step_im[f] = left[f] * re[f] / new, -left[f] * im[f] / new
-                left[f] *= old / new
-                diagonal[tile, j, f] = np.float32(kept) * diagonal[tile, j, f] + added
-            for i in range(j + 1, inputs + mics):
-                _eliminate(column, i, re, im, z)
-                for f in range(LANES):
-                    column[0, i, f] += step_re[f] * z[0, i, f] - step_im[f] * z[1, i, f]
-                for f in range(LANES):
-                    column[1, i, f] += step_re[f] * z[1, i, f] + step_im[f] * z[0, i, f]
-        for m in range(mics):
-            for f in range(LANES):
-                share = left[f] / scales[tile, f]
-                out[tile, 0, m, f], out[tile, 1, m, f] = share * z[0, inputs + m, f], share * z[1, inputs + m, f]
-    return out
+            column, known = complex_lanes(lower)[tile, j], z[j]
+            old, added = kept * d[j] + ridge[j], left * abs2(known)
+            step = conj(known) * (left / (old + added))
+            left *= old / (old + added)
+            d[j] = kept * d[j] + added
+            for i in range(j + 1, size):
+                z[i] -= known * column[i]
+                column[i] += step * z[i]
+        for i in range(inputs, size):
+            complex_lanes(out)[tile, 0, i - inputs] = z[i] * (left / scale)

@@ -8,86 +8,76 @@ Shapes are as in `spatial`.
 
 import numpy as np
 
-from audioloc.separation.hermitian import (
-    LANES,
-    add_scaled,
-    factorise,
-    invert,
-    multiply,
-    outer,
-    substitute,
-    trace,
-)
 from audioloc.separation.spatial import LOAD, solve_cell
 from audioloc.support.aliases import Floats, Ints
-from audioloc.support.kernels import kernel
+from audioloc.support.hermitian import add_scaled, factorise, invert, multiply, outer, substitute, trace
+from audioloc.support.kernels import lean
+from audioloc.support.lanes import complex_lanes, lanes, maximum, new_complex_lanes, new_lanes, pair, tiles
 
-STEP = np.float32(0.6)  # under 1, so that T cannot be singular
-DAMPING = np.float32(6)  # cells that speak for R as it is
+STEP = 0.6  # under 1, so that T cannot be singular
+DAMPING = 6.0  # cells that speak for R as it is
 
 
-@kernel
 def slopes(x: Floats, covariances: Floats, nodes: Ints, variances: Floats) -> tuple[Floats, Floats, Floats]:
     """Return y' R y / tr(R S^-1) for each variance; and for each node, A = sum of v y y' and B = sum of v S^-1."""
-    mics = x.shape[3]
-    ratios, a, b = np.zeros_like(variances), np.zeros_like(covariances), np.zeros_like(covariances)
-    work, inverse = np.empty((mics, mics, LANES), np.float32), np.empty((mics, mics, LANES), np.float32)
-    y, up, down = np.empty((2, mics, LANES), np.float32), np.empty(LANES, np.float32), np.empty(LANES, np.float32)
+    out = np.zeros_like(variances), np.zeros_like(covariances), np.zeros_like(covariances)
+    _slopes(x, covariances, nodes, variances, *out)
+    return out
+
+
+@lean
+def _slopes(
+    x: Floats, covariances: Floats, nodes: Ints, variances: Floats, ratios: Floats, a: Floats, b: Floats
+) -> None:
+    r, v, mics = lanes(covariances), tiles(variances), x.shape[2]
+    work, inverse, y = new_lanes((mics, mics)), new_lanes((mics, mics)), new_complex_lanes((mics,))
     for tile in range(len(x)):
-        first = tile * LANES
         for t in range(nodes.shape[1]):
-            solve_cell(x, covariances, nodes, variances, tile, t, work, y)
+            solve_cell(complex_lanes(x)[tile, t], r[tile], nodes[:, t], v[:, t, tile], work, y)
             invert(work, inverse)
             outer(y, work)
             for k in range(len(nodes)):
-                n, v, ratio = nodes[k, t], variances[k, t, first:], ratios[k, t, first:]
-                if n < 0:
-                    continue
-                trace(work, covariances[tile, n], up)
-                trace(inverse, covariances[tile, n], down)
-                for f in range(LANES):
-                    ratio[f] = max(up[f], np.float32(1e-9)) / max(down[f], np.float32(1e-9))
-                add_scaled(work, v, a[tile, n])
-                add_scaled(inverse, v, b[tile, n])
-    return ratios, a, b
+                n = nodes[k, t]
+                if n >= 0:
+                    heard, expected = trace(work, r[tile, n]), trace(inverse, r[tile, n])
+                    tiles(ratios)[k, t, tile] = maximum(heard, 1e-9) / maximum(expected, 1e-9)
+                    add_scaled(work, v[k, t, tile], lanes(a)[tile, n])
+                    add_scaled(inverse, v[k, t, tile], lanes(b)[tile, n])
 
 
-@kernel
+@lean
 def stretch(covariances: Floats, a: Floats, b: Floats) -> None:
     """Replace each R by T R T', where T = I + STEP (A + B + DAMPING R^-1)^-1 (A - B). So R stays positive."""
-    tiles, count, mics = covariances.shape[:3]
-    root, work = np.empty((mics, mics, LANES), np.float32), np.empty((mics, mics, LANES), np.float32)
-    slope, damped = np.empty_like(root), np.empty_like(root)
-    column, change = np.empty((2, mics, LANES), np.float32), np.empty((2, mics, LANES), np.float32)
-    ones = np.ones(LANES, np.float32)
-    for tile in range(tiles):
+    count, mics = covariances.shape[1:3]
+    root, work, slope, damped = (
+        new_lanes((mics, mics)),
+        new_lanes((mics, mics)),
+        new_lanes((mics, mics)),
+        new_lanes((mics, mics)),
+    )
+    column, change = new_complex_lanes((mics,)), new_complex_lanes((mics,))
+    for tile in range(len(covariances)):
         for n in range(count):
-            r = covariances[tile, n]
+            r, heard, expected = lanes(covariances)[tile, n], lanes(a)[tile, n], lanes(b)[tile, n]
             for i in range(mics):
                 for j in range(mics):
-                    for f in range(LANES):
-                        root[i, j, f], r[i, j, f] = r[i, j, f], 0
+                    root[i, j], r[i, j] = r[i, j], 0
             factorise(root)
             invert(root, damped)
             for i in range(mics):
                 for j in range(mics):
-                    for f in range(LANES):
-                        slope[i, j, f] = STEP * (a[tile, n, i, j, f] - b[tile, n, i, j, f])
-                        damped[i, j, f] = DAMPING * damped[i, j, f] + a[tile, n, i, j, f] + b[tile, n, i, j, f]
+                    slope[i, j] = STEP * (heard[i, j] - expected[i, j])
+                    damped[i, j] = DAMPING * damped[i, j] + heard[i, j] + expected[i, j]
             factorise(damped)
             for j in range(mics):  # R is the sum of the outer products of its root's columns
                 for i in range(mics):
-                    for f in range(LANES):
-                        column[0, i, f] = root[i, j, f] if i > j else np.float32(i == j) / root[j, j, f]
-                        column[1, i, f] = root[j, i, f] if i > j else 0
+                    column[i] = pair(root[i, j], root[j, i]) * (i > j)
+                column[j] = 1 / root[j, j]
                 multiply(slope, column, change)
                 substitute(damped, change)
                 for i in range(mics):
-                    for f in range(LANES):
-                        column[0, i, f] += change[0, i, f]
-                        column[1, i, f] += change[1, i, f]
+                    column[i] += change[i]
                 outer(column, work)
-                add_scaled(work, ones, r)
-            for i in range(mics):  # sound without sensor noise would draw R towards a singular matrix
-                for f in range(LANES):
-                    r[i, i, f] *= 1 + LOAD
+                for i in range(mics):
+                    for k in range(mics):  # without a load, sound without sensor noise would draw R to be singular
+                        r[i, k] += work[i, k] * (1 + LOAD * (i == k))

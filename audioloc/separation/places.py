@@ -63,11 +63,11 @@ class Places:
         sums += self._typical[tiles]
         return sums
 
-    def renew(self, tile: int, places: Ints, scatter: Floats) -> None:
-        """Replace what a tile has learnt from the recent frames, which were at these places."""
-        self.scatter[tile] = self.settled[tile]
-        self.scatter[tile, places] += scatter
-        self._typical[tile] = TYPICAL_CELLS * mixture.typical(self.scatter[None, tile, self._owners != FREE])[0]
+    def renew(self, tiles: slice, places: Ints, scatter: Floats) -> None:
+        """Replace what some tiles have learnt from the recent frames, which were at these places."""
+        self.scatter[tiles] = self.settled[tiles]
+        self.scatter[tiles, places] += scatter
+        self._typical[tiles] = TYPICAL_CELLS * mixture.typical(self.scatter[tiles, self._owners != FREE])
 
     def _add(self, source: int, direction: Floats) -> None:
         if FREE not in self._owners:

@@ -9,11 +9,11 @@ import scipy  # its parts load on first use
 
 from audioloc.geometry.array import Array
 from audioloc.separation.batch import BatchBand
-from audioloc.separation.hermitian import LANES
 from audioloc.separation.nodes import Nodes
-from audioloc.support.aliases import Bools, Complexes, Floats
+from audioloc.support.aliases import Bools, Floats
+from audioloc.support.lanes import LANES
 
-BAND_HZ = 120.0, 4100.0
+BAND_HZ, BINS = (120.0, 4100.0), 128
 PASSES = 2  # of the mixture; after one, it knows a talker by geometry alone
 SYLLABLE = 7  # frames
 LEAST_SHARE = 0.3  # of an even split of a syllable's loudness with those who are heard; what leaks stays under it
@@ -26,12 +26,14 @@ class Presence:
 
     def __init__(self, array: Array, frequencies: Floats) -> None:
         low, high = frequencies[:-1].searchsorted(BAND_HZ)
-        self._bins = low + np.arange(2 * LANES) * (high - low) // (2 * LANES)
+        self._bins = low + np.arange(BINS) * (high - low) // BINS
         self._band = BatchBand(array, frequencies[self._bins], passes=PASSES)
 
-    def find(self, wet: Complexes, dry: Complexes, nodes: Nodes, activity: Floats) -> Bools:
+    def find(self, dry: Floats, wet_power: Floats, nodes: Nodes, activity: Floats) -> Bools:
         """Return (sources, frames). The arguments are those of `BatchBand.fit`, with all the bins."""
-        fit = self._band.fit(wet.take(self._bins, axis=1), dry.take(self._bins, axis=1), nodes, activity)
+        tiles, lanes = np.divmod(self._bins.reshape(-1, LANES), LANES)
+        some = np.moveaxis(dry[tiles, ..., lanes], 1, -1).copy()
+        fit = self._band.fit(some, wet_power.take(self._bins, axis=1), nodes, activity)
         loudness = scipy.ndimage.uniform_filter1d(
             np.vecdot(fit.shares, np.sqrt(np.sqrt(fit.power / fit.floor))), SYLLABLE
         )

@@ -1,7 +1,7 @@
 """The spatial mixture on the last seconds of a stream, by incremental expectation-maximisation.
 
 A quick loop shares out each new frame, and learns from it at once. A slow loop goes through all the recent frames
-again, a tile of bins at a time, with what is known by then: better covariances, and the tracker's second thoughts.
+again, a span of bins at a time, with what is known by then: better covariances, and the tracker's second thoughts.
 """
 
 import numpy as np
@@ -10,14 +10,15 @@ from audioloc.geometry.array import Array
 from audioloc.separation import expectation, mixture, spatial
 from audioloc.separation.base import Scene
 from audioloc.separation.batch import LEAST_SHARE, Fit, timbres
-from audioloc.separation.hermitian import LANES
 from audioloc.separation.places import Places
-from audioloc.support.aliases import Complexes, Floats, Ints
+from audioloc.support.aliases import Floats, Ints
+from audioloc.support.lanes import LANES, TINY
 
+SPAN = 64  # bins that are refitted together, and that tell their neighbours who is speaking
 # Two models vote, each with its exponent. Left to itself, the learnt one lets a bin's classes trade places.
 LEARNT_VOTE, GEOMETRY_VOTE = 0.35, 0.3
 KEPT = 0.998  # per frame, of what has settled at a place that is in use, and of the voices' spectra
-REFITS = 0.3  # per frame, of the lowest tiles, which hold most of the energy and the least resolution
+REFITS = 0.3  # per frame, of the lowest spans, which hold most of the energy and the least resolution
 OVERHEAD = 30  # frames that cost as much as starting a refit does
 TIMBRE_VOTE = 1.5  # more than in a file: while two cross, a stream has little else to tell them apart
 FAMILIAR = 0.02  # of the mean voice's spectrum, added to each: a voice that was hardly heard has no timbre yet
@@ -25,22 +26,22 @@ ROUNDS = 2  # in which a frame's bins tell each other who is speaking
 
 
 class RecentMixture:
-    """Keeps `size` frames in rings. The number of `frequencies` is a multiple of LANES."""
+    """Keeps `size` frames in rings. The number of `frequencies` is a multiple of SPAN."""
 
     def __init__(self, array: Array, frequencies: Floats, size: int) -> None:
-        bins, tiles = len(frequencies), len(frequencies) // LANES
+        bins, spans = len(frequencies), len(frequencies) // SPAN
         self._places, self._size, self._frames = Places(array, frequencies), size, 0
-        self._x = np.zeros((tiles, size, 2, len(array), LANES), np.float32)
+        self._x = np.zeros((bins // LANES, size, len(array), 2, LANES), np.float32)
         self._loudness, self._faintness = np.ones((2, size, bins), np.float32)
         self.sources: tuple[int, ...] = ()
         self._index, self._activity = np.zeros((1, size), int), np.ones((1, size), np.float32)
         self._weights = np.zeros((1, size, bins), np.float32)
         """What each cell adds to each class's scatter."""
         self._spectra = np.zeros((1, bins), np.float32)
-        self._owned = np.ones((1, size, tiles), np.float32)
-        """The loudness that each class has in each tile."""
-        self._near = (abs(np.arange(tiles)[:, None] - np.arange(tiles)) <= 1).astype(np.float32)
-        self._rates, self._due = REFITS * np.minimum(2 / np.arange(1, tiles + 1), 1) ** 1.5, np.zeros(tiles)
+        self._owned = np.ones((1, size, spans), np.float32)
+        """The loudness that each class has in each span."""
+        self._near = (abs(np.arange(spans)[:, None] - np.arange(spans)) <= 1).astype(np.float32)
+        self._rates, self._due = REFITS * np.minimum(2 / np.arange(1, spans + 1), 1) ** 1.5, np.zeros(spans)
 
     def follow(self, scene: Scene) -> None:
         """Take the scene of the latest `size` frames. Its last frame holds until the next call."""
@@ -54,7 +55,7 @@ class RecentMixture:
         self._timbres = np.ones_like(self._spectra)
         if self.sources:
             voices = self._spectra[:-1]
-            self._timbres[:-1] = timbres(voices + FAMILIAR * voices.mean(axis=0) + mixture.TINY) ** TIMBRE_VOTE
+            self._timbres[:-1] = timbres(voices + FAMILIAR * voices.mean(axis=0) + TINY) ** TIMBRE_VOTE
         self._index = np.roll(self._places.visit(scene), self._frames, axis=1)
         self._activity = np.roll(np.vstack([scene.activity, np.ones(self._size)], dtype=np.float32), self._frames, 1)
 
@@ -70,19 +71,19 @@ class RecentMixture:
         )
         self._index[:, now], self._activity[:, now] = self._index[:, last], self._activity[:, last]
 
-    def assign(self, age: int, dry: Complexes, floor: Floats, late: Floats) -> Fit:
-        """Share out the frame of that age, (1, bins, mics). floor, late: as in `Fit`, whose nodes are the classes."""
-        slot, tiles, power = self._slot(age), slice(0, len(self._x)), mixture.mean_power(dry)
-        self._x[:, slot] = x = mixture.unit_cells(dry, power)
+    def assign(self, age: int, x: Floats, power: Floats, floor: Floats, late: Floats) -> Fit:
+        """Share out the frame of that age. The other arguments are as in `Fit`, whose nodes are the classes."""
+        slot, spans = self._slot(age), slice(0, len(self._due))
+        self._x[:, slot] = x
         self._loudness[slot] = np.sqrt(np.sqrt(power))
         self._faintness[slot] = mixture.background_odds(power, floor, late)
         nodes = np.arange(len(self._index))[:, None]
-        covariances, alone, variances, _ = self._expect(x, tiles, slot, self._index[:, slot.start], nodes, 1.0)
-        self._own(alone, tiles, slot)
+        covariances, alone, variances, _ = self._expect(x, spans, slot, self._index[:, slot.start], nodes, 1.0)
+        self._own(alone, spans, slot)
         for _ in range(ROUNDS):
-            shares = alone * self._context(tiles, slot)
+            shares = alone * self._context(spans, slot)
             shares /= shares.sum(axis=0)
-            self._own(shares, tiles, slot)
+            self._own(shares, spans, slot)
         if not age:
             self._spectra = KEPT * self._spectra + shares[:, 0] * np.sqrt(power)
             self._weights[:, slot] = weights = shares / variances
@@ -94,14 +95,14 @@ class RecentMixture:
         frames = slice(0, min(self._frames, self._size))
         self._due += self._rates * (self._size + OVERHEAD) / (frames.stop + OVERHEAD)
         used, nodes = np.unique(self._index[:, frames], return_inverse=True)
-        for tile in np.flatnonzero(self._due >= 1).tolist():
-            self._due[tile] %= 1
-            tiles = slice(tile, tile + 1)
-            context = self._context(tiles, frames)
-            _, shares, variances, scatter = self._expect(self._x[tiles, frames], tiles, frames, used, nodes, context)
-            self._own(shares, tiles, frames)
-            self._weights[:, frames, _bins(tiles)] = shares / variances
-            self._places.renew(tile, used, scatter[0])
+        for span in np.flatnonzero(self._due >= 1).tolist():
+            self._due[span] %= 1
+            spans = slice(span, span + 1)
+            x, context = np.ascontiguousarray(self._x[_tiles(spans), frames]), self._context(spans, frames)
+            _, shares, variances, scatter = self._expect(x, spans, frames, used, nodes, context)
+            self._own(shares, spans, frames)
+            self._weights[:, frames, _bins(spans)] = shares / variances
+            self._places.renew(_tiles(spans), used, scatter)
 
     def activity(self, age: int) -> Floats:
         """Return the tracker's, (sources,)."""
@@ -112,29 +113,34 @@ class RecentMixture:
         return slice(first, first + 1)
 
     def _expect(
-        self, x: Floats, tiles: slice, frames: slice, places: Ints, nodes: Ints, context: Floats | float
+        self, x: Floats, spans: slice, frames: slice, places: Ints, nodes: Ints, context: Floats | float
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """Return the covariances at `places`, the shares and the variances, and the scatter that they give."""
         prior, shares, variances = np.ones((3, *nodes.shape, len(x) * LANES), np.float32)
-        prior[-1] = self._faintness[frames, _bins(tiles)]
+        prior[-1] = self._faintness[frames, _bins(spans)]
         heard, even = mixture.IDLE + (1 - mixture.IDLE) * self._activity[:, frames], prior[:, 0] ** 0
-        geometry, learnt = self._places.geometry[tiles].take(places, axis=1), self._places.covariances(tiles, places)
+        geometry = self._places.geometry[_tiles(spans)].take(places, axis=1)
+        learnt = self._places.covariances(_tiles(spans), places)
         expectation.step(x, geometry, nodes, (prior, heard, even), GEOMETRY_VOTE, shares, variances)
         prior = shares * context
         scatter = expectation.step(
-            x, learnt, nodes, (prior, heard**0, self._timbres[:, _bins(tiles)].copy()), LEARNT_VOTE, shares, variances
+            x, learnt, nodes, (prior, heard**0, self._timbres[:, _bins(spans)].copy()), LEARNT_VOTE, shares, variances
         )
         return learnt, shares, variances, scatter
 
-    def _own(self, shares: Floats, tiles: slice, frames: slice) -> None:
-        loudness = self._loudness[frames, _bins(tiles)].reshape(shares.shape[1], -1, LANES)
-        self._owned[:, frames, tiles] = np.vecdot(shares.reshape(-1, *loudness.shape), loudness)
+    def _own(self, shares: Floats, spans: slice, frames: slice) -> None:
+        loudness = self._loudness[frames, _bins(spans)].reshape(shares.shape[1], -1, SPAN)
+        self._owned[:, frames, spans] = np.vecdot(shares.reshape(-1, *loudness.shape), loudness)
 
-    def _context(self, tiles: slice, frames: slice) -> Floats:
+    def _context(self, spans: slice, frames: slice) -> Floats:
         """Return the prior that comes of who owns the neighbouring bins, (classes, frames, bins)."""
-        owned = self._owned[:, frames] @ self._near[:, tiles]
-        return np.repeat(owned / owned.sum(axis=0) + LEAST_SHARE, LANES, axis=2)
+        owned = self._owned[:, frames] @ self._near[:, spans]
+        return np.repeat(owned / owned.sum(axis=0) + LEAST_SHARE, SPAN, axis=2)
 
 
-def _bins(tiles: slice) -> slice:
-    return slice(tiles.start * LANES, tiles.stop * LANES)
+def _bins(spans: slice) -> slice:
+    return slice(spans.start * SPAN, spans.stop * SPAN)
+
+
+def _tiles(spans: slice) -> slice:
+    return slice(spans.start * SPAN // LANES, spans.stop * SPAN // LANES)

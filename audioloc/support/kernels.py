@@ -62,8 +62,10 @@ def _say_uncached() -> None:
 # otherwise, with fastmath, a process that compiles them rounds differently from one that loads them from the cache.
 _VECTORISED = {"fastmath": True, "nogil": True, "forceinline": True, "error_model": "numpy"}
 kernel = compiled(**_VECTORISED)
-part = compiled(**_VECTORISED, inline="always")
-"""For a large piece of one kernel, which would else be compiled twice."""
+lean = compiled(**_VECTORISED, _nrt=False)
+"""For a kernel that makes no array on the heap. It counts no references, so it compiles sooner and runs faster."""
+part = compiled(**_VECTORISED, _nrt=False, no_cpython_wrapper=True)
+"""For a lean one that only kernels call."""
 
 
 @cache

@@ -6,16 +6,19 @@ Positions are slowness vectors (about radians), and time is in intervals. The th
 import numpy as np
 
 from audioloc.support.aliases import Floats
-from audioloc.support.kernels import compiled
+from audioloc.support.kernels import lean, part
+from audioloc.support.lanes import new_floats
 
-# Per mode: how much velocity survives an interval, and the process noise of position and of velocity.
-MODES = np.array([[0.0, 0.002**2, 0.0], [0.995, 0.002**2, 0.0015**2], [0.97, 0.004**2, 0.02**2]])
-SWITCHES = np.array([[0.996, 0.0, 0.004], [0.002, 0.978, 0.02], [0.05, 0.15, 0.8]])  # from row to column
+# For each mode:
+SPEEDS = np.array([0, 0.02, 0.07])  # the usual speed: 11° a second for a walker
+ACCELERATIONS = np.array([0, 0.0015, 0.02])  # and its usual change in an interval
+STAYS = np.array([250, 45, 5])  # intervals for which it lasts; a manoeuvre lies between any two others
+SITS_DOWN = 0.25  # the share of manoeuvres that end in a seat
+JITTER = 0.002  # of the position in an interval, in any mode
 TAIL = 5.0  # degrees of freedom of the measurement noise: reflections throw a direction far now and then
 RADIAL = 0.06  # the weight of a flat array's squared distances along the radius
+STEEP = 0.55  # a flat array's slowness is shorter than this for what lies 57° or more above it
 RESOLUTION = 0.13  # two sources nearer than this, about 8°, come as one detection
-START = np.array([0.6, 0.35, 0.05])  # the odds of each mode for a new source
-START_SPEEDS = np.array([0, 0.025, 0.06])  # and the spread of its velocity
 SEAT = 0.04  # how far echoes and a turn of the head move a sitter's direction from one phrase to the next
 RELOCATION = 0.05  # the chance that someone has gone elsewhere while they were not heard
 STRIDE = 0.1  # slowness per interval that they may then have covered: 60° a second
@@ -25,8 +28,13 @@ JERK = 0.2  # the share of that chance without a pause: a head that turns away h
 CONTEXT = 25  # rows, or intervals of silence, after which the filters have forgotten the past
 ANYWHERE = np.array([0.5, 1.0, 0.25])  # the density of a source of which nothing is known, for each rank
 
+_NEXT = np.array([[0, 0, 1], [0, 0, 1], [SITS_DOWN, 1 - SITS_DOWN, 0]])
+_SWITCHES = np.eye(3) + (_NEXT - np.eye(3)) / STAYS[:, None]  # from row to column
+_START = (_NEXT[2] + _NEXT[0]) * STAYS / ((_NEXT[2] + _NEXT[0]) @ STAYS)  # each mode's share in the long run
+_KEPT = np.sqrt(1 - np.append(1, ACCELERATIONS[1:] / SPEEDS[1:]) ** 2)  # of the velocity, so that its spread is steady
 
-@compiled()
+
+@lean
 def miss_squared(expected: Floats, measured: Floats, rank: int) -> float:
     """Return the squared distance between two slowness vectors, as far as an array of this rank can be trusted.
 
@@ -38,16 +46,19 @@ def miss_squared(expected: Floats, measured: Floats, rank: int) -> float:
         total += (measured[k] - expected[k]) ** 2
         along += (measured[k] - expected[k]) * (measured[k] + expected[k]) / 2
         length += (measured[k] + expected[k]) ** 2 / 4
-    return total - (1 - RADIAL) * along**2 / max(length, 0.3) if rank == 2 else total
+    return total - (1 - RADIAL) * along**2 / max(length, STEEP**2) if rank == 2 else total
 
 
-@compiled()
 def distances(a: Floats, b: Floats, rank: int) -> Floats:
     """Return the distance between each row of `a` and the same row of `b`."""
-    out = np.empty(len(a))
+    _misses(a, b, rank, out := np.empty(len(a)))
+    return np.sqrt(out.clip(0))
+
+
+@lean
+def _misses(a: Floats, b: Floats, rank: int, out: Floats) -> None:
     for n in range(len(a)):
-        out[n] = np.sqrt(max(miss_squared(a[n], b[n], rank), 0))
-    return out
+        out[n] = miss_squared(a[n], b[n], rank)
 
 
 def joint_motion_odds(a: Floats, b: Floats, rank: int) -> float:
@@ -63,23 +74,23 @@ def joint_motion_odds(a: Floats, b: Floats, rank: int) -> float:
     return _log_likelihood(both, rank) - _log_likelihood(a, rank) - _log_likelihood(b, rank)
 
 
-@compiled()
+@lean
 def _log_likelihood(rows: Floats, rank: int) -> float:
     """Run the filters through the rows. At each, the mover has kept their course, drifted off it, or gone anywhere."""
-    odds, means, covariances = np.empty(3), np.empty((3, 2, 3)), np.empty((3, 2, 2))
+    odds, means, covariances = new_floats((3,)), new_floats((3, 2, 3)), new_floats((3, 2, 2))
     total, anywhere = 0.0, ANYWHERE[rank - 1]
     for n in range(len(rows)):
         z, variance = rows[n, 1:4], rows[n, 4] + SEAT**2
         kept, left = 0.0, anywhere
         if n:
             gap = rows[n, 0] - rows[n - 1, 0]
-            unheard = min(gap / CONTEXT, 1)
+            unheard = min(gap / CONTEXT, 1.0)
             roamed = max(unheard, JERK * (gap > 0)) * (ROAMING + RESTLESS * (1 - odds[0]))
-            for _ in range(int(min(gap, CONTEXT))):
+            for _ in range(round(unheard * CONTEXT)):
                 _predict(odds, means, covariances)
             for j in range(3):
                 covariances[j, 0, 0] += (SEAT * unheard) ** 2
-            kept = (1 - RELOCATION) * (1 - roamed) * _measure(odds, means, covariances, z, variance, rank, True)
+            kept = (1 - RELOCATION) * (1 - roamed) * _measure(odds, means, covariances, z, variance, rank)
             miss, reach = miss_squared(rows[n - 1, 1:4], z, rank), variance + (STRIDE * gap) ** 2
             left = RELOCATION * max(_student(miss, reach, rank), anywhere * (1 + miss / reach / TAIL) ** -TAIL)
             left += roamed * _student(miss, ROAM**2, 1) * anywhere * (2 if rank == 1 else 2 * np.pi)
@@ -90,7 +101,7 @@ def _log_likelihood(rows: Floats, rank: int) -> float:
 
 
 class Motion:
-    """Each mode's probability, mean (position and velocity, 3) and covariance (2, 2)."""
+    """Each mode's probability, mean (position and velocity, 3) and covariance (2, 2), of which the upper half."""
 
     def __init__(self, position: Floats, variance: float, rank: int) -> None:
         self._rank = rank
@@ -111,82 +122,72 @@ class Motion:
 
     def density(self, position: Floats, variance: float) -> float:
         """Return the probability density of a measurement."""
-        return _measure(self._odds, self._means, self._covariances, position, variance, self._rank, False)
+        return _measure(self._odds.copy(), self._means.copy(), self._covariances.copy(), position, variance, self._rank)
 
     def update(self, position: Floats, variance: float) -> None:
         """Take a measurement in."""
-        _measure(self._odds, self._means, self._covariances, position, variance, self._rank, True)
+        _measure(self._odds, self._means, self._covariances, position, variance, self._rank)
 
 
-@compiled()
+@part
 def _student(miss: float, spread: float, rank: int) -> float:
     """Return the density at a squared distance. It has a Gaussian's peak, and Student's tails."""
     dimensions = min(rank, 2)
     return (1 + miss / spread / TAIL) ** (-(TAIL + dimensions) / 2) / (2 * np.pi * spread) ** (dimensions / 2)
 
 
-@compiled()
+@lean
 def _start(odds: Floats, means: Floats, covariances: Floats, position: Floats, variance: float) -> None:
     for j in range(3):
-        odds[j] = START[j]
+        odds[j] = _START[j]
         for k in range(3):
             means[j, 0, k], means[j, 1, k] = position[k], 0
-        covariances[j, 0, 0], covariances[j, 1, 1] = variance, START_SPEEDS[j] ** 2
-        covariances[j, 0, 1] = covariances[j, 1, 0] = 0
+        covariances[j, 0, 0], covariances[j, 1, 1] = variance, SPEEDS[j] ** 2
+        covariances[j, 0, 1] = 0
 
 
-@compiled()
+@lean
 def _predict(odds: Floats, means: Floats, covariances: Floats) -> None:
-    before, old, spreads = odds.copy(), means.copy(), covariances.copy()
+    """Mix the modes' estimates by the chances of a switch, and move each on."""
+    ahead, xs, ps = new_floats((3,)), new_floats((3, 2, 3)), new_floats((3, 3))
     for j in range(3):
-        odds[j] = before[0] * SWITCHES[0, j] + before[1] * SWITCHES[1, j] + before[2] * SWITCHES[2, j]
-        x, p = means[j], covariances[j]
-        x[:] = 0
-        p[:] = 0
+        ahead[j] = odds[0] * _SWITCHES[0, j] + odds[1] * _SWITCHES[1, j] + odds[2] * _SWITCHES[2, j]
+        for a in range(2):
+            for k in range(3):
+                xs[j, a, k] = ps[j, k] = 0
+                for i in range(3):
+                    xs[j, a, k] += odds[i] * _SWITCHES[i, j] / ahead[j] * means[i, a, k]
         for i in range(3):
-            for a in range(2):
+            for a, b in (0, 0), (0, 1), (1, 1):
+                spread = covariances[i, a, b]
                 for k in range(3):
-                    x[a, k] += before[i] * SWITCHES[i, j] / odds[j] * old[i, a, k]
-        for i in range(3):
-            for a in range(2):
-                for b in range(2):
-                    apart = 0.0
-                    for k in range(3):
-                        apart += (old[i, a, k] - x[a, k]) * (old[i, b, k] - x[b, k])
-                    p[a, b] += before[i] * SWITCHES[i, j] / odds[j] * (spreads[i, a, b] + apart / 2)
-        keep = MODES[j, 0]
+                    spread += (means[i, a, k] - xs[j, a, k]) * (means[i, b, k] - xs[j, b, k]) / 2
+                ps[j, a + b] += odds[i] * _SWITCHES[i, j] / ahead[j] * spread
+    for j in range(3):
+        odds[j], p = ahead[j], covariances[j]
         for k in range(3):
-            x[1, k] *= keep
-            x[0, k] += x[1, k]
-        p[1, 1] = keep * keep * p[1, 1] + MODES[j, 2]
-        p[0, 0] += 2 * keep * p[0, 1] + p[1, 1] + MODES[j, 1]
-        p[0, 1] = p[1, 0] = keep * p[0, 1] + p[1, 1]
+            means[j, 0, k], means[j, 1, k] = xs[j, 0, k] + _KEPT[j] * xs[j, 1, k], _KEPT[j] * xs[j, 1, k]
+        p[1, 1] = _KEPT[j] ** 2 * ps[j, 2] + ACCELERATIONS[j] ** 2
+        p[0, 1] = _KEPT[j] * ps[j, 1] + p[1, 1]
+        p[0, 0] = ps[j, 0] + 2 * _KEPT[j] * ps[j, 1] + p[1, 1] + JITTER**2
 
 
-@compiled()
-def _measure(
-    odds: Floats, means: Floats, covariances: Floats, z: Floats, variance: float, rank: int, update: bool
-) -> float:
+@lean
+def _measure(odds: Floats, means: Floats, covariances: Floats, z: Floats, variance: float, rank: int) -> float:
+    """Take a measurement in, and return its density."""
     total = 0.0
     for j in range(3):
         x, p = means[j], covariances[j]
-        miss = miss_squared(x[0], z, rank)
-        spread = p[0, 0] + variance
-        surprise = 1 + miss / spread / TAIL
-        density = odds[j] * _student(miss, spread, rank)
-        total += density
-        if update:
-            spread = p[0, 0] + variance * surprise
-            g0, g1 = p[0, 0] / spread, p[0, 1] / spread
-            for k in range(3):
-                innovation = z[k] - x[0, k]
-                x[0, k] += g0 * innovation
-                x[1, k] += g1 * innovation
-            p[1, 1] -= g1 * p[0, 1]
-            p[0, 0] *= 1 - g0
-            p[0, 1] = p[1, 0] = p[0, 1] * (1 - g0)
-            odds[j] = density
-    if update:
-        for j in range(3):
-            odds[j] = max(odds[j] / total, 1e-9)
+        miss, spread = miss_squared(x[0], z, rank), p[0, 0] + variance
+        odds[j] *= _student(miss, spread, rank)
+        total += odds[j]
+        spread = p[0, 0] + variance * (1 + miss / spread / TAIL)  # what surprises counts for less
+        g0, g1 = p[0, 0] / spread, p[0, 1] / spread
+        for k in range(3):
+            innovation = z[k] - x[0, k]
+            x[0, k] += g0 * innovation
+            x[1, k] += g1 * innovation
+        p[0, 0], p[0, 1], p[1, 1] = p[0, 0] * (1 - g0), p[0, 1] * (1 - g0), p[1, 1] - g1 * p[0, 1]
+    for j in range(3):
+        odds[j] = max(odds[j] / total, 1e-9)
     return total

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from audioloc.support.aliases import Floats, Ints
-from audioloc.support.kernels import compiled
+from audioloc.support.kernels import lean
 from audioloc.tracking.motion import TAIL, miss_squared
 
 LONGEST_GAP = 40  # intervals; a longer silence says no more about the path than this one
 TURNING = 300.0  # nats per unit of acceleration: setting off at 10° a second costs 5
 MOVING = 0.3  # nats per interval, at any speed well above
 CRAWL = 0.001  # this one, 0.6° a second
+STEADY = 2e-4  # an acceleration well below this costs as its square, so that the fit is smooth
+PASSES = 20
 
 
 @dataclass(frozen=True)
@@ -33,23 +35,26 @@ def smooth(intervals: Ints, slowness: Floats, variances: Floats, rank: int) -> P
     (L1 trend filtering) and on moving at all: a sitter comes out still, and a walker is not held back.
     """
     slots = np.cumsum(np.minimum(np.diff(intervals, prepend=intervals[0]), LONGEST_GAP))
-    points = _fit(slots, np.ascontiguousarray(slowness), np.ascontiguousarray(variances), rank)
+    points, system = np.zeros((slots[-1] + 3, 3)), np.empty((slots[-1] + 3, 6))
+    _fit(slots, np.ascontiguousarray(slowness), np.ascontiguousarray(variances), rank, points, system)
     return Path(intervals, points[slots])
 
 
-@compiled(error_model="numpy")
-def _fit(slots: Ints, z: Floats, variances: Floats, rank: int) -> Floats:
-    """Iteratively reweighted least squares; each pass solves one symmetric system of five diagonals."""
-    size, passes = slots[-1] + 1, 20
-    x = np.zeros((size + 2, 3))
-    for step in range(passes):
-        bands, right = np.zeros((size + 2, 3)), np.zeros((size + 2, 3))
-        for n, t in enumerate(slots):
-            surprise = 1 + miss_squared(x[t], z[n], rank) / variances[n] / TAIL if step else 1.0
-            bands[t, 0] += 1 / (variances[n] * surprise)
+@lean
+def _fit(slots: Ints, z: Floats, variances: Floats, rank: int, x: Floats, system: Floats) -> None:
+    """Fill in x by iteratively reweighted least squares; each pass solves one symmetric system of five diagonals."""
+    size, bands, right = slots[-1] + 1, system[:, :3], system[:, 3:]
+    for step in range(PASSES):
+        for t in range(len(system)):
             for k in range(3):
-                right[t, k] += z[n, k] / (variances[n] * surprise)
-        soft = 1 + 20 * 0.6**step  # the penalties sharpen gradually, to stay clear of local minima
+                bands[t, k] = right[t, k] = 0
+        for n in range(len(slots)):
+            t = slots[n]
+            variance = variances[n] + (step > 0) * miss_squared(x[t], z[n], rank) / TAIL
+            bands[t, 0] += 1 / variance
+            for k in range(3):
+                right[t, k] += z[n, k] / variance
+        soft = PASSES / (step + 1)  # the penalties sharpen gradually, to stay clear of local minima
         for t in range(size - 1):
             speed = turn = 0.0
             for k in range(3):
@@ -60,7 +65,7 @@ def _fit(slots: Ints, z: Floats, variances: Floats, rank: int) -> Floats:
             bands[t + 1, 0] += w
             bands[t, 1] -= w
             if t < size - 2:
-                w = TURNING / np.sqrt((soft * 2e-4) ** 2 + turn)
+                w = TURNING / np.sqrt((soft * STEADY) ** 2 + turn)
                 bands[t, 0] += w
                 bands[t + 1, 0] += 4 * w
                 bands[t + 2, 0] += w
@@ -78,4 +83,3 @@ def _fit(slots: Ints, z: Floats, variances: Floats, rank: int) -> Floats:
         for t in range(size - 1, -1, -1):
             for k in range(3):
                 x[t, k] = (right[t, k] - bands[t, 1] * x[t + 1, k] - bands[t, 2] * x[t + 2, k]) / bands[t, 0]
-    return x

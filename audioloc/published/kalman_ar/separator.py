@@ -16,8 +16,10 @@ from audioloc.published.kalman_ar.manifold import LearntColumn
 from audioloc.published.parts import WHOLE, Parts
 from audioloc.separation.base import SPEECH_HZ, Scene
 from audioloc.separation.dereverberation import Dereverberator
+from audioloc.separation.mixture import blurred
 from audioloc.separation.online_dereverberation import OnlineDereverberator
 from audioloc.support.aliases import Complexes, Floats
+from audioloc.support.lanes import joined, split
 
 PASSES = 6
 BLOCK_FRAMES = 8  # that share a manifold
@@ -47,7 +49,8 @@ class KalmanArSeparator:
 
     def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Complexes:
         """Take (frames, bins, mics) and return the same shape."""
-        return self._dereverberator.process(spectra)
+        self._dereverberator.process(x := split(spectra))
+        return joined(x, len(frequencies))
 
     def process(self, spectra: Complexes, dry: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
         """Turn `dry` (frames, bins, mics) into each source as heard at microphone 0, (frames, bins, sources)."""
@@ -113,7 +116,7 @@ class _Band:
             share = (energy / total).clip(LEAST_SHARE)
             powers = np.minimum(self._powers(energy, share, activity), LOUDEST * level[..., None]) + TINY
             noise_sums = self._noise_sums + _noise_sums(residual, p, manifold, noise)
-            noise = _across_frames(noise, 0.25)
+            noise = blurred(noise, 0.25, axis=1)
             for k, column in enumerate(columns):  # from the cells that the talker owns, loud or quiet alike
                 column.learn(y, s[..., k], share[..., k] / total[..., 0])
             if frames > 1:
@@ -136,12 +139,12 @@ class _Band:
         The model is fitted to the talker's share of each bin, that is to their voice whitened by the mixture, so that
         quiet bins have a say. It keeps each talker in their place from bin to bin.
         """
-        return _across_frames(energy, 0.15) * np.sqrt(ar_spectrum(share, self._order) / share * activity)
+        return blurred(energy, 0.15, axis=1) * np.sqrt(ar_spectrum(share, self._order) / share * activity)
 
     def _at_first_microphone(self, y: Complexes, s: Complexes, manifold: Complexes) -> Complexes:
         """What one column per talker leaves over is mostly their own early reflections, so they share it by power."""
         voices = (_blocks(s, manifold) * manifold[:, :, None, 0]).reshape(s.shape)
-        energy = _across_frames(abs(s) ** 2, 0.15)
+        energy = blurred(abs(s) ** 2, 0.15, axis=1)
         rest = y[..., :1] - voices.sum(axis=2, keepdims=True)
         return voices + rest * (energy / (energy.sum(axis=2, keepdims=True) + self._floor))
 
@@ -178,13 +181,6 @@ class _Band:
 
 def _filter(projected: Complexes, information: Complexes, noise: Floats, powers: Floats) -> tuple[Complexes, Complexes]:
     return filter_bins(projected, information, noise, np.zeros_like(projected[:, 0]), powers)
-
-
-def _across_frames(values: Floats, share: float) -> Floats:
-    """Return each frame with that share of either neighbour: one cell is a poor estimate of its variance."""
-    out = values.copy()
-    out[:, 1:-1] = (1 - 2 * share) * values[:, 1:-1] + share * (values[:, :-2] + values[:, 2:])
-    return out
 
 
 def _blocks(by_frame: Complexes, by_block: Complexes) -> Complexes:
