@@ -16,14 +16,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import chain, combinations
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import soundfile as sf
 import soxr
-from scenes import Draw, Sounds
+from scenes import ARRAYS, Draw, Sounds
 from scipy import linalg, signal
 from sklearn.neural_network import MLPClassifier
 
@@ -39,6 +39,7 @@ from audioloc.tracking.tracklets import DefaultTracker
 RATE = 16000
 SECONDS = 4.0
 GATE_DEG = 12.0
+RARE_ARRAYS = ["line:2:6cm", "line:5:8cm", "line:7:4cm", "2l:4:4cm", "circle:4:4.6cm", "circle:3:12cm"]
 NETWORKS, HIDDEN, DECAY, EPOCHS = 4, 16, 0.3, 20
 
 
@@ -78,11 +79,18 @@ class Take:
 
 
 def synthetic(rng: np.random.Generator) -> Floats:
-    """Return a sound that people test with: notes, a siren, chirps, claps, knocks, or bursts of noise."""
+    """Return a sound that people test with: notes, a siren, chirps, claps, knocks, bursts of noise, or hum."""
     time_s = np.arange(int(SECONDS * RATE)) / RATE
     pace, hertz = rng.uniform(1, 7), 80 * 2 ** rng.uniform(0, 6.3)
     beat, since = np.divmod(time_s * pace, 1)
-    if (kind := rng.integers(6)) < 3:
+    if (kind := rng.integers(8)) > 5:
+        orders, wobble = np.arange(1, 60)[:, None], 0.003 * rng.random() * np.sin(pace * time_s) / pace
+        partials = np.sin(2 * np.pi * orders * (rng.uniform(45, 130) * (time_s + wobble) + rng.random(orders.shape)))
+        sound = (rng.lognormal(size=orders.shape) / orders ** rng.uniform(0, 2) * partials).sum(axis=0)
+        hiss = signal.lfilter([1], [1, -(rng.random() ** 0.3)], rng.standard_normal(len(time_s)))
+        swell = np.interp(time_s, np.linspace(0, SECONDS, 5), rng.lognormal(0, 0.8, 5))
+        return swell * (sound / sound.std() + hiss / hiss.std() * 10 ** rng.uniform(-1.5, 1))
+    if kind < 3:
         notes = 2 ** (rng.integers(0, 12, 40)[beat.astype(int)] / 12)
         pitch = hertz * [notes, 1.5 + 0.5 * np.sin(pace * time_s), 1 + since][kind]
         phase, decay = 2 * np.pi * np.cumsum(pitch) / RATE, rng.uniform(0.5, 4)
@@ -112,10 +120,13 @@ def varied(sound: Floats, rng: np.random.Generator, natural: bool, octaves: floa
 
 def render(sounds: Sounds, rng: np.random.Generator, folder: Path) -> Scene:
     """Return one to three sources at once, in rooms up to the noisiest and the most echoing in which any is found."""
-    draw, labels = Draw(sounds, rng, SECONDS), []
-    draw.room |= {"snr_db": rng.uniform(-7, 35), "rt60": 0.2 * 6 ** rng.random() ** 1.5}
-    for n in range(rng.choice([1, 1, 2, 2, 3])):
-        speech, natural = rng.random() < 0.55, rng.random() < 0.5
+    draw, labels = Draw(sounds, rng, SECONDS, ARRAYS + RARE_ARRAYS), []
+    draw.room |= {"snr_db": rng.uniform(-7, 35), "rt60": 0.2 * 7 ** rng.random() ** 1.5}
+    draw.room["array"] |= {"phase_error_deg": 6 * rng.random() ** 2, "position_error_mm": 2 * rng.random() ** 2}
+    if rng.random() < 0.2:
+        draw.centre[1] = rng.uniform(0.3, 0.8)  # beside a wall
+    for n in range(rng.choice([1, 1, 2, 2, 2, 3, 3, 4])):
+        speech, natural = rng.random() < 0.62, rng.random() < 0.5
         path = (
             sounds.voices[rng.integers(len(sounds.voices))]
             if speech
@@ -125,8 +136,9 @@ def render(sounds: Sounds, rng: np.random.Generator, folder: Path) -> Scene:
         sf.write(folder / f"{n}.wav", varied(sound, rng, natural and speech, 0.25 if speech else 0.6), RATE)
         keys = {
             "audio": folder / f"{n}.wav",
-            "at": draw.place(draw.azimuth()),
-            "level_db": rng.uniform(-6 if speech else -14, 4),
+            "at": draw.place(draw.azimuth(), rng.uniform(0.8, 3), rng.uniform(0.8, 1.8)),
+            "level_db": rng.uniform(-8 if speech else -14, 4),
+            "start": max(rng.uniform(-3, 2), 0),
         }
         x, y, _ = draw.centre - keys["at"]
         draw.room["source"].append(keys | {"facing": np.degrees(np.arctan2(y, x)) + rng.normal(0, 35)})
@@ -140,20 +152,16 @@ def takes(scene: Scene) -> Iterator[Take]:
     """Track a scene blind, and label the detections by the true directions."""
     mix, array, truth, labels = scene
     level = [1, 1, array.rank != 2]
-    tracker, beams = DefaultTracker(array, RATE), Beams(array, RATE)
+    tracker, intervals = DefaultTracker(array, RATE), np.split(mix, round(10 * SECONDS))
+    sightings = [*map(tracker.follow, tracker.picker.steps(intervals))]
+    if not any(sightings):
+        return
+    features = describe(*Beams(array, RATE).hear(intervals, sightings))
     rows: list[list[tuple]] = [[] for _ in labels]
-    for samples in np.split(mix, round(10 * SECONDS)):
-        seen = tracker.step(samples)
-        heard = beams.step(samples, seen)
-        if not seen:
-            continue
-        features = describe(*heard)
-        for k, sighting in enumerate(seen):
-            misses = angle_between(truth * level, sighting.direction * level)
-            if misses.min() < GATE_DEG and (e := sighting.evidence) and not e.steady:
-                rows[misses.argmin()].append(
-                    (e.gain * e.standing, features.manner[k], features.voice[k], features.power[k])
-                )
+    for k, seen in enumerate(chain(*sightings)):
+        misses = angle_between(truth * level, seen.direction * level)
+        if misses.min() < GATE_DEG and (e := seen.evidence) and not e.steady:
+            rows[misses.argmin()].append((e.gain * e.standing, features.manner[k], features.voice[k], features.power[k]))
     yield from (
         Take(*label, *map(np.array, zip(*own, strict=True))) for label, own in zip(labels, rows, strict=True) if own
     )

@@ -44,11 +44,11 @@ class Sounds:
 class Draw:
     """One room with its array, and the means to fill it."""
 
-    def __init__(self, sounds: Sounds, rng: np.random.Generator, seconds: float) -> None:
+    def __init__(self, sounds: Sounds, rng: np.random.Generator, seconds: float, arrays: list = ARRAYS) -> None:
         self.sounds, self.rng = sounds, rng
         self.size = rng.uniform([5, 4.5, 2.6], [8, 7, 3.4])
         self.centre = np.append(self.size[:2] * rng.uniform(0.42, 0.58, 2), rng.uniform(0.75, 1.1))
-        geometry = ARRAYS[rng.integers(len(ARRAYS))]
+        geometry = arrays[rng.integers(len(arrays))]
         self._span = (25, 155) if "line" in str(geometry) else (0, 360)
         self._taken: list[float] = []
         self._voices = rng.permutation(len(sounds.voices)).tolist()

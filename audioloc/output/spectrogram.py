@@ -14,6 +14,7 @@ TOP_HZ = 8000
 RANGE_DB = 65
 _WINDOW_S = 0.02
 _MOST_WINDOWS = 64  # in one column; more would not change its mean visibly
+_BLOCK = 1 << 16  # samples that are read at once
 
 
 def spectrogram(sound: Spool, length: int, sample_rate: int) -> Floats:
@@ -23,13 +24,16 @@ def spectrogram(sound: Spool, length: int, sample_rate: int) -> Floats:
     bins = np.count_nonzero(np.fft.rfftfreq(size, 1 / sample_rate) <= TOP_HZ)
     span = max(length // COLUMNS, size)
     windows = np.arange(0, span - size + 1, max(size, span // _MOST_WINDOWS))[:, None] + np.arange(size)
-    power = np.zeros((bins, COLUMNS))
-    for column in range(COLUMNS):
-        samples = sound.read(max(int((column + 0.5) * length / COLUMNS - span / 2), 0), span)
+    starts = np.maximum(((np.arange(COLUMNS) + 0.5) * length / COLUMNS - span / 2).astype(int), 0)
+    power, step = np.zeros((bins, COLUMNS)), max(_BLOCK // span, 1)
+    for first in range(0, COLUMNS, step):
+        some = starts[first : first + step]
+        samples = sound.read(some[0], some[-1] + span - some[0])
         if samples.any():  # most of a voice's file is silent
-            frames = samples.take(windows, mode="clip")
-            frames -= frames.mean(axis=1, keepdims=True)  # an offset would set the top of the colour scale
-            power[:, column] = np.square(abs(mean_rfft(frames * window)[:, :bins]), dtype=float).mean(axis=0)
+            frames = samples.take((some - some[0])[:, None, None] + windows, mode="clip")
+            frames -= frames.mean(axis=2, keepdims=True)  # an offset would set the top of the colour scale
+            spectra = mean_rfft(frames * window)[..., :bins]
+            power[:, first : first + step] = np.square(abs(spectra), dtype=float).mean(axis=1).T
     return 10 * np.log10(power + 1e-30)
 
 

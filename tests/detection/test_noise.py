@@ -6,8 +6,9 @@ import pytest
 from audioloc import Array
 from audioloc.detection.images import BandEdge
 from audioloc.detection.likelihood import diffuse_model
-from audioloc.detection.noise import NoiseEstimator, power_beside
+from audioloc.detection.noise import NoiseEstimator
 from audioloc.geometry.steering import steering_vectors
+from audioloc.support.lanes import split
 
 ARRAY, HERTZ = Array.load("circle:5:5cm"), np.arange(2000, 6000, 31.25)
 WAVE = steering_vectors(ARRAY.centred, np.array([[0.6, 0.8, 0]]), HERTZ)[:, 0]
@@ -22,7 +23,9 @@ def spectra(rng, wave):
 
 def estimated(amplitudes):
     rng, estimator = np.random.default_rng(0), NoiseEstimator(COHERENCE, INVERSE)
-    return [estimator.step(spectra(rng, wave)) for wave in amplitudes][-1]
+    for wave in amplitudes:
+        estimator.learn(split(spectra(rng, wave))[:, None])
+    return estimator.noise
 
 
 def test_a_steady_wave_is_learnt_and_turned_down_to_near_the_diffuse_level():
@@ -31,7 +34,7 @@ def test_a_steady_wave_is_learnt_and_turned_down_to_near_the_diffuse_level():
         abs(np.vecdot(noise.responses, WAVE)) ** 2 / 5 / np.vecdot(noise.responses, noise.responses).real
     ).min() > 0.99
     sound = spectra(np.random.default_rng(1), 10)
-    assert power_beside(sound, noise.responses, noise.excess).mean() < 0.03 * (abs(sound) ** 2).sum(axis=2).mean()
+    assert noise.power_beside(split(sound)[:, None]).mean() < 0.03 * (abs(sound) ** 2).sum(axis=2).mean()
 
 
 @pytest.mark.parametrize("amplitudes", [[0] * 40, [10, 30, 0, 20] * 10, [10] * 40 + [0] * 10])

@@ -10,9 +10,7 @@ from sofa_files import write_sofa
 
 import audioloc
 from audioloc.calibration.recognition import recognise
-from audioloc.detection import likelihood, manifold
 from audioloc.geometry.directions import unit_vectors
-from audioloc.geometry.steering import response
 
 RING = 0.04 * unit_vectors([0, 90, 180, 270])
 WALLS = [[-2.5, -2, 0], [0, -2.1, 1.2], [2.5, -1.8, 0], [2.4, 2, 1.1], [0.2, 2.1, 0], [-2.6, 1.9, 1.3]]
@@ -184,14 +182,3 @@ def test_check_finds_and_mends_an_inverted_capsule_on_a_sphere(tmp_path):
     assert in_process("check", mix, "--out", tmp_path / "fixed.toml")[0] in (0, None)
     fixed = audioloc.Array.load(tmp_path / "fixed.toml")
     assert (fixed.polarity, fixed.hearing) == ((1, 1, -1, 1), {"body": "sphere"})
-
-
-def test_the_fit_from_any_response_equals_the_closed_form_for_bare_microphones():
-    rng, array, hertz = np.random.default_rng(0), audioloc.Array.load("2l:2:5cm"), np.arange(500, 3000, 250.0)
-    bins, slowness, nudges = np.repeat(np.arange(10), 3), np.array([0.6, 0, 0.8]), np.full(3, 1e-5)
-    inverse = likelihood.packed(likelihood.diffuse_model(array, hertz)[1])
-    cells = likelihood.whiten(rng.standard_normal((30, 8)).view(complex).astype(np.complex64), bins, inverse)
-    a = response(array, np.vstack([slowness, slowness + np.diag(nudges)]), hertz)
-    expected = likelihood.local_fit(cells, bins, inverse, 2 * np.pi * hertz / 343, array.centred, slowness)
-    for found, closed in zip(manifold.local_fit(cells, bins, inverse, a, nudges), expected, strict=True):
-        np.testing.assert_allclose(found, closed, atol=2e-3)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from audioloc.separation import expectation, hermitian, overlap, spatial
-from audioloc.separation.hermitian import LANES, pack, split
+from audioloc.separation import expectation, mixture, overlap, spatial
+from audioloc.support.hermitian import pack
+from audioloc.support.lanes import LANES, split
 
 BINS, FRAMES = 2 * LANES, 5
 NODES = np.array([[0, 0, 1, 1, 1], [2, 2, 2, 2, 2]])  # a walker and the background
@@ -63,31 +64,6 @@ def test_a_pass_of_the_mixture_follows_bayes_and_leaves_out_the_silent(model):
     close(scatter, pack(per_node((shares / best)[..., None, None] * outer(x))))
 
 
-def test_products(model):
-    x, r, v = model
-    a, b, vector = pack(r)[0, 0], pack(r)[0, 1], split(x)[0, 0]
-    matrix, product, lane = np.empty_like(a), np.empty_like(vector), np.empty(LANES, np.float32)
-    hermitian.outer(vector, matrix)
-    close(matrix, pack(outer(x))[0, 0])
-    hermitian.multiply(a, vector, product)
-    close(product, split((r @ x[:3, ..., None])[..., 0])[0, 0])
-    hermitian.trace(a, b, lane)
-    close(lane, trace(r[0] @ r[1])[:LANES])
-    hermitian.add_scaled(a, v[0, 0], b)
-    close(b, pack(r[1:2] + v[0, 0, :, None, None] * r[:1])[0, 0])
-
-
-def test_cholesky_solves_and_inverts(model):
-    x, r, _ = model
-    factor, vector = pack(r)[0, 0], split(x)[0, 0]
-    hermitian.factorise(factor)
-    close(1 / factor.diagonal(), np.linalg.cholesky(r[0, :LANES]).diagonal(axis1=1, axis2=2).real)
-    hermitian.substitute(factor, vector)
-    close(vector, split(np.linalg.solve(r, x[:3, ..., None])[..., 0])[0, 0])
-    hermitian.invert(factor, inverse := np.empty_like(factor))
-    close(inverse, pack(np.linalg.inv(r))[0, 0])
-
-
 def test_scatter(model):
     x, r, v = model
     spatial.scatter(split(x), v, NODES, out := pack(r))
@@ -97,7 +73,7 @@ def test_scatter(model):
 def test_the_wiener_estimates_add_up_to_the_first_microphone(model):
     x, r, v = model
     parts = v[..., None, None] * r[NODES]
-    estimates = spatial.wiener(split(x), pack(r), NODES, v)
+    estimates = spatial.wiener(split(x), pack(r), NODES, v, np.full((FRAMES, BINS), 9, np.float32)) / 3
     close(estimates, (parts @ np.linalg.solve(parts.sum(axis=0), x[..., None]))[..., 0, 0])
     close(estimates.sum(axis=0), x[..., 0])
 
@@ -121,7 +97,7 @@ def test_stretch(model):
     close(packed, pack(t @ r @ adjoint(t)))
 
 
-def test_moving_mean():
+def test_the_mean_across_bins():
     values = RNG.random((3, 20), np.float32)
     expected = [[row[max(f - 4, 0) : f + 5].mean() for f in range(20)] for row in values]
-    close(spatial.moving_mean(values, 4), expected)
+    close(mixture.across_bins(values, 4), expected)

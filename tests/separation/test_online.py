@@ -9,8 +9,8 @@ from audioloc import Array
 from audioloc.geometry.directions import unit_vectors
 from audioloc.separation import online_dereverberation, places
 from audioloc.separation.base import Scene
-from audioloc.separation.hermitian import LANES
-from audioloc.separation.mixture import blurred, mean_power
+from audioloc.separation.mixture import blurred
+from audioloc.support.lanes import LANES, joined, split
 
 RATE = 16000
 ARRAY = Array.load("circle:4:3.2cm")
@@ -25,13 +25,13 @@ def test_the_rotations_solve_the_weighted_least_squares_problem(monkeypatch):
         monkeypatch.setattr(online_dereverberation, name, value)
     x = np.random.default_rng(0).standard_normal((40, LANES, 4)).view(complex).astype(np.complex64)
     dereverberator = online_dereverberation.OnlineDereverberator(2, 0.032, behind=5)
-    newest = dereverberator.process(x)[-1]
-    weights, x = 1 / blurred(mean_power(x), 1 / 3).T[..., None], x.swapaxes(0, 1)
+    dereverberator.process(found := split(x))
+    weights, x = 1 / blurred((abs(x) ** 2).mean(axis=2), 1 / 3).T[..., None], x.swapaxes(0, 1)
     past = np.concatenate([np.pad(x, ((0, 0), (lag, 0), (0, 0)))[:, :40] for lag in (2, 3)], axis=2)
     ridge = online_dereverberation.RIDGE * np.diag([1, 1, 2.25, 2.25])
     dry = x - past @ np.linalg.solve((weights * past).conj().mT @ past + ridge, (weights * past).conj().mT @ x)
-    np.testing.assert_allclose(newest, dry[:, -1], atol=1e-4)
-    np.testing.assert_allclose(dereverberator.revised(5), dry[:, -6], atol=1e-4)
+    np.testing.assert_allclose(joined(found, LANES)[-1], dry[:, -1], atol=1e-4)
+    np.testing.assert_allclose(joined(dereverberator.revised(5), LANES)[0], dry[:, -6], atol=1e-4)
 
 
 @pytest.mark.parametrize("silence_s", [0, 0.7])

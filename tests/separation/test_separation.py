@@ -17,6 +17,7 @@ from audioloc.separation import drivers
 from audioloc.separation.default import default_separator
 from audioloc.separation.dereverberation import Dereverberator
 from audioloc.separation.online_dereverberation import OnlineDereverberator
+from audioloc.support.lanes import joined, split
 from audioloc.tracking.base import Track
 
 both_ways = pytest.mark.parametrize("causal", [False, True])
@@ -169,7 +170,8 @@ def test_dereverberation_undoes_a_recursive_echo(causal):
     wet = dry.copy()
     for t in range(4, len(wet)):
         wet[t] += wet[t - 4] @ np.array([[0.5, 0.3j], [-0.2, 0.6]])
-    found = (OnlineDereverberator(2, 0.032) if causal else Dereverberator(2)).process(wet.astype(np.complex64))
+    (OnlineDereverberator(2, 0.032) if causal else Dereverberator(2)).process(tiled := split(wet))
+    found = joined(tiled, 8)
     assert np.linalg.norm((found - dry)[750:]) < 0.15 * np.linalg.norm((wet - dry)[750:])
 
 
