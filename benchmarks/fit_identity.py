@@ -1,6 +1,6 @@
-"""Fits the weights in audioloc/identity/weights.json: what speech sounds like, and how much one voice varies.
+"""Fits audioloc/identity/weights.npz: the network that judges each row, and how much one voice varies.
 
-python benchmarks/fit_identity.py SOUNDS [--scenes N]
+python benchmarks/fit_identity.py SOUNDS [--scenes N]    # needs PyTorch
 
 SOUNDS is a folder as `scenes.py` describes it. The shipped weights are from 45 LibriSpeech readers (Panayotov et al.,
 CC BY 4.0), ESC-10 (Piczak, CC BY 3.0), two pieces by Kevin MacLeod (CC BY 3.0), the dishes of Speech Commands (Warden,
@@ -9,205 +9,133 @@ and then fits to all.
 """
 
 import argparse
-import json
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain, combinations
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import soundfile as sf
-import soxr
-from scenes import ARRAYS, Draw, Sounds
-from scipy import linalg, signal
-from sklearn.neural_network import MLPClassifier
+import torch
+from mixtures import RATE, SECONDS, Mixture, Part, draw_mixture
+from scenes import Sounds
+from scipy import linalg
 
 import audioloc
-from audioloc.geometry.directions import angle_between, normalise, to_front
-from audioloc.identity.beams import Beams
-from audioloc.identity.features import Trend, describe
-from audioloc.identity.voices import PHRASE, WEIGHTS_FILE, Voice, Weights, mean_voice
+from audioloc.identity.observer import Observer
+from audioloc.identity.voices import PHRASE, Voice, mean_voice
+from audioloc.identity.weights import WEIGHTS_FILE, Weights
 from audioloc.support.aliases import Floats
 from audioloc.tracking.base import confidence
+from audioloc.tracking.motion import distances
 from audioloc.tracking.tracklets import DefaultTracker
 
-RATE = 16000
-SECONDS = 4.0
-GATE_DEG = 12.0
-RARE_ARRAYS = ["line:2:6cm", "line:5:8cm", "line:7:4cm", "2l:4:4cm", "circle:4:4.6cm", "circle:3:12cm"]
-NETWORKS, HIDDEN, DECAY, EPOCHS = 4, 16, 0.3, 20
+NEAR, FAR = 0.2, 0.3  # slowness from the truth: a source's own row lies within the first, a ghost beyond the second
+UNITS, EPOCHS, BATCH_ROWS, BATCHES_PER_STEP = 48, 60, 500, 4
+LEARNING_RATE, DECAY, DROPOUT, NOISE = 0.01, 0.1, 0.1, 0.2
 
 
-class Scene(NamedTuple):
-    mix: Floats
-    array: audioloc.Array
+class Tracklet(NamedTuple):
+    clues: Floats
+    """(rows, clues)."""
     truth: Floats
-    """(sources, 3): their directions."""
-    labels: list[tuple[str, bool, bool]]
-    """The first three fields of each one's Take."""
+    """(rows, 2): whether it is speech, and a source."""
+    weights: Floats
+    """(rows, 2): how much each of those counts."""
 
 
-@dataclass(frozen=True)
-class Take:
-    """One source in one scene, with a row for each interval in which it was detected."""
+class Take(NamedTuple):
+    """One part of one mixture."""
 
-    name: str
-    speech: bool
-    natural: bool
-    """It was played at its own speed and through no filter."""
-    gain: Floats
-    manner: Floats
+    part: Part
     voice: Floats
-    power: Floats
-
-    @cached_property
-    def clues(self) -> Floats:
-        """What the speech network is given, with the rows cut into tracklets of all lengths."""
-        starts = np.random.default_rng(len(self.gain)).random(len(self.gain)) < 0.08
-        trends = defaultdict(Trend)
-        return np.array(
-            [trends[n].step(*own) for n, *own in zip(starts.cumsum(), self.manner, self.power, strict=True)]
-        )
-
-    def sums(self, rows: slice = slice(None)) -> Floats:
-        return confidence(self.gain[rows]) @ self.voice[rows]
+    """(rows, features), as `Features.voice`, weighted."""
 
 
-def synthetic(rng: np.random.Generator) -> Floats:
-    """Return a sound that people test with: notes, a siren, chirps, claps, knocks, bursts of noise, or hum."""
-    time_s = np.arange(int(SECONDS * RATE)) / RATE
-    pace, hertz = rng.uniform(1, 7), 80 * 2 ** rng.uniform(0, 6.3)
-    beat, since = np.divmod(time_s * pace, 1)
-    if (kind := rng.integers(8)) > 5:
-        orders, wobble = np.arange(1, 60)[:, None], 0.003 * rng.random() * np.sin(pace * time_s) / pace
-        partials = np.sin(2 * np.pi * orders * (rng.uniform(45, 130) * (time_s + wobble) + rng.random(orders.shape)))
-        sound = (rng.lognormal(size=orders.shape) / orders ** rng.uniform(0, 2) * partials).sum(axis=0)
-        hiss = signal.lfilter([1], [1, -(rng.random() ** 0.3)], rng.standard_normal(len(time_s)))
-        swell = np.interp(time_s, np.linspace(0, SECONDS, 5), rng.lognormal(0, 0.8, 5))
-        return swell * (sound / sound.std() + hiss / hiss.std() * 10 ** rng.uniform(-1.5, 1))
-    if kind < 3:
-        notes = 2 ** (rng.integers(0, 12, 40)[beat.astype(int)] / 12)
-        pitch = hertz * [notes, 1.5 + 0.5 * np.sin(pace * time_s), 1 + since][kind]
-        phase, decay = 2 * np.pi * np.cumsum(pitch) / RATE, rng.uniform(0.5, 4)
-        sound = sum(np.sin(k * phase) * (k * pitch < RATE / 2) / k**decay for k in range(1, 20))
-        return sound * [np.exp(-rng.uniform(0, 5) * since), 1, np.sin(np.pi * since) ** 2][kind]
-    envelope = (
-        np.exp(-since / pace / rng.uniform(0.004, 0.04)) if kind < 5 else np.sin(np.pi * since) ** rng.uniform(0, 6)
-    )
-    sound = envelope * rng.standard_normal(len(time_s))
-    return signal.lfilter(*(signal.iirpeak(hertz, 5, RATE) if kind == 4 else ([1], [1, -rng.random()])), sound)
-
-
-def varied(sound: Floats, rng: np.random.Generator, natural: bool, octaves: float) -> Floats:
-    """Return a random stretch; unless natural, at another speed, and through another microphone or loudspeaker."""
-    sound = np.resize(np.roll(sound, -rng.integers(len(sound))), int(2 * SECONDS * RATE))
-    if not natural:
-        sound = soxr.resample(sound, RATE, RATE * 2 ** rng.uniform(-octaves, octaves))
-        spectrum = np.fft.rfft(sound)
-        decibels = np.interp(np.linspace(0, 1, len(spectrum)) ** 0.4, np.linspace(0, 1, 7), rng.normal(0, 5, 7))
-        hertz = np.linspace(0, RATE / 2, len(spectrum))
-        decibels -= 40 * (hertz > rng.choice([3800, RATE, RATE, RATE])) + 10 * np.log10(
-            1 + (rng.uniform(0, 400) / (hertz + 1)) ** 4
-        )
-        sound = np.fft.irfft(spectrum * 10 ** (decibels / 20))
-    return 0.5 * sound / abs(sound).max()
-
-
-def render(sounds: Sounds, rng: np.random.Generator, folder: Path) -> Scene:
-    """Return one to three sources at once, in rooms up to the noisiest and the most echoing in which any is found."""
-    draw, labels = Draw(sounds, rng, SECONDS, ARRAYS + RARE_ARRAYS), []
-    draw.room |= {"snr_db": rng.uniform(-7, 35), "rt60": 0.2 * 7 ** rng.random() ** 1.5}
-    draw.room["array"] |= {"phase_error_deg": 6 * rng.random() ** 2, "position_error_mm": 2 * rng.random() ** 2}
-    if rng.random() < 0.2:
-        draw.centre[1] = rng.uniform(0.3, 0.8)  # beside a wall
-    for n in range(rng.choice([1, 1, 2, 2, 2, 3, 3, 4])):
-        speech, natural = rng.random() < 0.62, rng.random() < 0.5
-        path = (
-            sounds.voices[rng.integers(len(sounds.voices))]
-            if speech
-            else draw.other(rng.choice(["", "", "", "music", "dishes"]))
-        )
-        sound = synthetic(rng) if not speech and rng.random() < 0.35 else sf.read(path)[0]
-        sf.write(folder / f"{n}.wav", varied(sound, rng, natural and speech, 0.25 if speech else 0.6), RATE)
-        keys = {
-            "audio": folder / f"{n}.wav",
-            "at": draw.place(draw.azimuth(), rng.uniform(0.8, 3), rng.uniform(0.8, 1.8)),
-            "level_db": rng.uniform(-8 if speech else -14, 4),
-            "start": max(rng.uniform(-3, 2), 0),
-        }
-        x, y, _ = draw.centre - keys["at"]
-        draw.room["source"].append(keys | {"facing": np.degrees(np.arctan2(y, x)) + rng.normal(0, 35)})
-        labels.append((path.stem, speech, natural))
-    case = audioloc.simulate(draw.room)
-    truth = to_front(case.array, normalise(np.array([e.route.places[0] - draw.centre for e in case.room.talkers])))
-    return Scene(case.mix, case.array, truth, labels)
-
-
-def takes(scene: Scene) -> Iterator[Take]:
-    """Track a scene blind, and label the detections by the true directions."""
-    mix, array, truth, labels = scene
-    level = [1, 1, array.rank != 2]
-    tracker, intervals = DefaultTracker(array, RATE), np.split(mix, round(10 * SECONDS))
-    sightings = [*map(tracker.follow, tracker.picker.steps(intervals))]
-    if not any(sightings):
-        return
-    features = describe(*Beams(array, RATE).hear(intervals, sightings))
-    rows: list[list[tuple]] = [[] for _ in labels]
-    for k, seen in enumerate(chain(*sightings)):
-        misses = angle_between(truth * level, seen.direction * level)
-        if misses.min() < GATE_DEG and (e := seen.evidence) and not e.steady:
-            rows[misses.argmin()].append((e.gain * e.standing, features.manner[k], features.voice[k], features.power[k]))
-    yield from (
-        Take(*label, *map(np.array, zip(*own, strict=True))) for label, own in zip(labels, rows, strict=True) if own
+def heard(mixture: Mixture) -> tuple[list[Tracklet], list[Take]]:
+    """Track it blind, and label the rows by the true directions."""
+    array, intervals = mixture.array, np.split(mixture.mix, round(10 * SECONDS))
+    tracker = DefaultTracker(array, RATE)
+    rows, clues = Observer(array, RATE).listen(intervals, [*map(tracker.follow, tracker.picker.steps(intervals))])
+    rows, clues = rows[~rows["steady"]], clues[~rows["steady"]]
+    places, times = np.ascontiguousarray(rows["slowness"]), rows["interval"]
+    misses = np.array([distances(places, np.tile(place, (len(rows), 1)), array.rank) for place in mixture.slowness])
+    who, near = misses.argmin(axis=0), misses.min(axis=0) < NEAR
+    doubles = ((times[:, None] == times) & (who[:, None] == who) & near & (rows["gain"] > rows["gain"][:, None])).any(1)
+    real, known = near & ~doubles, (near | doubles | (misses.min(axis=0) > FAR)) & ~rows["shared"]
+    truth = np.column_stack([np.array([part.speech for part in mixture.parts])[who], real])
+    weights = np.column_stack([real & known, known]) * confidence(rows["gain"] / 2)[:, None]
+    tables = [table.astype(np.float32) for table in (clues, truth, weights)]
+    voices = rows["voice"] * confidence(rows["gain"] * rows["standing"])[:, None]
+    return (
+        [Tracklet(*(table[rows["label"] == label] for table in tables)) for label in np.unique(rows["label"])],
+        [Take(part, voices[real & (who == n)]) for n, part in enumerate(mixture.parts)],
     )
 
 
-def gather(folder: Path, held_out: bool, scenes: int) -> list[Take]:
-    sounds, found = Sounds.of(folder, held_out=held_out, shortest_s=2), []
-    with tempfile.TemporaryDirectory() as scratch:
-        for scene in range(scenes):
-            with suppress(audioloc.InputError):  # a stretch of silence
-                found += takes(render(sounds, np.random.default_rng([held_out, scene]), Path(scratch)))
-    return found
+class Network(torch.nn.Module):
+    """`Judge`, for training."""
+
+    def __init__(self, clues: Floats) -> None:
+        super().__init__()
+        self.mean, self.scale = torch.tensor(clues.mean(axis=0)), torch.tensor(clues.std(axis=0))
+        sizes = (clues.shape[1], UNITS), (UNITS, 2 * UNITS), (2 * UNITS, UNITS), (UNITS, 2)
+        self.first, self.gates, self.hidden, self.last = (torch.nn.Linear(*size) for size in sizes)
+        self.dropout = torch.nn.Dropout(DROPOUT)
+
+    def forward(self, clues: torch.Tensor) -> torch.Tensor:
+        clues = (clues - self.mean) / self.scale + self.training * NOISE * torch.randn_like(clues)
+        heard = self.dropout(self.first(clues).relu())
+        gates, news = self.gates(heard).chunk(2, dim=-1)
+        memories = [torch.zeros_like(news[:, 0])]
+        for gate, new in zip(gates.sigmoid().unbind(1), news.unbind(1), strict=True):
+            memories.append(memories[-1].lerp(new, gate))
+        return self.last(self.dropout(self.hidden(torch.cat([heard, torch.stack(memories[1:], 1)], -1)).relu()))
+
+    def tables(self) -> dict[str, Floats]:
+        layers = {name: getattr(self, name) for name in ("first", "gates", "hidden", "last")}
+        tables = {name: torch.vstack([layer.weight.T, layer.bias]).detach() for name, layer in layers.items()}
+        tables["first"][:-1] /= self.scale[:, None]
+        tables["first"][-1] -= self.mean @ tables["first"][:-1]
+        return {name: table.numpy() for name, table in tables.items()}
 
 
-def fit_speech(fitted: list[Take]) -> dict[str, Floats]:
-    """Return a network of one hidden layer that gives an interval's log-odds of speech: the mean of several."""
-    clues = np.concatenate([take.clues for take in fitted])
-    speech = np.concatenate([np.full(len(take.gain), take.speech) for take in fitted])
-    weights = np.concatenate([confidence(take.gain) for take in fitted])
-    weights /= np.where(speech, weights[speech].sum(), weights[~speech].sum())
-    mean, scale = clues.mean(axis=0), clues.std(axis=0)
-    hidden, output, bias = [], [], 0.0
-    for seed in range(NETWORKS):
-        chosen = np.random.default_rng(seed).choice(len(clues), len(clues), p=weights / 2)
-        network = MLPClassifier(
-            (HIDDEN,), "tanh", alpha=DECAY, learning_rate_init=0.003, max_iter=EPOCHS, random_state=seed
-        )
-        network.fit((clues[chosen] - mean) / scale, speech[chosen])
-        (inner, outer), (inner_bias, outer_bias) = network.coefs_, network.intercepts_
-        hidden.append(np.vstack([inner / scale[:, None], inner_bias - mean / scale @ inner]))
-        output, bias = [*output, *outer[:, 0]], bias + outer_bias[0]
-    layers = np.hstack(hidden), np.append(output, bias) / NETWORKS
-    return dict(zip(("hidden", "output"), layers, strict=True))
+def batches_of(tracklets: list[Tracklet], rng: np.random.Generator) -> Iterator[list[torch.Tensor]]:
+    """Yield the fields of tracklets of about one length, padded."""
+    waiting = sorted(tracklets, key=lambda tracklet: len(tracklet.clues) + 2 * rng.random())
+    while waiting:
+        some = [waiting.pop() for _ in range(min(BATCH_ROWS // len(waiting[-1].clues), len(waiting)))]
+        fields = zip(*some, strict=True)
+        yield [torch.nn.utils.rnn.pad_sequence([*map(torch.from_numpy, field)], batch_first=True) for field in fields]
 
 
-def fit_voices(fitted: list[Take]) -> dict[str, Floats]:
+def fit_network(tracklets: list[Tracklet], seed: int = 0) -> Network:
+    torch.manual_seed(seed)
+    rng, network = np.random.default_rng(seed), Network(np.concatenate([tracklet.clues for tracklet in tracklets]))
+    batches = list(batches_of(tracklets, rng))
+    order = np.concatenate([rng.permutation(len(batches)) for _ in range(EPOCHS)])
+    steps = np.array_split(order, len(order) // BATCHES_PER_STEP)
+    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=DECAY)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, total_steps=len(steps))
+    for step in steps:
+        optimiser.zero_grad()
+        for clues, truth, weights in map(batches.__getitem__, step):
+            loss = torch.nn.functional.binary_cross_entropy_with_logits(network(clues), truth, weights, reduction="sum")
+            (loss / BATCH_ROWS).backward()
+        optimiser.step()
+        schedule.step()
+    return network.eval()
+
+
+def fit_voices(takes: list[Take]) -> dict[str, Floats]:
     """Return the axes on which one voice varies by 1 from phrase to phrase, and how much voices differ (PLDA)."""
-    readers = [np.array([mean_voice(sums) for sums in own]) for own in _readers(fitted)]
+    readers = [np.array([mean_voice(sums) for sums in own]) for own in _readers(takes)]
     within = sum((own - own.mean(axis=0)).T @ (own - own.mean(axis=0)) for own in readers)
     within /= sum(len(own) - 1 for own in readers)
     # A reader's scenes repeat the same few words. The two halves of one scene show how much the words matter.
-    halves = [
-        (t.sums(slice(len(t.gain) // 2)), t.sums(slice(len(t.gain) // 2, None)))
-        for t in fitted
-        if t.speech and t.sums()[0] > PHRASE / 4
-    ]
+    halves = [[half.sum(axis=0) for half in np.array_split(take.voice, 2)] for take in takes if _is_phrase(take)]
     changes = np.array([(mean_voice(a) - mean_voice(b)) / np.sqrt(PHRASE / a[0] + PHRASE / b[0]) for a, b in halves])
     within = (within + 2 * changes.T @ changes / len(changes)) / 3
     between = np.cov([own.mean(axis=0) for own in readers], rowvar=False)
@@ -218,28 +146,29 @@ def fit_voices(fitted: list[Take]) -> dict[str, Floats]:
     return {"axes": axes, "spreads": spreads.clip(0)}
 
 
-def _readers(found: list[Take]) -> list[Floats]:
+def _is_phrase(take: Take) -> bool:
+    return take.part.speech and take.voice[:, 0].sum() > PHRASE / 4
+
+
+def _readers(takes: list[Take]) -> list[Floats]:
     """Return each reader's voice sums, a row for each scene in which they were heard well."""
     rows = defaultdict(list)
-    for take in found:
-        if take.speech and take.natural and take.sums()[0] > PHRASE / 4:
-            rows[take.name].append(take.sums())
+    for take in takes:
+        if take.part.natural and _is_phrase(take):
+            rows[take.part.name].append(take.voice.sum(axis=0))
     return [np.array(own) for own in rows.values() if len(own) > 2]
 
 
-def report(weights: Weights, held_out: list[Take]) -> None:
-    for rows in 5, 15, 40:
-        held_out = [take for take in held_out if take.gain.sum() > 100]
-        odds = np.array(
-            [np.average(weights.speech_odds(t.clues[:rows]), weights=confidence(t.gain[:rows])) for t in held_out]
-        )
-        speech = np.array([take.speech for take in held_out])
-        print(
-            f"from {rows / 10} s: {(odds[speech] < 0).mean():.1%} of talkers "
-            f"and {(odds[~speech] > 0).mean():.1%} of other sounds are mistaken"
-        )
-    voices = [(n, Voice.of(row, weights)) for n, own in enumerate(_readers(held_out)) for row in own]
-    same, odds = np.transpose([(m == n, a.odds(b, weights)) for (m, a), (n, b) in combinations(voices, 2)])
+def report(network: Network, voices: dict[str, Floats], tracklets: list[Tracklet], takes: list[Take]) -> None:
+    long = [tracklet for tracklet in tracklets if tracklet.weights[:, 0].sum() > 3]
+    with torch.no_grad():
+        odds = np.array([t.weights[:, 0] @ network(torch.from_numpy(t.clues[None]))[0, :, 0].numpy() for t in long])
+    speech = np.array([np.average(t.truth[:, 0], weights=t.weights[:, 0]) > 0.5 for t in long])
+    print(f"tracklets of speech called sounds: {(odds[speech] < 0).mean():.1%}")
+    print(f"tracklets of sounds called speech: {(odds[~speech] > 0).mean():.1%}")
+    weights = Weights(**network.tables(), **voices)
+    phrases = [(n, Voice.of(row, weights)) for n, own in enumerate(_readers(takes)) for row in own[:30]]
+    same, odds = np.transpose([(m == n, a.odds(b, weights)) for (m, a), (n, b) in combinations(phrases, 2)])
     error = min(max((odds[same == 1] < cut).mean(), (odds[same == 0] > cut).mean()) for cut in np.arange(-5, 5, 0.05))
     print(f"equal error rate of voices, from {SECONDS:g} s each in different rooms: {error:.1%}")
 
@@ -247,16 +176,18 @@ def report(weights: Weights, held_out: list[Take]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sounds", type=Path)
-    parser.add_argument("--scenes", type=int, default=900)
+    parser.add_argument("--scenes", type=int, default=6000)
     arguments = parser.parse_args()
-    fitted, held_out = (
-        gather(arguments.sounds, False, arguments.scenes),
-        gather(arguments.sounds, True, arguments.scenes // 3),
-    )
-    report(Weights(**fit_speech(fitted), **fit_voices(fitted)), held_out)
-    tables = fit_speech(fitted + held_out) | fit_voices(fitted + held_out)
-    lines = (f' "{name}": {json.dumps(table.round(4).tolist())}' for name, table in tables.items())
-    WEIGHTS_FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+    sounds = [Sounds.of(arguments.sounds, held_out=held_out, shortest_s=2) for held_out in (False, True)]
+    tracklets, takes = [[], []], [[], []]
+    with tempfile.TemporaryDirectory() as scratch:
+        for n in range(arguments.scenes):
+            with suppress(audioloc.InputError):  # a stretch of silence, or a source on the array
+                found = heard(draw_mixture(sounds[n % 3 == 0], np.random.default_rng(n), Path(scratch)))
+                tracklets[n % 3 == 0] += found[0]
+                takes[n % 3 == 0] += found[1]
+    report(fit_network(tracklets[0]), fit_voices(takes[0]), tracklets[1], takes[1])
+    np.savez(WEIGHTS_FILE, **fit_network(tracklets[0] + tracklets[1]).tables(), **fit_voices(takes[0] + takes[1]))
 
 
 if __name__ == "__main__":

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from audioloc.audio.stft import Stft
+from audioloc.detection.cells import WINDOW_S
 from audioloc.support.aliases import Floats
 
-WINDOW_S = 0.032
 OUTSIDE = 0.1  # with less than this share of the sound in the band, the sound lies elsewhere
+MOST = 0.98  # a quantile that stands for all but a stray bin
 SHARED = 0.3  # the coherence that microphones near each other have at least, in some bins
 
 
@@ -32,13 +33,13 @@ def why_nothing(blocks: Iterable[Floats], sample_rate: int, band_hz: tuple[float
     sound[0] = 0
     inside = (stft.frequencies >= band_hz[0]) & (stft.frequencies <= band_hz[1])
     if sound[inside].sum() < OUTSIDE * sound.sum():
-        low, high = stft.frequencies[np.searchsorted(sound.cumsum() / sound.sum(), [0.02, 0.98])]
+        low, high = stft.frequencies[np.searchsorted(sound.cumsum() / sound.sum(), [1 - MOST, MOST])]
         low, high = max(100 * int(low / 100) - 100, 0), 100 * int(high / 100) + 200
         return (
             f"No source was found between {band_hz[0]:.0f} and {band_hz[1]:.0f} Hz, but there is sound outside that "
             f"band. Try --band {low}:{high}."
         )
-    if np.quantile(abs(sums[2]) ** 2 / (sums[0] * sums[1] + 1e-300).real, 0.98) < SHARED:
+    if np.quantile(abs(sums[2]) ** 2 / (sums[0] * sums[1] + 1e-300).real, MOST) < SHARED:
         return (
             "No source was found, because the channels have next to nothing in common. Check that they are the raw "
             "microphones of one array, and that the sound stands above their hiss."

@@ -8,7 +8,7 @@ import numpy as np
 from audioloc.detection.frames import FLOOR_RISE, Frames, follow_floor
 from audioloc.detection.images import BandEdge
 from audioloc.detection.likelihood import diffuse_model
-from audioloc.detection.noise import NoiseEstimator, SteadyNoise
+from audioloc.detection.noise import QUIET, NoiseEstimator, SteadyNoise
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array
 from audioloc.geometry.sofa import Measured
@@ -30,16 +30,15 @@ from audioloc.support.lanes import (
     total,
 )
 
-WINDOW_S = 0.032
+WINDOW_S = 0.032  # short enough for an onset to come before its reflections
 CROSSINGS = 3  # a window lasts at least this many times as long as sound takes to cross the array
 FRAMES = 8  # to an interval
-LOWEST_HZ, HIGHEST_HZ = 300.0, 7000.0
+LOWEST_HZ, HIGHEST_HZ = 300.0, 7000.0  # below, a small array hears no direction; above, speech is faint
 PASSBAND = 0.9  # of the band that a recording or a measured response has: its filter's edge lies above
 LEAST_BINS = 3  # of a band that the user gives: the width of one tone
 ALIASING = 2.0  # bins end at this multiple of the frequency at which the closest pair starts to alias
 REPEAT = 0.5  # a bin whose power differs by less than this share from an interval ago counts for little
 NOISE_MARGIN = 2.0  # times the floor, below which a cell has no weight
-NOISE_MEAN = 10.0  # times the floor, below which a cell has little say in the microphones' gains
 RECENT_RATE = 0.4  # per frame, of the recent power: a mean over 30 ms
 DECAY = 0.8  # the share of the recent power that may be reverberation now
 GAIN_MEMORY = 0.995  # per interval: gains are learnt over 20 s
@@ -73,7 +72,7 @@ class CellPicker:
     """A short STFT at the recording's own rate, with running estimates of noise and reverberation."""
 
     def __init__(self, array: Array, sample_rate: int, band_hz: tuple[float, float] | None = None) -> None:
-        window_s = np.clip(CROSSINGS * array.distances.max() / SPEED_OF_SOUND, WINDOW_S, 3 * WINDOW_S)
+        window_s = np.clip(CROSSINGS * array.distances.max() / SPEED_OF_SOUND, WINDOW_S, CROSSINGS * WINDOW_S)
         size = next_fast_length(round(window_s * sample_rate))
         step = sample_rate / size
         low, high = band_hz or speech_band(array, sample_rate)
@@ -137,7 +136,7 @@ def _level(spectra: Floats, floor: Floats, excess: Floats, loudness: Floats, gai
             heard[m] = 0
         for tile in range(len(x)):
             for t in range(FRAMES):
-                power = NOISE_MEAN * lanes(floor)[tile] + TINY
+                power = QUIET * lanes(floor)[tile] + TINY
                 for m in range(mics):
                     power += abs2(x[tile, n, t, m])
                 weight = 1 / (power * (1 + tiles(excess)[tile]))

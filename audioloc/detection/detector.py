@@ -7,7 +7,7 @@ import numpy as np
 
 from audioloc.detection.cells import LEAST_BINS, Cells
 from audioloc.detection.intensity import with_elevations
-from audioloc.detection.mixture import SAME_PEAK, Wave, fit_mixture
+from audioloc.detection.mixture import CHANCE_GAIN, SAME_PEAK, Wave, fit_mixture
 from audioloc.detection.noise import SteadyNoise
 from audioloc.detection.waves import WaveModel
 from audioloc.detection.wide import LagSearch
@@ -15,15 +15,13 @@ from audioloc.geometry.array import Array
 from audioloc.geometry.models import Capsules
 from audioloc.support.aliases import Floats
 
-KEPT_CELLS = 300  # the best of an interval: more cost time, and add little
-WIDE_CELLS = 600  # a wide array needs more, to tell its many lobes apart
+KEPT_CELLS = 300  # the best of an interval: more add little, but a wide array's many lobes need twice as many
 LEAST_WEIGHT = 0.02  # of a cell that is worth a look
 LOUD = 30.0  # times its floor: stationary noise all but never stands so far above it
 STEADY_SHARE = 0.1  # of loud cells: a wave with fewer, where the steady noise comes from, is that noise
-STEADY_GAIN = 8.0  # nats that a steady source must gain: one clean tone gives more
 BIAS = 0.012  # slowness by which a wave is off at best
 SCATTER = 0.05  # squared slowness that is added to that for a gain of one nat
-SHARED_CELLS = 25, 6, 6  # that count as one, since they share reflections: on a line, whole cones of them
+SHARED_CELLS, ON_A_LINE = 6, 25  # that count as one, since they share reflections: on a line, whole cones of them
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,11 +68,11 @@ class Detector:
         if self._search:
             places = self._search.remember([wave.slowness for wave in waves], [wave.gain for wave in waves])
             waves = [replace(wave, slowness=at) for wave, at in zip(waves, places, strict=True) if at is not None]
-        self._last = [wave.slowness for wave in waves[:1] if wave.gain > STEADY_GAIN] or self._last
+        self._last = [wave.slowness for wave in waves[:1] if wave.gain > CHANCE_GAIN] or self._last
         return waves + self._steady
 
     def _sounding(self, cells: Cells) -> list[Detection]:
-        by_bin, kept = cells.weights.T.ravel(), WIDE_CELLS if self._array.wide else KEPT_CELLS
+        by_bin, kept = cells.weights.T.ravel(), KEPT_CELLS * (1 + self._array.wide)
         chosen = np.flatnonzero(by_bin > LEAST_WEIGHT)
         if len(chosen) > kept:
             chosen = chosen[by_bin[chosen] > np.partition(by_bin[chosen], -kept)[-kept]]
@@ -97,8 +95,10 @@ class Detector:
         weights = (1 - 1 / (1 + noise.excess[bins])).astype(np.float32)
         trial = self._model.trial(self._model.diffuse, noise.responses[bins], bins, weights)
         waves, _ = fit_mixture(trial, np.ones(len(bins), bool), self._last)
-        return [self._detection(wave, 0.0, steady=True) for wave in waves[:1] if wave.gain > STEADY_GAIN]
+        return [self._detection(wave, 0.0, steady=True) for wave in waves[:1] if wave.gain > CHANCE_GAIN]
 
     def _detection(self, wave: Wave, contrast: float, *, steady: bool = False) -> Detection:
-        variance = BIAS**2 + SCATTER / wave.gain + SHARED_CELLS[self._array.rank - 1] / wave.curvature
+        variance = (
+            BIAS**2 + SCATTER / wave.gain + (SHARED_CELLS if self._array.rank > 1 else ON_A_LINE) / wave.curvature
+        )
         return Detection(wave.slowness, variance, wave.gain, contrast, steady)

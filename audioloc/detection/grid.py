@@ -4,10 +4,9 @@ import numpy as np
 
 from audioloc.support.aliases import Floats
 
-# For a line, a flat array and a solid one:
-PHASE_STEP = 0.4, 0.7, 1.0  # radians of phase between neighbouring points: less where points are cheap
-FINEST = 0.005, 0.05, 0.1  # slowness between them at least, which bounds their number
+PHASE_STEP = 0.35  # radians between neighbouring points, times the array's rank: finer where points are cheap
 COARSEST = 0.18  # slowness, about 10°: the furthest that a climb can be trusted to go
+MOST_POINTS = 1257  # which bounds the cost
 
 
 def search_grid(rank: int, phase_spread: float) -> Floats:
@@ -15,10 +14,10 @@ def search_grid(rank: int, phase_spread: float) -> Floats:
 
     phase_spread: the standard deviation of the microphones' phases per unit of slowness at the top frequency, radians.
     """
-    step = float(np.clip(PHASE_STEP[rank - 1] / max(phase_spread, 1e-9), FINEST[rank - 1], COARSEST))
+    step = min(PHASE_STEP * rank / max(phase_spread, 1e-9), COARSEST)
+    count = min(round((2 / step + 1, np.pi / step**2, 4 * np.pi / step**2)[rank - 1]), MOST_POINTS)
     if rank == 1:
-        return np.linspace(-1, 1, round(2 / step) + 1)[:, None] * [1, 0, 0]
-    count = round((1 if rank == 2 else 4) * np.pi / step**2)
+        return np.linspace(-1, 1, count)[:, None] * [1, 0, 0]
     share = (np.arange(count) + 0.5) / count
     turn = np.arange(count) * np.pi * (3 - np.sqrt(5))  # the golden angle
     height = np.zeros(count) if rank == 2 else 2 * share - 1

@@ -13,13 +13,14 @@ from audioloc.detection.waves import Trial
 from audioloc.support.aliases import Bools, Floats
 from audioloc.support.kernels import lean
 
+FACTORS = 64  # logarithms are dear, so they are taken of products of so many cells, which cannot overflow
 MOST_AT_ONCE = 6  # waves in an interval
 TRIAL_SHARE = 0.1  # of the mixture, at which each point is first tried
 SHARE_STEPS = 7  # of EM
-LEAST_GAIN = 3.0  # nats, for a wave to join the mixture
+CHANCE_GAIN = 6.0  # nats that diffuse sound earns by chance
+LEAST_GAIN = CHANCE_GAIN / 2  # for a wave to join the mixture, or to say that a known source sounds
 SAME_PEAK = 0.1  # slowness around a wave in which no other is sought
 LOBE_SHARE = 0.4  # of a peak's gain, that its grating lobe has on the grid: a sharp one falls between the points
-LOBE_GAIN = 8.0  # nats below which a peak may be noise, and its lobes are not worth the time
 LOBES_APART = 0.5  # slowness: a nearer point is on the same lobe's flank
 MOST_LOBES = 3  # that are tried beside a peak
 LEVEL = 0.3  # of its gain, the favour for a lobe in the array's plane over one on its axis, where few sources are
@@ -74,7 +75,7 @@ def fit_mixture(trial: Trial, electrical: Bools, known: list[Floats]) -> tuple[l
     owned = np.empty((len(waves), len(mixture)), np.float32)
     for k, part in enumerate(parts):
         if k < len(waves) - 1:  # it was drawn towards the waves that joined after it
-            share, others = min(float((part / mixture).mean()), 0.99), np.maximum(mixture - part, 1e-6)
+            share, others = min(float((part / mixture).mean()), 1 - 1 / len(mixture)), np.maximum(mixture - part, 1e-6)
             slowness, curvature, ratio = trial.climb(waves[k].slowness, others / (1 - share), share)
             waves[k], part = replace(waves[k], slowness=slowness, curvature=curvature), share * ratio
             mixture = others + part
@@ -84,8 +85,7 @@ def fit_mixture(trial: Trial, electrical: Bools, known: list[Floats]) -> tuple[l
 
 def _gains(trial: Trial, mixture: Floats) -> Floats:
     """Return what each point would add to the log-likelihood, with TRIAL_SHARE of the mixture."""
-    # Logarithms are dear, so they are taken of products of as many cells as cannot overflow.
-    products = np.ones((len(mixture) // 64 + 1, trial.ratios.shape[1]))
+    products = np.ones((len(mixture) // FACTORS + 1, trial.ratios.shape[1]))
     _multiply_up(trial.ratios, mixture, products)
     return np.log(products).sum(axis=0)[: len(trial.points)]
 
@@ -121,7 +121,7 @@ def _climbed(trial: Trial, start: Floats, mixture: Floats) -> Wave:
 def _lobes(points: Floats, before: Floats, after: Floats, wave: Wave) -> list[Floats]:
     """Return the wave's grating lobes: far peaks whose gain it takes away, since they explain the same cells."""
     lobes: list[Floats] = []
-    if (peak := before.max()) > LOBE_GAIN:
+    if (peak := before.max()) > CHANCE_GAIN:  # else they are not worth the time
         taken, last = before - np.maximum(after, 0), wave.slowness
         while len(lobes) < MOST_LOBES:
             taken = taken * (_squared_gaps(points, last) > LOBES_APART**2)

@@ -20,6 +20,8 @@ from audioloc.support.hermitian import packed
 from audioloc.support.lanes import split, whole_tiles
 
 BODY = 1.5  # a sphere or a head delays sound as if the array were this many times as large
+SAMPLE_BINS, SAMPLE_CELLS = 24, 300  # of diffuse sound, which show the ratio's mean to a few per cent
+SENSOR = likelihood.MISMATCH / 10  # the white noise in that sound
 
 
 @dataclass(frozen=True)
@@ -119,10 +121,10 @@ def _fair_scale(
     frequencies: Floats, coherence: Complexes | Floats, inverse: Complexes | Floats, steering: Complexes
 ) -> Floats:
     """Return, per bin, the factor that gives the likelihood ratio a mean of 1 over a fixed sample of diffuse sound."""
-    some = np.unique(np.geomspace(1, len(frequencies), 24).round()).astype(int) - 1  # it changes slowly
-    steering, mics = steering[some, :: max(steering.shape[1] // 12, 1)], coherence.shape[1]
-    white = np.random.default_rng(0).standard_normal((300, 2 * mics)).view(complex)
-    colour = np.linalg.cholesky(coherence[some] + 0.1 * likelihood.MISMATCH * np.eye(mics))
+    some = np.unique(np.geomspace(1, len(frequencies), SAMPLE_BINS).round()).astype(int) - 1  # it changes slowly
+    steering, mics = steering[some, :: max(steering.shape[1] * 2 // SAMPLE_BINS, 1)], coherence.shape[1]
+    white = np.random.default_rng(0).standard_normal((SAMPLE_CELLS, 2 * mics)).view(complex)
+    colour = np.linalg.cholesky(coherence[some] + SENSOR * np.eye(mics))
     x = (white @ colour.mT).astype(np.complex64)
     y = x @ inverse[some].conj().astype(np.complex64)
     cosines = np.abs(y @ steering.conj().mT) ** 2 / (y * x.conj()).real.sum(axis=2, keepdims=True)

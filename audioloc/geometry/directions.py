@@ -84,8 +84,14 @@ def to_front(array: Array, directions: Floats) -> Floats:
     along = directions @ array.axes.T @ array.axes
     if array.focus_m:
         return along + np.linalg.norm(directions - along, axis=-1, keepdims=True) * array.front
-    across = np.sqrt(np.maximum(1 - np.vecdot(along, along)[..., None], 0))
-    return normalise(along + across * array.front)
+    return _lifted(array.front, along)
+
+
+def _lifted(front: Floats, along: Floats) -> Floats:
+    """Return unit vectors with these parts at right angles to `front`, as far as they can have them."""
+    squared = np.vecdot(along, along)[..., None]
+    longest = np.maximum(squared, 1)
+    return (along + np.sqrt(longest - squared) * front) / np.sqrt(longest)
 
 
 def reported_angles(array: Array, directions: Floats) -> tuple[Floats, Floats]:
@@ -117,7 +123,7 @@ def from_slowness(array: Array, slowness: Floats) -> Floats:
             np.linalg.norm(slowness, axis=-1, keepdims=True), 1
         )
     along = slowness[..., : array.rank] @ array.axes
-    return normalise(along) if array.front is None else to_front(array, along)
+    return normalise(along) if array.front is None else _lifted(array.front, along)
 
 
 def _basis(array: Array) -> Floats:

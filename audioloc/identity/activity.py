@@ -4,28 +4,28 @@ from itertools import accumulate
 
 import numpy as np
 
+from audioloc.detection.mixture import LEAST_GAIN
+from audioloc.identity.echoes import STRAY_ECHO
 from audioloc.identity.rows import Rows, is_clear
 from audioloc.support.aliases import Bools, Floats
-from audioloc.tracking.tracklets import COASTING
+from audioloc.tracking.motion import CONTEXT
 
 PHRASE_COST = 4.0  # nats for starting to speak
 SILENCE_COST = 0.63  # nats for each interval of speech that went unheard
 MASKED_COST = 0.38  # the same, under another voice
-STRAY_GAIN = 3.0  # nats that noise reaches
 
 
-def votes(rows: Rows, gains: Floats, echo: float, loudest: Floats | float = 0.0) -> Floats:
+def votes(rows: Rows, gains: Floats, loudest: Floats | float = 0.0) -> Floats:
     """Return each interval's log-odds that a source sounds.
 
     rows: the source's, which say what is usual for it. gains, loudest: its gain in each interval, and anyone's best.
-    echo: the share of a usual gain that is put down to echoes.
     """
-    usual = np.quantile(rows["gain"], 0.75)
+    usual = rows["gain"].mean()
     # Silence says less of a source that often goes unheard in mid-phrase.
     steps = np.diff(rows["interval"][is_clear(rows)])
-    heard = (np.count_nonzero(steps[steps <= COASTING / 2]) + 1) / (steps[steps <= COASTING / 2].sum() + 1)
+    heard = (np.count_nonzero(steps[steps <= CONTEXT / 2]) + 1) / (steps[steps <= CONTEXT / 2].sum() + 1)
     costs = heard * np.where(loudest > usual / 2, MASKED_COST, SILENCE_COST)
-    return np.log(np.maximum(gains / (STRAY_GAIN + echo * usual), 1)) - costs
+    return np.log(np.maximum(gains / (LEAST_GAIN + STRAY_ECHO * usual), 1)) - costs
 
 
 def sounding(votes: Floats, last: float = 0.0) -> Bools:

@@ -8,23 +8,23 @@ from operator import add
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from audioloc.identity.echoes import LEAST_CREDIT, REACH, echo_bound, is_background
-from audioloc.identity.rows import Rows, is_clear, nearest
-from audioloc.identity.score import IMPOSSIBLE, Group, same_source
-from audioloc.identity.voices import Voice, fitted
+from audioloc.identity.echoes import LEAST_CREDIT, echo_bound, is_background
+from audioloc.identity.rows import Rows, is_clear
+from audioloc.identity.score import IMPOSSIBLE, KEPT_ROWS, Group, same_source
+from audioloc.identity.voices import Voice
+from audioloc.identity.weights import fitted
 from audioloc.tracking.motion import CONTEXT
 
-SOURCE_CREDIT = 100.0  # nats beyond what an echo could earn: about one clear syllable
 TURN_ROWS = 8  # the shortest turn that is cut out of a tracklet
+TRIES = 5  # to reach a known count, with each decision tilted by ever more nats
 NEW_VOICE = -3.0  # log-odds of one voice, across a moment, below which the word has passed on
-WINDOW = 600  # intervals that are clustered at a time, together with the sources so far
-LENIENCY = 0.0, 1.0, 2.0, 4.0, 8.0, 16.0  # nats by which each decision is tilted, in turn, to reach a known count
+WINDOW = KEPT_ROWS  # intervals that are clustered at a time, together with the sources so far
 
 
 def find_sources(rows: Rows, rank: int, count: int | None) -> list[Group]:
     """Return the sources, the strongest first. count: of the talkers, if known; of the sounds, if nobody speaks."""
     windows = [list(group) for _, group in groupby(_tracklets(rows), lambda t: t.rows["interval"][0] // WINDOW)]
-    for leniency in LENIENCY:
+    for leniency in (2.0**doublings - 1 for doublings in range(TRIES)):
         sources: list[Group] = []
         for tracklets in windows:
             # An echo has its source's voice, and could tie a true tracklet to the wrong place. So suspects come last.
@@ -98,24 +98,16 @@ def _may_be_echo(tracklet: Group, tracklets: list[Group], rank: int) -> bool:
     louder = (
         t for t in tracklets if t.credit > tracklet.credit and t.members[0][1] <= last and t.members[0][2] >= first
     )
-    return tracklet.credit < SOURCE_CREDIT + sum(echo_bound(tracklet.rows, other.rows, rank) for other in louder)
+    return tracklet.credit < LEAST_CREDIT + sum(echo_bound(tracklet.rows, other.rows, rank) for other in louder)
 
 
 def _without_echoes(groups: list[Group], earlier: list[Group], rank: int, leniency: float) -> list[Group]:
     sources = [group for group in groups if any(map(group.holds, earlier))]
     for group in sorted(set(groups) - set(sources), key=lambda group: (-group.credit, group.members[0])):
         bound = sum(echo_bound(group.rows, source.rows, rank) for source in sources)
-        if (group.rows["credit"].sum() - _flukes(group, sources)) * (1 + leniency) > SOURCE_CREDIT + bound:
+        if group.rows["credit"].sum() * (1 + leniency) > LEAST_CREDIT + bound:
             sources.append(group)
     return sources
-
-
-def _flukes(group: Group, sources: list[Group]) -> float:
-    """Return the credit of each tracklet's best row beside another source: for a moment, an echo can be as strong."""
-    rows, beside = group.rows, np.zeros(len(group.rows), bool)
-    for times in (source.rows["interval"] for source in sources if not source.rows["steady"].all()):
-        beside |= abs(times[nearest(times, rows["interval"])] - rows["interval"]) <= REACH
-    return sum(rows["credit"][beside & (rows["label"] == label)].max(initial=0) for label in np.unique(rows["label"]))
 
 
 def _fewer(sources: list[Group], count: int, rank: int) -> list[Group]:

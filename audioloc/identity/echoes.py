@@ -1,7 +1,7 @@
 """Tells sources from echoes, for files and streams alike.
 
-It is a test against a null hypothesis. An echo sounds only while its source does, and gains a bounded share of what
-the source gains. So a group is a source if its credit exceeds that bound, which is nil for whoever sounds alone.
+It is a test against a null hypothesis. An echo gains a bounded share of what its source gains, and much only while that
+sounds, and in certain places. So a group is a source if its credit exceeds that bound.
 """
 
 import numpy as np
@@ -10,17 +10,17 @@ from audioloc.identity.rows import Rows, nearest
 from audioloc.identity.score import Group
 from audioloc.support.aliases import Floats
 from audioloc.tracking.motion import RESOLUTION, STEEP, distances
+from audioloc.tracking.tracklets import PAUSE
 
 LEAST_CREDIT = 40.0  # nats that noise never adds up to in one place
-REACH = 5  # intervals by which an echo may be apart from its source's detections
 LIKELY_ECHO = 0.25  # the share of its source's credit that an echo can earn where echoes gather
-STRAY_ECHO = 0.02  # and anywhere else
-BACKGROUND = 10 ** (-25 / 10)  # steady noise this far under the loudest source is the room's own
+STRAY_ECHO = 0.02  # and anywhere else, in its pauses too
+BACKGROUND = 10 ** (-16 / 10)  # steady noise this far under the loudest source is the room's own
 
 
 def is_background(group: Group, loudest: float) -> bool:
     """Whether it is steady noise that nobody would call a source. loudest: the power of the loudest source."""
-    return group.power < BACKGROUND * loudest and bool(group.rows["steady"].any())
+    return group.power < BACKGROUND * loudest and group.is_steady
 
 
 def echo_bound(rows: Rows, source: Rows, rank: int) -> float:
@@ -28,12 +28,10 @@ def echo_bound(rows: Rows, source: Rows, rank: int) -> float:
     source = source[~source["steady"]]  # the detector cancels steady noise, and with it its echoes
     times, others = rows["interval"], source["interval"]
     beside = nearest(times, others)
-    during = abs(times[beside] - others) <= REACH
-    if not during.any():
-        return 0.0
-    return float(
-        echo_shares(rows["slowness"][beside[during]], source["slowness"][during], rank) @ source["credit"][during]
-    )
+    during = abs(times[beside] - others) < PAUSE
+    shares = np.full(len(source), STRAY_ECHO)
+    shares[during] = echo_shares(rows["slowness"][beside[during]], source["slowness"][during], rank)
+    return float(shares @ source["credit"])
 
 
 def echo_shares(places: Floats, sources: Floats, rank: int) -> Floats:

@@ -2,22 +2,23 @@
 
 import numpy as np
 
+from audioloc.detection.cells import FRAMES, WINDOW_S
 from audioloc.detection.intervals import INTERVALS_PER_S
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_slowness
 from audioloc.identity.activity import sounding, votes
 from audioloc.identity.clustering import find_sources
-from audioloc.identity.rows import ROW, Observer, Rows, is_clear
+from audioloc.identity.observer import Observer
+from audioloc.identity.rows import ROW, Rows, is_clear
 from audioloc.identity.score import Group
 from audioloc.support.aliases import Bools, Floats, Ints
 from audioloc.tracking.base import Sighting, Track, confidence
 from audioloc.tracking.history import History
-from audioloc.tracking.motion import RESOLUTION, SEAT, distances
+from audioloc.tracking.motion import CONTEXT, RESOLUTION, SEAT, distances
 from audioloc.tracking.smoothing import Path, smooth
-from audioloc.tracking.tracklets import COASTING, PAUSE
+from audioloc.tracking.tracklets import PAUSE
 
-CENTRE = 0.4  # of an interval: the mean time of its STFT frames
-ECHO_SHARE = 0.015  # of a source's usual gain, which its echo reaches
+CENTRE = (1 + 1 / FRAMES - WINDOW_S * INTERVALS_PER_S) / 2  # of an interval: the mean time of its STFT frames
 
 
 class Hindsight:
@@ -83,13 +84,13 @@ def _loose_claims(rows: Rows, claims: Bools, rank: int) -> Bools:
     )
     fits = misses < RESOLUTION + np.minimum(np.sqrt(rows["variance"]), SEAT)
     # While two pass each other one row stands for both, if both were heard just before and just after.
-    passing = (since + until > PAUSE) & (since + until < 2 * COASTING)
+    passing = (since + until > PAUSE) & (since + until < 2 * CONTEXT)
     return fits & ((misses.argmin(axis=0) == np.arange(len(claims))[:, None]) | passing & rows["shared"])
 
 
 def _sounding(rows: Rows, loudest: Floats) -> Ints:
     """Return the multiples of 0.1 s at which a source sounds. loudest: each interval's greatest gain, of anyone."""
     gains = np.bincount(rows["interval"], rows["gain"], len(loudest)).astype(float)
-    on = sounding(votes(rows, gains, ECHO_SHARE, loudest))
+    on = sounding(votes(rows, gains, loudest))
     ends = np.r_[on, False] | np.r_[False, on]
     return np.flatnonzero(ends) if on.any() else np.unique(rows["interval"][is_clear(rows)])

@@ -15,20 +15,18 @@ from audioloc.identity.rows import ROW, Rows, is_clear, joined
 from audioloc.identity.score import IMPOSSIBLE, Group, same_source
 from audioloc.support.aliases import Floats
 from audioloc.tracking.base import Sighting
-from audioloc.tracking.motion import joint_motion_odds
-from audioloc.tracking.tracklets import COASTING
+from audioloc.tracking.motion import CONTEXT, joint_motion_odds
+from audioloc.tracking.tracklets import PAUSE
 
-FAINT = 3  # intervals after a tracklet's last row within which a faint one counts
 CAUTION = 2.0  # times the echo bound for a newcomer, since a ghost cannot be taken back; over it for one who is known
 RETURN_CREDIT = 10.0  # nats that show someone who is known; a newcomer needs LEAST_CREDIT
-ON_COURSE = 1.5  # log-odds of the motion at which a faint tracklet may be someone who is known
 DOUBT = 1.5  # nats against each merger, beyond a file's: a wrong one spoils the voice by which the next is judged
+ON_COURSE = DOUBT  # where the motion alone outweighs that, even a faint tracklet may be someone who is known
 LOYALTY = 1.0  # nats in favour of the number that a tracklet is shown with
-YOUNG, REVIEW = 25, 3  # a tracklet is decided anew at each of its first rows, and then at every so many
-MOST_REMEMBERED = 48
-RECALL = 36  # intervals that are kept beyond the delay, and whose tracklets may still change hands
+REVIEW = 3  # rows after which a tracklet is decided anew, once it is CONTEXT rows old; before, it is at each
+MOST_REMEMBERED = 48  # sources, which bounds the cost
+RECALL = CONTEXT + 2 * PAUSE  # intervals that are kept beyond the delay, and whose tracklets may still change hands
 HOPE = 1.6  # nats in favour of a phrase that goes on, while that is unknown: about 0.3 s of silence
-ECHO_SHARE = 0.006  # of a source's usual gain; less than in a file, where a phrase's faint start is found afterwards
 
 
 @dataclass(eq=False)
@@ -74,20 +72,20 @@ class Roster:
     def step(self, sightings: list[Sighting], rows: Rows) -> list[list[Sighting]]:
         """Take an interval's sightings and their rows. Return who sounds in the interval `delay` ago, if any."""
         self._now += 1
-        self._recent = joined(self._recent[self._recent["interval"] >= self._now - COASTING], rows)
+        self._recent = joined(self._recent[self._recent["interval"] >= self._now - CONTEXT], rows)
         heard: list[tuple[Sighting, _Tracklet | None]] = [
             (s, None) for s in sightings if s.confirmed and not s.evidence
         ]
         for k, (seen, clear) in enumerate(zip((s for s in sightings if s.evidence), is_clear(rows), strict=True)):
             tracklet = self._tracklets.setdefault(seen.source, _Tracklet())
             if clear:
-                tracklet.rows = joined(tracklet.rows[1 - COASTING :], rows[k : k + 1])
+                tracklet.rows = joined(tracklet.rows[1 - CONTEXT :], rows[k : k + 1])
                 self._assign(seen.source, tracklet)
-            if clear or rows["shared"][k] or self._now - tracklet.last < FAINT:
+            if clear or rows["shared"][k] or self._now - tracklet.last < PAUSE / 2:
                 tracklet.last = self._now
                 heard.append((seen, tracklet))
         for label, tracklet in list(self._tracklets.items()):
-            if self._now - tracklet.last > COASTING:
+            if self._now - tracklet.last > CONTEXT:
                 del self._tracklets[label]
                 if tracklet.source:
                     tracklet.source.settle(label)
@@ -119,7 +117,7 @@ class Roster:
         tracklet.group = group = Group.of(tracklet.rows)
         if not tracklet.source:
             tracklet.bound = self._echo_bound(group)
-        if not tracklet.source or tracklet.age < YOUNG or tracklet.age % REVIEW == 0:
+        if not tracklet.source or tracklet.age < CONTEXT or tracklet.age % REVIEW == 0:
             self._decide({label: tracklet})
             if len(run := self._run(tracklet)) > 1:
                 self._decide(run)
@@ -127,7 +125,7 @@ class Roster:
         if source := tracklet.source:
             source.parts[label] = group
             self._loudest = max(self._loudest, group.power)
-            if len(tracklet.rows) == COASTING:
+            if len(tracklet.rows) == CONTEXT:
                 source.settle(label)
                 tracklet.rows, tracklet.group = tracklet.rows[:0], None
             # The source heard last comes last, so that the one who has been silent longest is forgotten first.
@@ -199,7 +197,8 @@ class Roster:
     def _echo_bound(self, group: Group) -> float:
         """Return the credit that an echo of those who are shown could have earned."""
         shown = (label for label, tracklet in self._tracklets.items() if tracklet.source)
-        return sum(echo_bound(group.rows, self._recent[self._recent["label"] == label], self._rank) for label in shown)
+        since = self._recent[self._recent["interval"] >= group.rows["interval"][0] - PAUSE]
+        return sum(echo_bound(group.rows, since[since["label"] == label], self._rank) for label in shown)
 
     def _shown(self, age: int) -> list[Sighting]:
         """Return who sounded `age` intervals ago, by all that is known now."""
@@ -215,6 +214,6 @@ class Roster:
                         nearest[tracklet.source] = seen
         for source, own in sorted(gains.items(), key=lambda item: item[0].label):
             # As in a file, a phrase has a row at either end of each of its intervals.
-            if (group := source.group()) and sounding(votes(group.rows, own, ECHO_SHARE), HOPE)[then : then + 2].any():
+            if (group := source.group()) and sounding(votes(group.rows, own), HOPE)[then : then + 2].any():
                 shown.append(replace(nearest[source], source=source.label, kind=group.kind))
         return shown

@@ -10,10 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
+from audioloc.detection.mixture import CHANCE_GAIN
 from audioloc.identity.rows import Rows, chance_of, joined
-from audioloc.identity.voices import Voice, fitted
+from audioloc.identity.voices import Voice
+from audioloc.identity.weights import fitted
 from audioloc.support.aliases import Floats
-from audioloc.tracking.base import CHANCE_GAIN, Kind
+from audioloc.tracking.base import Kind
 from audioloc.tracking.motion import joint_motion_odds
 
 # Log-odds that two sets of speech are one talker's before any clue. Two people would mostly have been heard at once, or
@@ -67,8 +69,14 @@ class Group:
         return "speech" if self.speech > 0 else "sound"
 
     @property
+    def is_steady(self) -> bool:
+        return bool(self.rows["steady"].mean() > 1 / 2)
+
+    @property
     def power(self) -> float:
-        return float(self.rows["gain"] @ self.rows["power"] / self.rows["gain"].sum())
+        """The beam of steady noise also holds what else sounds, so for that the least counts."""
+        powers, steady = self.rows["power"], self.rows["steady"]
+        return float(powers[steady].min() if self.is_steady else np.average(powers, weights=self.rows["gain"]))
 
     @cached_property
     def voice(self) -> Voice:

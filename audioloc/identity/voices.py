@@ -1,39 +1,15 @@
-"""Is it speech, and is it the same voice? The weights are fitted by benchmarks/fit_identity.py."""
+"""Is it the same voice?"""
 
-import json
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
+from audioloc.identity.weights import Weights
 from audioloc.support.aliases import Floats
 
-WEIGHTS_FILE = Path(__file__).with_name("weights.json")
 PHRASE = 12.0  # intervals of clean sound in a phrase of 3 s
 TAIL = 20.0  # degrees of freedom: a cough or a shout throws a voice far
 LASTING = 0.3  # the share of a phrase's variance that listening longer does not average away: seat, mood, effort
-
-
-@dataclass(frozen=True)
-class Weights:
-    hidden: Floats
-    """(clues + 1, units): a network's first layer, with its bias last."""
-    output: Floats
-    """(units + 1,)."""
-    axes: Floats
-    """(features, features): on these, the mean of one phrase varies about its talker's by 1."""
-    spreads: Floats
-    """(features,): the variance between talkers on each."""
-
-    def speech_odds(self, manner: Floats) -> Floats:
-        """Return each interval's log-odds of being speech, for (rows, clues)."""
-        return np.tanh(manner @ self.hidden[:-1] + self.hidden[-1]) @ self.output[:-1] + self.output[-1]
-
-
-@cache
-def fitted() -> Weights:
-    return Weights(**{name: np.array(table) for name, table in json.loads(WEIGHTS_FILE.read_bytes()).items()})
 
 
 def mean_voice(sums: Floats) -> Floats:

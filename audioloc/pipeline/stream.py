@@ -13,8 +13,8 @@ from audioloc.detection.intervals import INTERVALS_PER_S, Intervals
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, subarray
 from audioloc.geometry.directions import angle_between, reported_angles, to_front
+from audioloc.identity.observer import Observer
 from audioloc.identity.online import Roster
-from audioloc.identity.rows import Observer
 from audioloc.pipeline.methods import find_method
 from audioloc.pipeline.settings import Settings
 from audioloc.pipeline.warm_up import warm_up_sound

@@ -10,12 +10,13 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from audioloc.detection.cells import Cells
+from audioloc.detection.mixture import CHANCE_GAIN
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_slowness
 from audioloc.support.aliases import Complexes, Floats, Ints
-from audioloc.tracking.base import CHANCE_GAIN, Evidence, Sighting
-from audioloc.tracking.motion import miss_squared
-from audioloc.tracking.tracklets import COASTING, ESTABLISHED, PAUSE, DefaultTracker
+from audioloc.tracking.base import Evidence, Sighting
+from audioloc.tracking.motion import CONTEXT, miss_squared
+from audioloc.tracking.tracklets import ESTABLISHED, PAUSE, DefaultTracker
 
 STRAY = 0.15  # in slowness, about 9°: sound this far from a course is not on it
 PATIENCE = 3  # clear intervals in a row for which it may stray, before it starts again
@@ -85,7 +86,7 @@ class ManagedTracker(Generic[Own]):
         """Take the next interval, (samples, mics), and return the sources that sound in it."""
         cells = self._manager.picker.step(samples)
         sounds = [(seen, seen.evidence) for seen in self._manager.follow(cells) if seen.evidence]
-        self._runs = [run for run in self._runs if run.silence < (COASTING if run.credit > ESTABLISHED else PAUSE)]
+        self._runs = [run for run in self._runs if run.silence < (CONTEXT if run.credit > ESTABLISHED else PAUSE)]
         for run in self._runs:
             run.course.predict()
             run.silence += 1
@@ -109,7 +110,7 @@ class ManagedTracker(Generic[Own]):
         free = [run for run in self._runs if run not in taken]
         misses = {run: self._miss(run, wave.slowness) / (STRAY**2 + wave.variance) for run in free}
         if near := [run for run in free if misses[run] < 1]:
-            run = min(near, key=lambda run: misses[run] + run.silence / COASTING + (run.credit < ESTABLISHED))
+            run = min(near, key=lambda run: misses[run] + run.silence / CONTEXT + (run.credit < ESTABLISHED))
             run.astray = 0
             self._updates += 1
             return run

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal, Protocol, TypeVar
 
+from audioloc.detection.mixture import CHANCE_GAIN
 from audioloc.support.aliases import Floats
 
 Gain = TypeVar("Gain", float, Floats)
-CHANCE_GAIN = 6.0  # nats that diffuse sound earns by chance
 
 Kind = Literal["speech", "sound"]
 """A talker, or any other source."""

@@ -12,10 +12,9 @@ from audioloc.support.lanes import new_floats
 # For each mode:
 SPEEDS = np.array([0, 0.02, 0.07])  # the usual speed: 11° a second for a walker
 ACCELERATIONS = np.array([0, 0.0015, 0.02])  # and its usual change in an interval
-STAYS = np.array([250, 45, 5])  # intervals for which it lasts; a manoeuvre lies between any two others
+STAYS = np.array([250, 45, 20])  # intervals for which it lasts; a manoeuvre lies between any two others
 SITS_DOWN = 0.25  # the share of manoeuvres that end in a seat
-JITTER = 0.002  # of the position in an interval, in any mode
-TAIL = 5.0  # degrees of freedom of the measurement noise: reflections throw a direction far now and then
+TAIL = 4.0  # degrees of freedom of the measurement noise: reflections throw a direction far now and then
 RADIAL = 0.06  # the weight of a flat array's squared distances along the radius
 STEEP = 0.55  # a flat array's slowness is shorter than this for what lies 57° or more above it
 RESOLUTION = 0.13  # two sources nearer than this, about 8°, come as one detection
@@ -25,7 +24,7 @@ STRIDE = 0.1  # slowness per interval that they may then have covered: 60° a se
 ROAMING, RESTLESS = 0.15, 0.6  # the chance of having drifted in a long pause, and what is added for one who was moving
 ROAM = 0.3  # and by how much slowness: about 17°
 JERK = 0.2  # the share of that chance without a pause: a head that turns away hands the direction to a reflection
-CONTEXT = 25  # rows, or intervals of silence, after which the filters have forgotten the past
+CONTEXT = 25  # rows, or intervals of silence, after which a path says nothing of its past
 ANYWHERE = np.array([0.5, 1.0, 0.25])  # the density of a source of which nothing is known, for each rank
 
 _NEXT = np.array([[0, 0, 1], [0, 0, 1], [SITS_DOWN, 1 - SITS_DOWN, 0]])
@@ -169,7 +168,7 @@ def _predict(odds: Floats, means: Floats, covariances: Floats) -> None:
             means[j, 0, k], means[j, 1, k] = xs[j, 0, k] + _KEPT[j] * xs[j, 1, k], _KEPT[j] * xs[j, 1, k]
         p[1, 1] = _KEPT[j] ** 2 * ps[j, 2] + ACCELERATIONS[j] ** 2
         p[0, 1] = _KEPT[j] * ps[j, 1] + p[1, 1]
-        p[0, 0] = ps[j, 0] + 2 * _KEPT[j] * ps[j, 1] + p[1, 1] + JITTER**2
+        p[0, 0] = ps[j, 0] + 2 * _KEPT[j] * ps[j, 1] + p[1, 1] + ACCELERATIONS[1] ** 2
 
 
 @lean

@@ -6,14 +6,13 @@ import numpy as np
 
 from audioloc.support.aliases import Floats, Ints
 from audioloc.support.kernels import lean
-from audioloc.tracking.motion import TAIL, miss_squared
+from audioloc.tracking.motion import CONTEXT, TAIL, miss_squared
 
-LONGEST_GAP = 40  # intervals; a longer silence says no more about the path than this one
 TURNING = 300.0  # nats per unit of acceleration: setting off at 10° a second costs 5
 MOVING = 0.3  # nats per interval, at any speed well above
 CRAWL = 0.001  # this one, 0.6° a second
 STEADY = 2e-4  # an acceleration well below this costs as its square, so that the fit is smooth
-PASSES = 20
+PASSES = 20  # of reweighting
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ def smooth(intervals: Ints, slowness: Floats, variances: Floats, rank: int) -> P
     People sit or keep their pace, and now and then change abruptly. So the penalty is on the absolute acceleration
     (L1 trend filtering) and on moving at all: a sitter comes out still, and a walker is not held back.
     """
-    slots = np.cumsum(np.minimum(np.diff(intervals, prepend=intervals[0]), LONGEST_GAP))
+    slots = np.cumsum(np.minimum(np.diff(intervals, prepend=intervals[0]), 2 * CONTEXT))
     points, system = np.zeros((slots[-1] + 3, 3)), np.empty((slots[-1] + 3, 6))
     _fit(slots, np.ascontiguousarray(slowness), np.ascontiguousarray(variances), rank, points, system)
     return Path(intervals, points[slots])

@@ -9,16 +9,16 @@ from itertools import combinations, count
 
 from audioloc.detection.cells import CellPicker, Cells
 from audioloc.detection.detector import Detection, Detector
+from audioloc.detection.mixture import CHANCE_GAIN
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_slowness
 from audioloc.support.aliases import Floats
-from audioloc.tracking.base import CHANCE_GAIN, Evidence, Sighting, confidence
-from audioloc.tracking.motion import RESOLUTION, Motion, miss_squared
+from audioloc.tracking.base import Evidence, Sighting, confidence
+from audioloc.tracking.motion import CONTEXT, RESOLUTION, Motion, miss_squared
 
 PAUSE = 6  # intervals of silence after which someone else may have the word: the path goes on as a new tracklet
-COASTING = 25  # intervals for which a silent source is taken to move on
 ESTABLISHED = 150.0  # nats gained, about two syllables: a path with fewer ends sooner, and yields to the others
-CLUTTER = 0.05  # the density of detections that belong to no path, per unit of slowness
+CLUTTER = 0.2  # the density of detections that belong to no path, per unit of slowness
 ECHO_DECAY = 0.3  # per interval: an echo may outlast its source, so the strongest gain fades instead of ending
 PASSING_SPEED = 0.004  # slowness per interval, about 2° a second
 
@@ -68,7 +68,7 @@ class DefaultTracker:
         passing = self._passing(heard)
         heard |= {path: heard[other] for path, other in passing.items() if path not in heard and other in heard}
         sightings = [self._update(path, wave, path in passing) for path, wave in heard.items()]
-        self._paths = [path for path in self._paths if path.silence < max(PAUSE, COASTING * path.trust)]
+        self._paths = [path for path in self._paths if path.silence < max(PAUSE, CONTEXT * path.trust)]
         return sightings
 
     def _associate(self, waves: list[Detection]) -> dict[_Path, Detection]:
