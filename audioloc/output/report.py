@@ -3,7 +3,9 @@
 import errno
 import os
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile as sf
@@ -21,6 +23,7 @@ from audioloc.output.talkers import Talker, clock, counted, orientation
 from audioloc.output.timeline import TrueTrack, plot_tracks
 from audioloc.result import Result
 from audioloc.support.text import printable
+from audioloc.support.threads import meanwhile
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,34 @@ class _Comparison:
 def write_report(result: Result, talkers: list[Talker], folder: Path, *, gain: float, case: Path | None) -> None:
     """Write the picture and the page. Pictures are embedded; sound is linked, so that the page stays light."""
     comparison = _compare(result, case or _case_beside(result.recording.paths))
-    tracks = png_bytes(plot_tracks(result, talkers, comparison.truth))
+    azimuths = {source.id: source.azimuth_deg for source in result.sources}
+    with meanwhile(partial(_sounds, result, talkers, folder, gain)) as sounds:  # Matplotlib takes only one core
+        tracks = png_bytes(plot_tracks(result, talkers, comparison.truth))
+        plan = png_bytes(plot_floor(result) if result.array.locates else plot_array(result.array, azimuths))
     (folder / "tracks.png").write_bytes(tracks)
+    page = render(
+        "report.html",
+        name=_name(result.recording.paths),
+        facts=_facts(result),
+        duration_s=result.duration_s,
+        warnings=result.warnings,
+        talkers=talkers,
+        elevations=any(talker.elevation for talker in talkers),
+        notes=orientation(result.array),
+        plan=plan,
+        tracks=tracks,
+        scores=comparison.scores,
+        remarks=comparison.remarks,
+        sounds=sounds(),
+        top_khz=f"{min(TOP_HZ, result.sample_rate / 2) / 1000:g}",
+        range_db=RANGE_DB,
+        clock=clock,
+    )
+    (folder / "report.html").write_text(page, encoding="utf-8")
 
+
+def _sounds(result: Result, talkers: list[Talker], folder: Path, gain: float) -> list[dict[str, Any]]:
+    """Write the mixture's file, and return what the page shows of that and of each voice."""
     mixture = Spool()
     for block in result.recording.blocks(1 << 16):
         mixture.write(mixture.length, block[:, 0])
@@ -52,27 +80,7 @@ def write_report(result: Result, talkers: list[Talker], folder: Path, *, gain: f
         levels = spectrogram(spool, round(result.duration_s * result.sample_rate), result.sample_rate)
         top_db = float(np.percentile(levels, 99.9)) if top_db is None else top_db
         sounds.append({"talker": talker, "file": file, "picture": jpeg_bytes(levels, top_db)})
-
-    azimuths = {source.id: source.azimuth_deg for source in result.sources}
-    page = render(
-        "report.html",
-        name=_name(result.recording.paths),
-        facts=_facts(result),
-        duration_s=result.duration_s,
-        warnings=result.warnings,
-        talkers=talkers,
-        elevations=any(talker.elevation for talker in talkers),
-        notes=orientation(result.array),
-        plan=png_bytes(plot_floor(result) if result.array.locates else plot_array(result.array, azimuths)),
-        tracks=tracks,
-        scores=comparison.scores,
-        remarks=comparison.remarks,
-        sounds=sounds,
-        top_khz=f"{min(TOP_HZ, result.sample_rate / 2) / 1000:g}",
-        range_db=RANGE_DB,
-        clock=clock,
-    )
-    (folder / "report.html").write_text(page, encoding="utf-8")
+    return sounds
 
 
 def _name(paths: list[Path]) -> str:

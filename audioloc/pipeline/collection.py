@@ -12,7 +12,6 @@ from audioloc.geometry.array import Array
 from audioloc.geometry.directions import positions_of, reported_angles
 from audioloc.pipeline.settings import Settings
 from audioloc.pipeline.stream import Bearing, Stream, Update
-from audioloc.published.managed import ManagedTracker
 from audioloc.result import Result, Source
 from audioloc.separation.base import Speech
 from audioloc.tracking.base import Sighting, Track, Tracker
@@ -103,5 +102,5 @@ def assemble(
         settings.asked(),
         warnings,
         recording,
-        restart_share=tracker.restart_share if isinstance(tracker, ManagedTracker) else None,
+        restart_share=getattr(tracker, "restart_share", None),
     )

@@ -18,7 +18,7 @@ from audioloc.pipeline.stream import Stream
 from audioloc.result import Result
 from audioloc.separation.drivers import FileSeparator
 from audioloc.support.aliases import Floats, Progress
-from audioloc.support.threads import one_ahead
+from audioloc.support.threads import meanwhile, one_ahead
 from audioloc.tracking.base import Sighting, Tracker
 from audioloc.tracking.tracklets import DefaultTracker
 
@@ -85,14 +85,15 @@ def _with_hindsight(recording: Recording, settings: Settings, progress: Progress
                 hindsight.add(intervals, sightings)
         progress("tracking", 1.0)
 
-        tracks = hindsight.tracks(settings.sources)
+        with meanwhile(monitor.warnings) as warnings:
+            tracks = hindsight.tracks(settings.sources)
 
         if separator and tracks:
             progress("separating", 0.0)
             for speech in separator.separate(tracks):
                 voices.add(speech)
                 progress("separating", (speech.start + speech.length) / recording.length)
-    return assemble(recording, array, settings, tracks, voices, recording.warnings + monitor.warnings(), tracker)
+    return assemble(recording, array, settings, tracks, voices, recording.warnings + warnings(), tracker)
 
 
 def _batches(recording: Recording, monitor: Monitor) -> Iterator[list[Floats]]:

@@ -3,18 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
+from typing import Any
 
 from audioloc.errors import InputError, suggest
 from audioloc.extend import registry
 from audioloc.extend.adapters import CheckedSeparator, checked_tracker
 from audioloc.geometry.array import Array
-from audioloc.published.amend import amend_tracker
-from audioloc.published.ekf import ekf_tracker
-from audioloc.published.kalman_ar import KalmanArSeparator, kalman_ar_tracker
 from audioloc.separation.base import Separator, StreamSeparator
-from audioloc.separation.default import default_separator
 from audioloc.tracking.base import Tracker
 from audioloc.tracking.tracklets import DefaultTracker
+
+
+def _later(module: str, name: str) -> Callable[..., Any]:
+    """Return a constructor that is imported when it is called: a short run should not load what it does not use."""
+    return lambda *given, **keys: getattr(import_module(f"audioloc.{module}"), name)(*given, **keys)
 
 
 @dataclass(frozen=True)
@@ -23,19 +26,20 @@ class Method:
 
     tracker: Callable[..., Tracker]
     """Takes the array, the sample rate, and the number of talkers if it is known; and `band_hz=`, if it can."""
-    separator: Callable[[Array, bool], Separator | StreamSeparator] = default_separator
+    separator: Callable[[Array, bool], Separator | StreamSeparator] = _later("separation.default", "default_separator")
     """Takes the array, and whether it must be causal."""
     needs_plane_waves: bool = False
     """Its model is that of bare microphones far from the talker, as its paper's is."""
 
 
+_AMEND, _KALMAN_AR = _later("published.amend", "amend_tracker"), partial(_later, "published.kalman_ar")
 METHODS = {
     "auto": Method(DefaultTracker),
-    "amend": Method(amend_tracker, needs_plane_waves=True),
-    "amend-lms": Method(partial(amend_tracker, rule="lms"), needs_plane_waves=True),
-    "amend-nlms": Method(partial(amend_tracker, rule="nlms"), needs_plane_waves=True),
-    "ekf": Method(ekf_tracker, needs_plane_waves=True),
-    "kalman-ar": Method(kalman_ar_tracker, KalmanArSeparator, needs_plane_waves=True),
+    "amend": Method(_AMEND, needs_plane_waves=True),
+    "amend-lms": Method(partial(_AMEND, rule="lms"), needs_plane_waves=True),
+    "amend-nlms": Method(partial(_AMEND, rule="nlms"), needs_plane_waves=True),
+    "ekf": Method(_later("published.ekf", "ekf_tracker"), needs_plane_waves=True),
+    "kalman-ar": Method(_KALMAN_AR("kalman_ar_tracker"), _KALMAN_AR("KalmanArSeparator"), needs_plane_waves=True),
 }
 
 

@@ -15,6 +15,7 @@ EARLY, FINAL = 0.5, 0.6  # exponents that temper the posteriors: while learning,
 LEAST_SHARE = 0.02  # added to each prior that is learnt, so that no class is ruled out for good
 TIMBRE_BINS = 100  # a voice's long-term spectrum counts relative to its mean within this reach
 REMEMBERED = 0.7  # the weight of earlier runs
+SETTLED_PASSES = 2  # are enough for those who sit where they sat before: they start from their own covariances
 REFLECTED = 0.025  # a talker's diffuse share, before any is learnt
 GEOMETRY_CELLS, TYPICAL_CELLS = 1.5, 5.0  # what geometry, and the band's mean covariance, count for beside the cells
 STEADY = 0.2  # of a voice's mean variance, added to each cell's: a filter that jumps less keeps soft consonants
@@ -64,9 +65,10 @@ class BatchBand:
         faint[-1] = mixture.background_odds(power, floor, late)
         by_cell, by_frame, by_bin = faint, heard, np.ones_like(faint[:, 0])
         covariances, shares, variances = start + earlier, np.zeros_like(faint), np.zeros_like(faint)
-        for step in range(self._passes):
+        passes = SETTLED_PASSES if self._knows(nodes) else self._passes
+        for step in range(passes):
             # Early passes are tempered, and tied to the first: else a bin's classes can trade places.
-            temper = EARLY if step < self._passes - 1 else 1
+            temper = EARLY if step < passes - 1 else 1
             own = expectation.step(x, covariances, nodes.index, (by_cell, by_frame, by_bin), temper, shares, variances)
             if step == 0:
                 by_cell = faint * np.sqrt(np.sqrt(shares + LEAST_SHARE))
@@ -82,6 +84,11 @@ class BatchBand:
         faint[-1] = np.sqrt(faint[-1])
         expectation.step(x, covariances, nodes.index, (faint, by_frame**FINAL, by_bin**FINAL), FINAL, shares, variances)
         return Fit(x, power, floor, late, covariances, shares, variances)
+
+    def _knows(self, nodes: Nodes) -> bool:
+        """Whether all who sound are remembered, where they are."""
+        near = sum((nodes.kinship(source, at) for source, (at, _) in self._memory.items()), np.zeros(len(nodes.owners)))
+        return bool(near[nodes.index[nodes.index >= 0]].min() > 1 / 2)
 
     def _recalled(self, nodes: Nodes, like: Floats) -> Floats:
         earlier = np.zeros_like(like)

@@ -36,7 +36,7 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
         function.__qualname__ += f"_{_digest(function.__module__)}"
         dispatcher: Any = njit(**options)(function)
         try:
-            dispatcher._cache = _QuickCache(function)  # noqa: SLF001 (what `cache=True` does, with a cache of ours)
+            dispatcher._cache = _QuickCache(function, allocates=options.get("_nrt", True))  # noqa: SLF001 (what `cache=True` does, with a cache of ours)
         except RuntimeError:  # numba finds no folder that it may write, as in a read-only container
             _say_uncached()
         return dispatcher
@@ -47,8 +47,13 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
 class _QuickCache(FunctionCache):
     """numba imports its whole compiler before it loads machine code, which would be a quarter of a short run."""
 
+    def __init__(self, function: Callable[..., Any], *, allocates: bool) -> None:
+        super().__init__(function)
+        self._allocates = allocates
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
+        if self._allocates:
+            rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(sig, target_context)
 

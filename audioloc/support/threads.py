@@ -46,6 +46,13 @@ def map_threads(function: Callable[[Job], Outcome], jobs: Sequence[Job]) -> list
 
 
 @contextmanager
+def meanwhile(job: Callable[[], Outcome]) -> Iterator[Callable[[], Outcome]]:
+    """Do a job on another thread, if there is a core for it, and give a function that returns its outcome."""
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(job).result if thread_count() > 1 else job
+
+
+@contextmanager
 def one_ahead(outcomes: Iterator[Outcome]) -> Iterator[Iterator[Outcome]]:
     """Give the same outcomes, none of them None, from a thread that starts at once and stays one ahead of their use."""
     with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(1) as pool:
