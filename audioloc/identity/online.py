@@ -20,9 +20,9 @@ from audioloc.tracking.tracklets import PAUSE
 
 CAUTION = 2.0  # times the echo bound for a newcomer, since a ghost cannot be taken back; over it for one who is known
 RETURN_CREDIT = 10.0  # nats that show someone who is known; a newcomer needs LEAST_CREDIT
-DOUBT = 1.5  # nats against each merger, beyond a file's: a wrong one spoils the voice by which the next is judged
-ON_COURSE = DOUBT  # where the motion alone outweighs that, even a faint tracklet may be someone who is known
-LOYALTY = 1.0  # nats in favour of the number that a tracklet is shown with
+DOUBT = 1.0  # nats against each merger, beyond a file's: a wrong one spoils the voice by which the next is judged
+ON_COURSE = 1.5  # log-odds of the motion at which a faint tracklet may be someone who is known
+LOYALTY = DOUBT  # in favour of the number that a tracklet is shown with, which so has nothing against it
 REVIEW = 3  # rows after which a tracklet is decided anew, once it is CONTEXT rows old; before, it is at each
 MOST_REMEMBERED = 48  # sources, which bounds the cost
 RECALL = CONTEXT + 2 * PAUSE  # intervals that are kept beyond the delay, and whose tracklets may still change hands

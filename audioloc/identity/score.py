@@ -22,9 +22,10 @@ from audioloc.tracking.motion import joint_motion_odds
 # in quick turns, which the motion then counts against them.
 PRIOR = 4.5
 VOICE = 1.3  # on the voice's log-odds, which are fitted across rooms: within one room they tell more
-ODD = 0.4  # nats per clean interval that a voice can count against: a brief stretch may be a laugh or a cough
+ODD = 0.8  # nats per clean interval that a voice can count against: a brief stretch may be a laugh or a cough
 KEPT_ROWS = 600  # of each group, for its motion: a minute of speech
 SPEECH_ROWS = 3.0  # neighbouring rows say nearly the same of speech, so this many clean ones count as one
+DISTRUST = 3  # the power of a row's chance of being real: rooms make more strays than the simulated ones of the fit
 SURE = 5.0  # log-odds beyond which neither speech nor the likeness of two voices is believed
 IMPOSSIBLE = -30.0  # log-odds as of two who sound at once from different places for half a second
 
@@ -84,8 +85,10 @@ class Group:
 
     @cached_property
     def path(self) -> Floats:
-        """(rows, 5): interval, slowness and variance, as the motion model takes them."""
-        return np.column_stack([self.rows["interval"], self.rows["slowness"], self.rows["variance"]])
+        """(rows, 6), as `joint_motion_odds` takes them."""
+        rows = self.rows
+        strays = 1 - np.minimum(rows["credit"] / (rows["gain"] - CHANCE_GAIN), 1) ** DISTRUST
+        return np.column_stack([rows["interval"], rows["slowness"], rows["variance"], strays])
 
     @cached_property
     def speech_chance(self) -> float:

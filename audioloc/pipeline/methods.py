@@ -20,13 +20,16 @@ def _later(module: str, name: str) -> Callable[..., Any]:
     return lambda *given, **keys: getattr(import_module(f"audioloc.{module}"), name)(*given, **keys)
 
 
+_DEFAULT_SEPARATOR = _later("separation.default", "default_separator")
+
+
 @dataclass(frozen=True)
 class Method:
     """Two constructors. Either raises InputError if the method cannot serve the array or the count."""
 
     tracker: Callable[..., Tracker]
     """Takes the array, the sample rate, and the number of talkers if it is known; and `band_hz=`, if it can."""
-    separator: Callable[[Array, bool], Separator | StreamSeparator] = _later("separation.default", "default_separator")
+    separator: Callable[[Array, bool], Separator | StreamSeparator] = _DEFAULT_SEPARATOR
     """Takes the array, and whether it must be causal."""
     needs_plane_waves: bool = False
     """Its model is that of bare microphones far from the talker, as its paper's is."""

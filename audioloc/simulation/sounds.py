@@ -138,11 +138,8 @@ def _read(path: Path, offset_s: float, seconds: float, sample_rate: int) -> Floa
         raise _unreadable(path)
     if file.sample_rate == sample_rate:
         return sound
-    try:
-        from librosa import resample  # it takes seconds to load
-    except RuntimeError:  # it insists on numba's cache, which a read-only container lacks; this is what it would call
-        return soxr.resample(sound, file.sample_rate, sample_rate)
-    return resample(sound, orig_sr=file.sample_rate, target_sr=sample_rate)
+    length = int(np.ceil(len(sound) * (sample_rate / file.sample_rate)))  # soxr rounds it, and a loop would shift
+    return np.append(soxr.resample(sound, file.sample_rate, sample_rate), np.float32(0))[:length]
 
 
 def _unreadable(path: Path) -> InputError:

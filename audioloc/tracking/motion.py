@@ -12,9 +12,9 @@ from audioloc.support.lanes import new_floats
 # For each mode:
 SPEEDS = np.array([0, 0.02, 0.07])  # the usual speed: 11° a second for a walker
 ACCELERATIONS = np.array([0, 0.0015, 0.02])  # and its usual change in an interval
-STAYS = np.array([250, 45, 20])  # intervals for which it lasts; a manoeuvre lies between any two others
+STAYS = np.array([250, 45, 5])  # intervals for which it lasts; a manoeuvre lies between any two others
 SITS_DOWN = 0.25  # the share of manoeuvres that end in a seat
-TAIL = 4.0  # degrees of freedom of the measurement noise: reflections throw a direction far now and then
+TAIL = 3.0  # degrees of freedom of the measurement noise: reflections throw a direction far now and then
 RADIAL = 0.06  # the weight of a flat array's squared distances along the radius
 STEEP = 0.55  # a flat array's slowness is shorter than this for what lies 57° or more above it
 RESOLUTION = 0.13  # two sources nearer than this, about 8°, come as one detection
@@ -61,7 +61,10 @@ def _misses(a: Floats, b: Floats, rank: int, out: Floats) -> None:
 
 
 def joint_motion_odds(a: Floats, b: Floats, rank: int) -> float:
-    """Return the log-likelihood ratio of one mover against two, for (rows, 5) of interval, slowness and variance."""
+    """Return the log-likelihood ratio of one mover against two.
+
+    a, b: (rows, 6) of interval, slowness, variance, and the chance that the row is a stray, which may lie anywhere.
+    """
     # Far from the other's rows, the filters give the same either way.
     first, last = max(a[0, 0], b[0, 0]), min(a[-1, 0], b[-1, 0])
     a, b = (
@@ -77,9 +80,9 @@ def joint_motion_odds(a: Floats, b: Floats, rank: int) -> float:
 def _log_likelihood(rows: Floats, rank: int) -> float:
     """Run the filters through the rows. At each, the mover has kept their course, drifted off it, or gone anywhere."""
     odds, means, covariances = new_floats((3,)), new_floats((3, 2, 3)), new_floats((3, 2, 2))
-    total, anywhere = 0.0, ANYWHERE[rank - 1]
+    total, anywhere, last = 0.0, ANYWHERE[rank - 1], 0
     for n in range(len(rows)):
-        z, variance = rows[n, 1:4], rows[n, 4] + SEAT**2
+        z, variance, stray = rows[n, 1:4], rows[n, 4] + SEAT**2, rows[n, 5] * (n > 0)
         kept, left = 0.0, anywhere
         if n:
             gap = rows[n, 0] - rows[n - 1, 0]
@@ -90,12 +93,18 @@ def _log_likelihood(rows: Floats, rank: int) -> float:
             for j in range(3):
                 covariances[j, 0, 0] += (SEAT * unheard) ** 2
             kept = (1 - RELOCATION) * (1 - roamed) * _measure(odds, means, covariances, z, variance, rank)
-            miss, reach = miss_squared(rows[n - 1, 1:4], z, rank), variance + (STRIDE * gap) ** 2
+            miss, reach = (
+                miss_squared(rows[last, 1:4], z, rank),
+                variance + (STRIDE * (rows[n, 0] - rows[last, 0])) ** 2,
+            )
             left = RELOCATION * max(_student(miss, reach, rank), anywhere * (1 + miss / reach / TAIL) ** -TAIL)
             left += roamed * _student(miss, ROAM**2, 1) * anywhere * (2 if rank == 1 else 2 * np.pi)
-        if left > kept:
-            _start(odds, means, covariances, z, variance)
-        total += np.log(kept + left)
+        own, strayed = (1 - stray) * (kept + left), stray * anywhere
+        if own > strayed:
+            last = n
+            if left > kept:
+                _start(odds, means, covariances, z, variance)
+        total += np.log(own + strayed)
     return total
 
 

@@ -5,7 +5,6 @@ import os
 import re
 import shlex
 import subprocess
-import sys
 import tempfile
 import threading
 import tracemalloc
@@ -226,12 +225,7 @@ def test_the_simulator_reads_what_the_commands_read():
     assert len(case("long.mp3", seconds=None).mix) >= 11 * RATE
 
 
-def test_the_simulator_resamples_where_librosa_finds_no_cache(monkeypatch):
-    class Uncached:
-        def __getattr__(self, name):
-            raise (RuntimeError if name == "resample" else AttributeError)("cannot cache function")
-
-    monkeypatch.setitem(sys.modules, "librosa", Uncached())
+def test_the_simulator_resamples_and_keeps_the_pitch():
     sf.write("tone.wav", np.sin(2 * np.pi * 440 * np.arange(96000) / 48000) / 2, 48000)
     case = audioloc.simulate(room(source=[{"audio": "tone.wav", "at": [4, 3, 1.5]}]))
     assert abs(np.fft.rfft(case.mix[:RATE, 0])).argmax() == 440

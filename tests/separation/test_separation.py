@@ -3,6 +3,7 @@
 import threading
 from functools import cache
 from itertools import groupby
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ import audioloc
 from audioloc import Array
 from audioloc.audio.recording import open_recording
 from audioloc.geometry.directions import unit_vectors
-from audioloc.separation import drivers
+from audioloc.separation import drivers, expectation
 from audioloc.separation.default import default_separator
 from audioloc.separation.dereverberation import Dereverberator
 from audioloc.separation.online_dereverberation import OnlineDereverberator
@@ -109,6 +110,16 @@ def test_speech_that_the_tracker_missed_is_not_shut_out():
     with drivers.FileSeparator(default_separator, open_recording(case.mix, case.array, sample_rate=16000)) as separator:
         (speech,) = separator.separate(tracks)
     assert snr_db(case.references[0][104000:], speech.voices[1][104000:]) > 8
+
+
+def test_remembered_sitters_take_fewer_passes_and_a_walker_does_not(monkeypatch):
+    def passes(speed):
+        with patch.object(expectation, "step", wraps=expectation.step) as step:
+            separated(pair(speed))
+        return step.call_count
+
+    monkeypatch.setattr(drivers, "RUN_S", 4.1)
+    assert passes(0) < 0.85 * passes(0.45)
 
 
 def test_long_files_have_no_seam_between_runs(monkeypatch):

@@ -2,7 +2,7 @@
 
 import multiprocessing
 import os
-from threading import Barrier, Event
+from threading import Barrier, Event, get_ident
 
 import pytest
 
@@ -58,3 +58,13 @@ def test_a_forked_process_gets_threads_of_its_own(monkeypatch):
     child.start()
     child.join(PATIENCE_S)
     assert child.exitcode == 0
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_job_meanwhile_takes_another_thread_only_where_there_is_a_core_for_it(monkeypatch, cores):
+    monkeypatch.setattr(threads, "thread_count", lambda: cores)
+    with threads.meanwhile(get_ident) as worker, threads.meanwhile(lambda: 1 / 0) as failed:
+        pass
+    assert (worker() != get_ident()) == (cores > 1)
+    with pytest.raises(ZeroDivisionError):
+        failed()

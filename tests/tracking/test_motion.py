@@ -46,11 +46,19 @@ def test_motion_learns_a_steady_pace_and_coasts_on_it(speed):
     assert_allclose(filtered.position, path[-1], atol=0.01)
 
 
-def test_the_joint_odds_favour_a_seat_and_a_steady_walk_and_forbid_two_places_at_once():
-    def rows(first, start, speed=0.0):
-        times = np.arange(20.0)
-        return np.column_stack([first + times, start + speed * times, 0 * times, 0 * times, 0 * times + 0.02**2])
+def rows(first, start, speed=0.0):
+    times = np.arange(20.0)
+    return np.column_stack([first + times, start + speed * times, np.tile([0, 0, 0.02**2, 0], (20, 1))])
 
+
+@pytest.mark.parametrize(("doubt", "is_one"), [(0, False), (0.5, True)])
+def test_a_few_doubtful_rows_beside_a_path_do_not_make_two_people(doubt, is_one):
+    before, after = rows(0, 0.5), rows(20, 0.5)
+    strays = rows(25, -0.3)[[0, 9]] + [0, 0, 0, 0, 0, doubt]
+    assert (motion.joint_motion_odds(np.vstack([before, strays]), after, 1) > -4) == is_one
+
+
+def test_the_joint_odds_favour_a_seat_and_a_steady_walk_and_forbid_two_places_at_once():
     def odds(a, b):
         assert motion.joint_motion_odds(a, b, 1) == pytest.approx(motion.joint_motion_odds(b, a, 1), abs=3)
         return motion.joint_motion_odds(a, b, 1)
