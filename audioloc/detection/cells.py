@@ -7,6 +7,7 @@ import numpy as np
 
 from audioloc.detection.frames import FLOOR_RISE, Frames, follow_floor
 from audioloc.detection.images import BandEdge
+from audioloc.detection.intervals import INTERVALS_PER_S
 from audioloc.detection.likelihood import diffuse_model
 from audioloc.detection.noise import QUIET, NoiseEstimator, SteadyNoise
 from audioloc.errors import InputError
@@ -85,6 +86,8 @@ class CellPicker:
         self.frequencies: Floats = np.arange(self._band.start, self._band.stop) * step
         """(bins,), hertz, evenly spaced."""
         self._frames, self._edge = Frames(size, FRAMES), BandEdge(self.frequencies)
+        self._unsound = FRAMES * size * INTERVALS_PER_S // sample_rate
+        """The first frames, which reach back before the start: their seam is a click."""
         self._noise = NoiseEstimator(*diffuse_model(array, self.frequencies))
         self._loudness, self._evens = np.zeros(len(array)), hears_evenly(array)
         self._history = np.zeros((-(-len(self.frequencies) // LANES), 3 + FRAMES, LANES), np.float32)
@@ -112,6 +115,7 @@ class CellPicker:
             _level(x, self._floor, noise.tiled_excess, self._loudness, gains)
         weights, contrast = np.empty((2, len(intervals), FRAMES, len(x) * LANES), np.float32)
         _weigh(noise.power_beside(x), self._history, weights, contrast)
+        weights[0, : self._unsound], self._unsound = 0, 0
         if self._noise.learn(x):
             self._floor = self._history[:, 1].copy()
         spectra = spectra.reshape(len(intervals), FRAMES, *spectra.shape[1:]) * gains[:, None, None]

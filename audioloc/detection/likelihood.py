@@ -167,7 +167,7 @@ def _slopes(
         cosine = minimum(fit * abs2(beam), 1)
         direct = tiles(terms)[1, tile] * likelihood_ratio(cosine)
         tiles(ratio)[tile] = own = tiles(terms)[0, tile] + direct
-        posterior = share / ((1 - share) * tiles(model)[tile] + share * own)
+        posterior = share / maximum((1 - share) * tiles(model)[tile] + share * own, TINY)
         owned += posterior * own
         pull = posterior * direct * 3 * FIT / (1 - FIT * cosine) * 2 * fit
         for i in range(1, size):

@@ -12,7 +12,8 @@ from audioloc.support.aliases import Complexes, Floats
 from audioloc.support.lanes import split
 
 NUDGE = 0.002  # slowness, for the finite differences of a small array
-LONGEST_STEP = 0.2  # slowness
+SMALL_M = 0.1  # beyond this width the peaks, and so those steps, grow narrower
+LONGEST_STEP = 0.2  # slowness: further than that the curvature says nothing
 
 
 def softened(array: Array, spectra: Complexes) -> Complexes:
@@ -25,7 +26,7 @@ class Manifold:
 
     def __init__(self, array: Array, frequencies: Floats, confine: Callable[[Floats], Floats]) -> None:
         self._array, self._frequencies, self._confine = array, frequencies, confine
-        self._nudge = NUDGE / (1 + 10 * array.distances.max())
+        self._nudge = NUDGE / (1 + array.distances.max() / SMALL_M)
 
     def at(self, slowness: Floats) -> Complexes:
         """Return (bins, points, mics) for (points, 3)."""

@@ -18,7 +18,7 @@ from audioloc.support.fourier import next_fast_length
 from audioloc.support.kernels import kernel
 
 MOST_MICS = 10  # the cost grows with the square of their number
-PEAKS = 3
+PEAKS = 3  # that are sought anywhere: each costs a whole search
 SPOTS, MEMORY = 5, 0.97  # places that are remembered, and the share of their gain that outlasts an interval
 FOLLOWING = 10.0  # a wave with more than one in this many of a spot's gain takes the spot with it
 NEARBY, SAME_SPOT = 0.5, 1.5  # of the first boxes' side: that of the boxes around a spot, and the reach of a spot
@@ -26,7 +26,8 @@ BODY_M = 0.35  # no two talkers stand closer on the floor plan
 LAG_M = 0.006  # of path: an eighth of the shortest wavelength
 WIDTHS = 8  # of the running maxima, which are 1, 2, 4 and so on lags wide
 BOX_M, BOX = 0.2, (0.04, 0.08)  # the first boxes' side at the centre, and its bounds as a slowness
-KEPT_BOXES = 24
+KEPT_BOXES = 24  # the best, which are cut again
+SHELL = 0.6  # of a box's side: with its middle so near the region, much of it lies inside
 REACH, ROOM = 10.0, 3.0  # times the focus: the farthest point, and that of an array which locates
 HEADROOM_M = 2.0  # talkers are no further above or below the microphones of an array that locates
 USUAL_M = 2.0  # the distance that is assumed where the microphones are too few to tell it
@@ -69,7 +70,7 @@ class LagSearch:
         self._side = float(np.clip(BOX_M / array.focus_m, *BOX))
         ticks = np.arange(-(count := int(1 / self._side) + 1), count) + 0.5
         boxes = self._side * np.array(list(product(ticks, ticks, ticks if self.region.size == 3 else [0])))
-        kept = np.linalg.norm(self.region.nearest(boxes) - boxes, axis=1) < 0.6 * self._side
+        kept = np.linalg.norm(self.region.nearest(boxes) - boxes, axis=1) < SHELL * self._side
         kept &= np.isclose(to_slowness(array, boxes @ basis), boxes).all(axis=1)  # on the front side
         if array.locates:
             heights, own = to_points(array, self.region.nearest(boxes) @ basis)[:, 2], array.positions[:, 2]

@@ -8,6 +8,7 @@ from operator import add
 
 import numpy as np
 
+from audioloc.detection.mixture import CHANCE_GAIN
 from audioloc.geometry.array import Array
 from audioloc.identity.activity import sounding, votes
 from audioloc.identity.echoes import LEAST_CREDIT, echo_bound, is_background
@@ -18,8 +19,7 @@ from audioloc.tracking.base import Sighting
 from audioloc.tracking.motion import CONTEXT, joint_motion_odds
 from audioloc.tracking.tracklets import PAUSE
 
-CAUTION = 2.0  # times the echo bound for a newcomer, since a ghost cannot be taken back; over it for one who is known
-RETURN_CREDIT = 10.0  # nats that show someone who is known; a newcomer needs LEAST_CREDIT
+CAUTION = 2.0  # times the echo bound for a newcomer, since a ghost cannot be taken back; one who is known needs less
 DOUBT = 1.0  # nats against each merger, beyond a file's: a wrong one spoils the voice by which the next is judged
 ON_COURSE = 1.5  # log-odds of the motion at which a faint tracklet may be someone who is known
 LOYALTY = DOUBT  # in favour of the number that a tracklet is shown with, which so has nothing against it
@@ -44,11 +44,16 @@ class _Source:
             self.parts[0] = replace(self.parts[0] + part if 0 in self.parts else part, members=())
 
 
+_NEW = _Source(0)
+
+
 @dataclass(eq=False)
 class _Tracklet:
     rows: Rows = field(default_factory=lambda: np.zeros(0, ROW))
     """The clear ones that are not yet settled."""
     source: _Source | None = None
+    founded: _Source | None = None
+    """The source that began with it."""
     last: int = 0
     age: int = 0
     """Its clear rows so far."""
@@ -76,7 +81,9 @@ class Roster:
         heard: list[tuple[Sighting, _Tracklet | None]] = [
             (s, None) for s in sightings if s.confirmed and not s.evidence
         ]
-        for k, (seen, clear) in enumerate(zip((s for s in sightings if s.evidence), is_clear(rows), strict=True)):
+        # A row that hardly stands out does not end a pause for the tracker either: it may be another's echo.
+        clarity = is_clear(rows) & (rows["gain"] * rows["standing"] > CHANCE_GAIN)
+        for k, (seen, clear) in enumerate(zip((s for s in sightings if s.evidence), clarity, strict=True)):
             tracklet = self._tracklets.setdefault(seen.source, _Tracklet())
             if clear:
                 tracklet.rows = joined(tracklet.rows[1 - CONTEXT :], rows[k : k + 1])
@@ -152,9 +159,12 @@ class Roster:
     def _decide(self, run: dict[int, _Tracklet]) -> None:
         """Give these tracklets, which have one source or none, to their likeliest."""
         groups = {label: tracklet.group for label, tracklet in run.items() if tracklet.group}
-        before = next(iter(run.values())).source
+        first = next(iter(run.values()))
+        before = first.source
         bound = 0.0 if before else sum(tracklet.bound for tracklet in run.values())
         source = self._choose(groups.keys(), reduce(add, groups.values()), bound, before)
+        if source is _NEW:
+            source = first.founded = self._newcomer(first.founded)
         for label, tracklet in run.items():
             tracklet.source = source
             if before:
@@ -163,11 +173,11 @@ class Roster:
                 source.parts[label] = groups[label]
 
     def _choose(self, labels: Container[int], group: Group, bound: float, before: _Source | None) -> _Source | None:
-        """Return the likeliest source of some tracklets, which may be a new one, or None while they may be an echo."""
+        """Return the likeliest source of some tracklets, which may be _NEW, or None while they may be an echo."""
         if is_background(group, self._loudest):
             return None
         credit = group.credit
-        if not before and credit < RETURN_CREDIT + bound / CAUTION:
+        if not before and credit < (LEAST_CREDIT + bound) / CAUTION:
             return None
         known = {source: other for source in self._sources if (other := source.group(without=labels))}
         # One row may be a fluke, except for a clap or a knock in silence.
@@ -189,10 +199,14 @@ class Roster:
             is_source = False
         if max(odds.values(), default=-np.inf) > least:
             return max(odds, key=odds.__getitem__)
-        if is_source and not new:
-            self._labels += 1
-            new = _Source(self._labels)
-        return new if is_source else None
+        return (new or _NEW) if is_source else None
+
+    def _newcomer(self, founded: _Source | None) -> _Source:
+        """A tracklet that changes its mind twice gets its first number back."""
+        if founded and not founded.parts:
+            return founded
+        self._labels += 1
+        return _Source(self._labels)
 
     def _echo_bound(self, group: Group) -> float:
         """Return the credit that an echo of those who are shown could have earned."""

@@ -90,6 +90,12 @@ def test_a_climb_finds_the_wave_in_closed_form_and_from_any_response_alike():
     assert curvature == pytest.approx(stiffness, rel=0.05)
 
 
+def test_a_wave_that_owns_every_cell_has_a_finite_curvature():
+    found, stiffness, _ = whitened().climb(WAVENUMBERS, ARRAY.centred[:, :2].copy(), SLOWNESS, np.ones(200), 1.0)
+    assert 0 < stiffness < np.inf
+    assert_allclose(found, SLOWNESS, atol=0.01)
+
+
 def test_frames_are_evenly_spaced_and_end_with_each_interval():
     signal, frames = RNG.random((240, 3)), Frames(16, 8)
     frames.spectra([signal[:80]])
