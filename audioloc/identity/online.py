@@ -8,7 +8,6 @@ from operator import add
 
 import numpy as np
 
-from audioloc.detection.mixture import CHANCE_GAIN
 from audioloc.geometry.array import Array
 from audioloc.identity.activity import sounding, votes
 from audioloc.identity.echoes import LEAST_CREDIT, echo_bound, is_background
@@ -20,9 +19,9 @@ from audioloc.tracking.motion import CONTEXT, joint_motion_odds
 from audioloc.tracking.tracklets import PAUSE
 
 CAUTION = 2.0  # times the echo bound for a newcomer, since a ghost cannot be taken back; one who is known needs less
-DOUBT = 1.0  # nats against each merger, beyond a file's: a wrong one spoils the voice by which the next is judged
-ON_COURSE = 1.5  # log-odds of the motion at which a faint tracklet may be someone who is known
-LOYALTY = DOUBT  # in favour of the number that a tracklet is shown with, which so has nothing against it
+DOUBT = 1.5  # nats against each merger, beyond a file's: a wrong one spoils the voice by which the next is judged
+ON_COURSE = DOUBT  # where the motion alone outweighs that, even a faint tracklet may be someone who is known
+LOYALTY = 1.0  # nats in favour of the number that a tracklet is shown with
 REVIEW = 3  # rows after which a tracklet is decided anew, once it is CONTEXT rows old; before, it is at each
 MOST_REMEMBERED = 48  # sources, which bounds the cost
 RECALL = CONTEXT + 2 * PAUSE  # intervals that are kept beyond the delay, and whose tracklets may still change hands
@@ -81,10 +80,11 @@ class Roster:
         heard: list[tuple[Sighting, _Tracklet | None]] = [
             (s, None) for s in sightings if s.confirmed and not s.evidence
         ]
-        # A row that hardly stands out does not end a pause for the tracker either: it may be another's echo.
-        clarity = is_clear(rows) & (rows["gain"] * rows["standing"] > CHANCE_GAIN)
-        for k, (seen, clear) in enumerate(zip((s for s in sightings if s.evidence), clarity, strict=True)):
+        for k, (seen, clear) in enumerate(zip((s for s in sightings if s.evidence), is_clear(rows), strict=True)):
             tracklet = self._tracklets.setdefault(seen.source, _Tracklet())
+            # After a pause the tracker keeps a label only for a row that hardly stands out: mostly another's echo.
+            if tracklet.source and self._now - tracklet.last > PAUSE:
+                continue
             if clear:
                 tracklet.rows = joined(tracklet.rows[1 - CONTEXT :], rows[k : k + 1])
                 self._assign(seen.source, tracklet)
