@@ -13,7 +13,7 @@ SHARPNESS = 4  # the power of a cell's squared cosine with the azimuth: half wei
 ONSETS = 4  # and of its weight: the first sound of an onset holds no other reflection yet
 GUARD = 0.005  # of the velocity's power, added to the pressure's, which can vanish
 STEEPEST = 0.5  # the least horizontal part of a wave whose azimuth can choose cells
-SAME_AZIMUTH = np.cos(np.radians(12))
+SAME_AZIMUTH = np.cos(np.radians(12))  # waves nearer in azimuth than this are one source and its image
 
 
 def with_elevations(directions: Floats, owned: Floats, gains: Floats, spectra: Complexes, weights: Floats) -> Floats:

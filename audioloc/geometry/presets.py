@@ -2,6 +2,7 @@
 
 import tomllib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,9 @@ from audioloc.geometry.directions import unit_vectors
 class Preset:
     """A device, and how far its geometry can be trusted."""
 
-    array: Array
+    name: str
+    keys: dict[str, Any]
+    """The arguments of its Array."""
     device_channels: int
     """All that the device delivers, with processed and playback channels."""
     sample_rates: tuple[int, ...]
@@ -27,6 +30,11 @@ class Preset:
     note: str
     source: str
     grade: str
+
+    @cached_property
+    def array(self) -> Array:
+        """Made when it is asked for, since a run needs one at most."""
+        return Array(name=self.name, **self.keys)
 
 
 def _preset(name: str, entry: dict[str, Any]) -> Preset:
@@ -40,7 +48,8 @@ def _preset(name: str, entry: dict[str, Any]) -> Preset:
         positions = entry.get("positions")
     keys: dict[str, Any] = {key: entry.get(key) for key in ("channels", "ambisonics", "facing", "pattern", "body")}
     return Preset(
-        Array(positions, name=name, **keys),
+        name,
+        keys | {"positions": positions},
         entry["device_channels"],
         tuple(entry["sample_rates"]),
         tuple(entry["device_names"]),

@@ -32,7 +32,7 @@ def find_sources(rows: Rows, rank: int, count: int | None) -> list[Group]:
             groups = _merged(sources, [tracklet for tracklet in tracklets if tracklet not in suspects], rank, leniency)
             groups = _reassigned(_merged(groups, suspects, rank, leniency), sources, tracklets, rank)
             sources = _without_echoes(groups, sources, rank, leniency)
-        loudest = max((source.power for source in sources), default=0)
+        loudest = max((source.power for source in sources if source.kind == "sound"), default=0)
         sources = sorted((s for s in sources if not is_background(s, loudest)), key=lambda source: -source.credit)
         if leniency == 0:
             anyone_speaks = any(source.kind == "speech" for source in sources)

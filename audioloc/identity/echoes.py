@@ -15,11 +15,14 @@ from audioloc.tracking.tracklets import PAUSE
 LEAST_CREDIT = 40.0  # nats that noise never adds up to in one place
 LIKELY_ECHO = 0.25  # the share of its source's credit that an echo can earn where echoes gather
 STRAY_ECHO = 0.02  # and anywhere else, in its pauses too
-BACKGROUND = 10 ** (-16 / 10)  # steady noise this far under the loudest source is the room's own
+BACKGROUND = 10 ** (-16 / 10)  # steady noise this far under another sound is the room's own
 
 
 def is_background(group: Group, loudest: float) -> bool:
-    """Whether it is steady noise that nobody would call a source. loudest: the power of the loudest source."""
+    """Whether it is steady noise that nobody would call a source. loudest: the power of the loudest sound.
+
+    Talkers do not count: beside them a fan is never taken for the thing sought, and it must be kept out of the voices.
+    """
     return group.power < BACKGROUND * loudest and group.is_steady
 
 

@@ -8,6 +8,7 @@ from operator import add
 
 import numpy as np
 
+from audioloc.detection.mixture import CHANCE_GAIN
 from audioloc.geometry.array import Array
 from audioloc.identity.activity import sounding, votes
 from audioloc.identity.echoes import LEAST_CREDIT, echo_bound, is_background
@@ -19,7 +20,7 @@ from audioloc.tracking.motion import CONTEXT, joint_motion_odds
 from audioloc.tracking.tracklets import PAUSE
 
 CAUTION = 2.0  # times the echo bound for a newcomer, since a ghost cannot be taken back; one who is known needs less
-DOUBT = 1.5  # nats against each merger, beyond a file's: a wrong one spoils the voice by which the next is judged
+DOUBT = 1.5  # nats against each merger, beyond a file's; twice that for speech, where a wrong one spoils the voice
 ON_COURSE = DOUBT  # where the motion alone outweighs that, even a faint tracklet may be someone who is known
 LOYALTY = 1.0  # nats in favour of the number that a tracklet is shown with
 REVIEW = 3  # rows after which a tracklet is decided anew, once it is CONTEXT rows old; before, it is at each
@@ -80,10 +81,11 @@ class Roster:
         heard: list[tuple[Sighting, _Tracklet | None]] = [
             (s, None) for s in sightings if s.confirmed and not s.evidence
         ]
+        faint = rows["gain"] * rows["standing"] <= CHANCE_GAIN
         for k, (seen, clear) in enumerate(zip((s for s in sightings if s.evidence), is_clear(rows), strict=True)):
             tracklet = self._tracklets.setdefault(seen.source, _Tracklet())
-            # After a pause the tracker keeps a label only for a row that hardly stands out: mostly another's echo.
-            if tracklet.source and self._now - tracklet.last > PAUSE:
+            # After a pause the tracker keeps the label for a faint row, which is mostly another's echo.
+            if tracklet.source and self._now - tracklet.last > PAUSE and faint[k]:
                 continue
             if clear:
                 tracklet.rows = joined(tracklet.rows[1 - CONTEXT :], rows[k : k + 1])
@@ -131,7 +133,7 @@ class Roster:
         tracklet.age += 1
         if source := tracklet.source:
             source.parts[label] = group
-            self._loudest = max(self._loudest, group.power)
+            self._loudest = max(self._loudest, group.power * (group.kind == "sound"))
             if len(tracklet.rows) == CONTEXT:
                 source.settle(label)
                 tracklet.rows, tracklet.group = tracklet.rows[:0], None
@@ -188,7 +190,8 @@ class Roster:
                 for s, other in known.items()
                 if joint_motion_odds(other.path, group.path, self._rank) > ON_COURSE
             }
-        odds = {s: same_source(o, group, self._rank) - DOUBT + LOYALTY * (s is before) for s, o in known.items()}
+        doubt = DOUBT * (1 + group.speech_chance)
+        odds = {s: same_source(o, group, self._rank) - doubt + LOYALTY * (s is before) for s, o in known.items()}
         new = before if before and before not in known else None
         least = LOYALTY * bool(new)
         if group.kind == "speech" and sum(other.kind == "speech" for other in known.values()) == self._talkers:

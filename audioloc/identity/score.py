@@ -20,7 +20,7 @@ from audioloc.tracking.motion import joint_motion_odds
 
 # Log-odds that two sets of speech are one talker's before any clue. Two people would mostly have been heard at once, or
 # in quick turns, which the motion then counts against them.
-PRIOR = 4.5
+PRIOR = 6.0
 VOICE = 1.3  # on the voice's log-odds, which are fitted across rooms: within one room they tell more
 ODD = 0.8  # nats per clean interval that a voice can count against: a brief stretch may be a laugh or a cough
 KEPT_ROWS = 600  # of each group, for its motion: a minute of speech

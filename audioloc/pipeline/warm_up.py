@@ -9,7 +9,6 @@ from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_slowness
 from audioloc.geometry.steering import response
 from audioloc.separation.base import Scene
-from audioloc.separation.default import DefaultSeparator
 from audioloc.support.aliases import Floats
 
 
@@ -25,6 +24,8 @@ def warm_up_sound(array: Array, sample_rate: int) -> Floats:
 
 def compile_separator() -> None:
     """Put the kernels of the separator for files into numba's cache. They are the same for every array."""
+    from audioloc.separation.default import DefaultSeparator  # a run that only tracks should not load it
+
     array, rate = Array.load("circle:3:4cm"), 8000
     separator = DefaultSeparator(array)
     stft = Stft(rate, separator.window_s, separator.hop_s)

@@ -99,6 +99,12 @@ def test_a_talker_is_found_and_cleaned_beside_a_motor(causal):
     assert (scores["f1"] > 0.8, scores["sdr_gain_db"] > 8) == (True, True)
 
 
+def test_the_lifelike_room_has_three_talkers_and_its_faint_fan_even_with_no_geometry():
+    case = audioloc.simulate("lifelike")
+    result = audioloc.track(case.mix, "auto", sample_rate=case.sample_rate)
+    assert sorted(source.kind for source in result.sources) == ["sound", "speech", "speech", "speech"]
+
+
 @pytest.mark.parametrize("resample", [signal.resample_poly, lambda sound, up, _: np.repeat(sound, up, axis=0)])
 def test_what_a_resampler_left_above_the_true_band_makes_no_ghost(resample):
     talkers = [{"audio": "john", "azimuth": 100}, {"audio": "cori", "azimuth": 270}]
