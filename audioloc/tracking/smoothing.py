@@ -6,8 +6,9 @@ import numpy as np
 
 from audioloc.support.aliases import Floats, Ints
 from audioloc.support.kernels import lean
-from audioloc.tracking.motion import CONTEXT, TAIL, miss_squared
+from audioloc.tracking.motion import CONTEXT, miss_squared
 
+TAIL = 5.0  # degrees of freedom of the errors: more than the filters', since strays have been left out by now
 TURNING = 300.0  # nats per unit of acceleration: setting off at 10° a second costs 5
 MOVING = 0.3  # nats per interval, at any speed well above
 CRAWL = 0.001  # this one, 0.6° a second
