@@ -25,6 +25,7 @@ MISFIT = 0.2  # the share of a cell's power that may lie off its talker's respon
 LEAST_FIT = 0.1  # a cell that fits a course less is not its own
 STEEPNESS = 3  # the power of its spacing by which a cell counts, up to FOCUS
 LEAST_CELLS = 4  # from which a course may start
+NEAREST = 0.7 * STRAY  # from the sound, for a start: one at the edge of the gate takes a second to come home
 WIDEST_DEG = 85.0  # the Newton step is 0 at endfire, so a course that got there would stay
 HALF_TRUST = 3.0  # cells at which a Newton step counts half
 YOUTH, POLE, POLE_DEG = 3.0, 0.87, 3.0  # after n corrections the poles are n / (n + YOUTH) large, and POLE at most
@@ -114,7 +115,7 @@ class Amend:
         if not (count := mense(snapshots)):
             return None
         sines = np.sin(np.radians(sumwe(snapshots, count, spacing=FOCUS)))
-        sine = min(sines[abs(sines - near[0]) < STRAY], key=lambda sine: abs(sine - near[0]), default=None)
+        sine = min(sines[abs(sines - near[0]) < NEAREST], key=lambda sine: abs(sine - near[0]), default=None)
         return None if sine is None else ObservedCourse(sine, self._blank())
 
     def correct(self, courses: list[ObservedCourse], clarity: Floats) -> None:
