@@ -21,7 +21,7 @@ from audioloc.tracking.tracklets import PAUSE
 
 CAUTION = 2.0  # times the echo bound for a newcomer, since a ghost cannot be taken back; one who is known needs less
 DOUBT = 1.5  # nats against each merger, beyond a file's; twice that for speech, where a wrong one spoils the voice
-ON_COURSE = DOUBT  # where the motion alone outweighs that, even a faint tracklet may be someone who is known
+ON_COURSE = DOUBT  # log-odds of the motion at which even a faint tracklet may be someone who is known
 LOYALTY = 1.0  # nats in favour of the number that a tracklet is shown with
 REVIEW = 3  # rows after which a tracklet is decided anew, once it is CONTEXT rows old; before, it is at each
 MOST_REMEMBERED = 48  # sources, which bounds the cost

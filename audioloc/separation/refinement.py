@@ -14,8 +14,8 @@ import numpy as np
 import scipy  # its parts load on first use
 
 from audioloc.geometry.directions import degrees_apart
-from audioloc.separation.mixture import TINY
 from audioloc.support.aliases import Bools, Complexes, Floats
+from audioloc.support.lanes import TINY
 from audioloc.support.threads import map_threads
 
 WEIGHTS_FILE = Path(__file__).with_name("refinement.npz")
