@@ -7,7 +7,7 @@ import numpy as np
 
 from audioloc.detection.cells import LEAST_BINS, Cells
 from audioloc.detection.intensity import with_elevations
-from audioloc.detection.mixture import CHANCE_GAIN, SAME_PEAK, Wave, fit_mixture
+from audioloc.detection.mixture import CHANCE_LLR, SAME_PEAK, Wave, fit_mixture
 from audioloc.detection.noise import SteadyNoise
 from audioloc.detection.waves import WaveModel
 from audioloc.detection.wide import LagSearch
@@ -20,7 +20,7 @@ LEAST_WEIGHT = 0.02  # of a cell that is worth a look
 LOUD = 30.0  # times its floor: stationary noise all but never stands so far above it
 STEADY_SHARE = 0.1  # of loud cells: a wave with fewer, where the steady noise comes from, is that noise
 BIAS = 0.012  # slowness by which a wave is off at best
-SCATTER = 0.05  # squared slowness that is added to that for a gain of one nat
+SCATTER = 0.05  # squared slowness that is added to that for a llr of one nat
 SHARED_CELLS, ON_A_LINE = 6, 25  # that count as one, since they share reflections: on a line, whole cones of them
 
 
@@ -32,7 +32,7 @@ class Detection:
     """(3,), in the array's own frame."""
     variance: float
     """Of each coordinate of the slowness."""
-    gain: float
+    llr: float
     """What the wave adds to the log-likelihood of the interval, in nats."""
     contrast: float
     """The share of its cells that stand out from stationary noise."""
@@ -66,9 +66,9 @@ class Detector:
                 w for w in waves if w.contrast > STEADY_SHARE or math.dist(w.slowness, steady.slowness) > SAME_PEAK
             ]
         if self._search:
-            places = self._search.remember([wave.slowness for wave in waves], [wave.gain for wave in waves])
+            places = self._search.remember([wave.slowness for wave in waves], [wave.llr for wave in waves])
             waves = [replace(wave, slowness=at) for wave, at in zip(waves, places, strict=True) if at is not None]
-        self._last = [wave.slowness for wave in waves[:1] if wave.gain > CHANCE_GAIN] or self._last
+        self._last = [wave.slowness for wave in waves[:1] if wave.llr > CHANCE_LLR] or self._last
         return waves + self._steady
 
     def _sounding(self, cells: Cells) -> list[Detection]:
@@ -95,10 +95,8 @@ class Detector:
         weights = (1 - 1 / (1 + noise.excess[bins])).astype(np.float32)
         trial = self._model.trial(self._model.diffuse, noise.responses[bins], bins, weights)
         waves, _ = fit_mixture(trial, np.ones(len(bins), bool), self._last)
-        return [self._detection(wave, 0.0, steady=True) for wave in waves[:1] if wave.gain > CHANCE_GAIN]
+        return [self._detection(wave, 0.0, steady=True) for wave in waves[:1] if wave.llr > CHANCE_LLR]
 
     def _detection(self, wave: Wave, contrast: float, *, steady: bool = False) -> Detection:
-        variance = (
-            BIAS**2 + SCATTER / wave.gain + (SHARED_CELLS if self._array.rank > 1 else ON_A_LINE) / wave.curvature
-        )
-        return Detection(wave.slowness, variance, wave.gain, contrast, steady)
+        variance = BIAS**2 + SCATTER / wave.llr + (SHARED_CELLS if self._array.rank > 1 else ON_A_LINE) / wave.curvature
+        return Detection(wave.slowness, variance, wave.llr, contrast, steady)

@@ -17,13 +17,13 @@ FACTORS = 64  # logarithms are dear, so they are taken of products of so many ce
 MOST_AT_ONCE = 6  # waves in an interval
 TRIAL_SHARE = 0.1  # of the mixture, at which each point is first tried
 SHARE_STEPS = 7  # of EM
-CHANCE_GAIN = 6.0  # nats that diffuse sound earns by chance
-LEAST_GAIN = CHANCE_GAIN / 2  # for a wave to join the mixture, or to say that a known source sounds
+CHANCE_LLR = 6.0  # nats that diffuse sound earns by chance
+MIN_LLR = CHANCE_LLR / 2  # for a wave to join the mixture, or to say that a known source sounds
 SAME_PEAK = 0.1  # slowness around a wave in which no other is sought
-LOBE_SHARE = 0.4  # of a peak's gain, that its grating lobe has on the grid: a sharp one falls between the points
+LOBE_SHARE = 0.4  # of a peak's llr, that its grating lobe has on the grid: a sharp one falls between the points
 LOBES_APART = 0.5  # slowness: a nearer point is on the same lobe's flank
 MOST_LOBES = 3  # that are tried beside a peak
-LEVEL = 0.3  # of its gain, the favour for a lobe in the array's plane over one on its axis, where few sources are
+LEVEL = 0.3  # of its llr, the favour for a lobe in the array's plane over one on its axis, where few sources are
 KNOWN = 0.05  # and for one where a source is known: in a few bins, lobes fit equally well
 
 
@@ -32,7 +32,7 @@ class Wave:
     slowness: Floats
     curvature: float
     """Of the log-likelihood, summed over the coordinates of the slowness."""
-    gain: float
+    llr: float
     """Nats that it added to the mixture when it joined."""
     share: float
     """Of the mixture."""
@@ -58,19 +58,19 @@ def fit_mixture(trial: Trial, electrical: Bools, known: list[Floats]) -> tuple[l
     merit = partial(_merit, known=known)
     waves: list[Wave] = []
     parts: list[Floats] = []
-    gains, untried = _gains(trial, mixture), np.ones(len(trial.points))
-    while len(waves) < MOST_AT_ONCE and gains.max() >= LEAST_GAIN:
-        starts = [trial.points[gains.argmax()], *(known if not waves else [])]
+    llrs, untried = _grid_llrs(trial, mixture), np.ones(len(trial.points))
+    while len(waves) < MOST_AT_ONCE and llrs.max() >= MIN_LLR:
+        starts = [trial.points[llrs.argmax()], *(known if not waves else [])]
         wave = max((_climbed(trial, start, mixture) for start in starts), key=merit)
-        left = _gains(trial, wave.over(mixture))
-        rivals = [_climbed(trial, lobe, mixture) for lobe in _lobes(trial.points, gains, left, wave)]
-        untried[gains.argmax()] = 0
+        left = _grid_llrs(trial, wave.over(mixture))
+        rivals = [_climbed(trial, lobe, mixture) for lobe in _lobes(trial.points, llrs, left, wave)]
+        untried[llrs.argmax()] = 0
         if (best := max([wave, *rivals], key=merit)) is not wave:
-            wave, left = best, _gains(trial, best.over(mixture))
+            wave, left = best, _grid_llrs(trial, best.over(mixture))
         waves.append(wave)
         parts = [(1 - wave.share) * part for part in parts] + [wave.share * wave.ratio]
         untried *= _squared_gaps(trial.points, wave.slowness) > SAME_PEAK**2
-        mixture, gains = wave.over(mixture), left * untried
+        mixture, llrs = wave.over(mixture), left * untried
 
     owned = np.empty((len(waves), len(mixture)), np.float32)
     for k, part in enumerate(parts):
@@ -80,10 +80,10 @@ def fit_mixture(trial: Trial, electrical: Bools, known: list[Floats]) -> tuple[l
             waves[k], part = replace(waves[k], slowness=slowness, curvature=curvature), share * ratio
             mixture = others + part
         owned[k] = part / mixture
-    return [wave for wave in waves if wave.gain > 0], owned[[wave.gain > 0 for wave in waves]]
+    return [wave for wave in waves if wave.llr > 0], owned[[wave.llr > 0 for wave in waves]]
 
 
-def _gains(trial: Trial, mixture: Floats) -> Floats:
+def _grid_llrs(trial: Trial, mixture: Floats) -> Floats:
     """Return what each point would add to the log-likelihood, with TRIAL_SHARE of the mixture."""
     products = np.ones((len(mixture) // FACTORS + 1, trial.ratios.shape[1]))
     _multiply_up(trial.ratios, mixture, products)
@@ -100,28 +100,28 @@ def _multiply_up(ratios: Floats, mixture: Floats, products: Floats) -> None:
 
 @lean
 def fit_share(ratio: Floats, mixture: Floats) -> tuple[float, float]:
-    """Return the best share for a new member of the mixture, by EM, and the gain in log-likelihood."""
-    share, gain = TRIAL_SHARE, 0.0
+    """Return the best share for a new member of the mixture, by EM, and the log-likelihood ratio."""
+    share, llr = TRIAL_SHARE, 0.0
     for _ in range(SHARE_STEPS):
         owned = 0.0
         for n in range(len(mixture)):
             owned += share * ratio[n] / ((1 - share) * mixture[n] + share * ratio[n])
         share = owned / len(mixture)
     for n in range(len(mixture)):
-        gain += np.log(1 - share + share * ratio[n] / mixture[n])
-    return share, gain
+        llr += np.log(1 - share + share * ratio[n] / mixture[n])
+    return share, llr
 
 
 def _climbed(trial: Trial, start: Floats, mixture: Floats) -> Wave:
     slowness, curvature, ratio = trial.climb(start, mixture, TRIAL_SHARE)
-    share, gain = fit_share(ratio, mixture)
-    return Wave(slowness, curvature, gain, share, ratio)
+    share, llr = fit_share(ratio, mixture)
+    return Wave(slowness, curvature, llr, share, ratio)
 
 
 def _lobes(points: Floats, before: Floats, after: Floats, wave: Wave) -> list[Floats]:
-    """Return the wave's grating lobes: far peaks whose gain it takes away, since they explain the same cells."""
+    """Return the wave's grating lobes: far peaks whose llr it takes away, since they explain the same cells."""
     lobes: list[Floats] = []
-    if (peak := before.max()) > CHANCE_GAIN:  # else they are not worth the time
+    if (peak := before.max()) > CHANCE_LLR:  # else they are not worth the time
         taken, last = before - np.maximum(after, 0), wave.slowness
         while len(lobes) < MOST_LOBES:
             taken = taken * (_squared_gaps(points, last) > LOBES_APART**2)
@@ -133,7 +133,7 @@ def _lobes(points: Floats, before: Floats, after: Floats, wave: Wave) -> list[Fl
 
 def _merit(wave: Wave, known: list[Floats]) -> float:
     is_known = any(math.dist(wave.slowness, place) < SAME_PEAK for place in known)
-    return wave.gain * (1 + LEVEL * math.hypot(*wave.slowness) + KNOWN * is_known)
+    return wave.llr * (1 + LEVEL * math.hypot(*wave.slowness) + KNOWN * is_known)
 
 
 def _squared_gaps(points: Floats, slowness: Floats) -> Floats:

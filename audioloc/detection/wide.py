@@ -19,8 +19,8 @@ from audioloc.support.kernels import kernel
 
 MOST_MICS = 10  # the cost grows with the square of their number
 PEAKS = 3  # that are sought anywhere: each costs a whole search
-SPOTS, MEMORY = 5, 0.97  # places that are remembered, and the share of their gain that outlasts an interval
-FOLLOWING = 10.0  # a wave with more than one in this many of a spot's gain takes the spot with it
+SPOTS, MEMORY = 5, 0.97  # places that are remembered, and the share of their llr that outlasts an interval
+FOLLOWING = 10.0  # a wave with more than one in this many of a spot's llr takes the spot with it
 NEARBY, SAME_SPOT = 0.5, 1.5  # of the first boxes' side: that of the boxes around a spot, and the reach of a spot
 BODY_M = 0.35  # no two talkers stand closer on the floor plan
 LAG_M = 0.006  # of path: an eighth of the shortest wavelength
@@ -80,7 +80,7 @@ class LagSearch:
             np.array(list(product([-1, 1], repeat=3))) * (np.arange(3) < self.region.size), axis=0
         )
         self._entries = self._entries_of(self._boxes, self._side)
-        self._array, self._spots, self._gains = array, np.zeros((0, 3)), np.zeros(0)
+        self._array, self._spots, self._llrs = array, np.zeros((0, 3)), np.zeros(0)
         self._around = (
             NEARBY * self._side * np.unique(np.array(list(product([-1, 0, 1], repeat=3))) * self._corners[-1], axis=0)
         )
@@ -105,39 +105,39 @@ class LagSearch:
                 found.append(self._best(maxima, boxes, self._entries_of(boxes, side), side))
         return np.array(found)
 
-    def remember(self, waves: list[Floats], gains: list[float]) -> list[Floats | None]:
-        """Take an interval's slowness vectors with their gains, and return where their sources are.
+    def remember(self, waves: list[Floats], llrs: list[float]) -> list[Floats | None]:
+        """Take an interval's slowness vectors with their llrs, and return where their sources are.
 
         What lies above or below a better known spot is its image in floor, ceiling or a plane of microphones.
         It is given that spot's height, or None if the source has a stronger wave already.
         """
-        self._gains *= MEMORY
+        self._llrs *= MEMORY
         own = []
-        for slowness, gain in zip(waves, gains, strict=True):
+        for slowness, llr in zip(waves, llrs, strict=True):
             gaps = np.linalg.norm(self._spots - slowness, axis=1)
             if gaps.min(initial=1) > SAME_SPOT * self._side:
-                self._spots, self._gains = np.vstack([self._spots, slowness]), np.append(self._gains, 0)
+                self._spots, self._llrs = np.vstack([self._spots, slowness]), np.append(self._llrs, 0)
             own.append(spot := int(np.linalg.norm(self._spots - slowness, axis=1).argmin()))
-            self._gains[spot] += gain
-            self._spots[spot] += min(FOLLOWING * gain / self._gains[spot], 1) * (slowness - self._spots[spot])
+            self._llrs[spot] += llr
+            self._spots[spot] += min(FOLLOWING * llr / self._llrs[spot], 1) * (slowness - self._spots[spot])
         places: list[Floats | None] = [*waves]
         if self._array.locates and waves:
-            places = self._unstacked(waves, gains, own)
-        kept = np.argsort(-self._gains)[:SPOTS]
-        self._spots, self._gains = self._spots[kept], self._gains[kept]
+            places = self._unstacked(waves, llrs, own)
+        kept = np.argsort(-self._llrs)[:SPOTS]
+        self._spots, self._llrs = self._spots[kept], self._llrs[kept]
         return places
 
-    def _unstacked(self, waves: list[Floats], gains: list[float], own: list[int]) -> list[Floats | None]:
+    def _unstacked(self, waves: list[Floats], llrs: list[float], own: list[int]) -> list[Floats | None]:
         array = self._array
         points, spots = (to_points(array, from_slowness(array, np.array(each))) for each in (waves, self._spots))
-        masters = (self._gains * (np.linalg.norm(points[:, None, :2] - spots[:, :2], axis=2) < BODY_M)).argmax(axis=1)
+        masters = (self._llrs * (np.linalg.norm(points[:, None, :2] - spots[:, :2], axis=2) < BODY_M)).argmax(axis=1)
         places: list[Floats | None] = []
-        for point, gain, spot, master in zip(points, gains, own, masters, strict=True):
+        for point, llr, spot, master in zip(points, llrs, own, masters, strict=True):
             rivals = np.linalg.norm(points[:, :2] - point[:2], axis=1) < BODY_M
             if master != spot and math.dist(point[:2], spots[master, :2]) < BODY_M:
                 point[2] = spots[master, 2]
             places.append(
-                None if np.any(rivals & (np.array(gains) > gain)) else to_slowness(array, from_points(array, point))
+                None if np.any(rivals & (np.array(llrs) > llr)) else to_slowness(array, from_points(array, point))
             )
         return places
 

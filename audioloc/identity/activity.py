@@ -4,7 +4,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from audioloc.detection.mixture import LEAST_GAIN
+from audioloc.detection.mixture import MIN_LLR
 from audioloc.identity.echoes import STRAY_ECHO
 from audioloc.identity.rows import Rows, is_clear
 from audioloc.support.aliases import Bools, Floats
@@ -25,7 +25,7 @@ def votes(rows: Rows, gains: Floats, loudest: Floats | float = 0.0) -> Floats:
     steps = np.diff(rows["interval"][is_clear(rows)])
     heard = (np.count_nonzero(steps[steps <= CONTEXT / 2]) + 1) / (steps[steps <= CONTEXT / 2].sum() + 1)
     costs = heard * np.where(loudest > usual / 2, MASKED_COST, SILENCE_COST)
-    return np.log(np.maximum(gains / (LEAST_GAIN + STRAY_ECHO / 2 * usual), 1)) - costs
+    return np.log(np.maximum(gains / (MIN_LLR + STRAY_ECHO / 2 * usual), 1)) - costs
 
 
 def sounding(votes: Floats, last: float = 0.0) -> Bools:

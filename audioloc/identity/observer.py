@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from audioloc.detection.mixture import CHANCE_GAIN
+from audioloc.detection.mixture import CHANCE_LLR
 from audioloc.geometry.array import Array
 from audioloc.identity.beams import Beams
 from audioloc.identity.features import describe
@@ -31,7 +31,7 @@ class Observer:
         if len(rows):
             speech, real = self._judge.odds(rows["label"], clues, remembered=self._recent["label"]).T
             rows["speech"] = np.where(rows["steady"], -SURE, speech)  # the beam of steady noise holds what else sounds
-            rows["credit"] = np.where(rows["steady"], 1, chance_of(real)) * np.maximum(rows["gain"] - CHANCE_GAIN, 0)
+            rows["credit"] = np.where(rows["steady"], 1, chance_of(real)) * np.maximum(rows["gain"] - CHANCE_LLR, 0)
         return rows
 
     def listen(self, intervals: Sequence[Floats], sightings: Sequence[list[Sighting]]) -> tuple[Rows, Floats]:

@@ -8,7 +8,7 @@ from operator import add
 
 import numpy as np
 
-from audioloc.detection.mixture import CHANCE_GAIN
+from audioloc.detection.mixture import CHANCE_LLR
 from audioloc.geometry.array import Array
 from audioloc.identity.activity import sounding, votes
 from audioloc.identity.echoes import LEAST_CREDIT, echo_bound, is_background
@@ -81,7 +81,7 @@ class Roster:
         heard: list[tuple[Sighting, _Tracklet | None]] = [
             (s, None) for s in sightings if s.confirmed and not s.evidence
         ]
-        faint = rows["gain"] * rows["standing"] <= CHANCE_GAIN
+        faint = rows["gain"] * rows["standing"] <= CHANCE_LLR
         for k, (seen, clear) in enumerate(zip((s for s in sightings if s.evidence), is_clear(rows), strict=True)):
             tracklet = self._tracklets.setdefault(seen.source, _Tracklet())
             # After a pause the tracker keeps the label for a faint row, which is mostly another's echo.

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from audioloc.detection.mixture import CHANCE_GAIN
+from audioloc.detection.mixture import CHANCE_LLR
 from audioloc.identity.rows import Rows, chance_of, joined
 from audioloc.identity.voices import Voice
 from audioloc.identity.weights import fitted
@@ -46,7 +46,7 @@ class Group:
     @classmethod
     def of(cls, rows: Rows) -> "Group":
         """Return the group of one tracklet's rows."""
-        trust = rows["credit"] / (rows["credit"] + CHANCE_GAIN)
+        trust = rows["credit"] / (rows["credit"] + CHANCE_LLR)
         voice, speech = trust @ rows["voice"], (trust * rows["voice"][:, 0]) @ rows["speech"] / SPEECH_ROWS
         return cls(
             rows[-KEPT_ROWS:],
@@ -87,7 +87,7 @@ class Group:
     def path(self) -> Floats:
         """(rows, 6), as `joint_motion_odds` takes them."""
         rows = self.rows
-        strays = 1 - np.minimum(rows["credit"] / (rows["gain"] - CHANCE_GAIN), 1) ** DISTRUST
+        strays = 1 - np.minimum(rows["credit"] / (rows["gain"] - CHANCE_LLR), 1) ** DISTRUST
         return np.column_stack([rows["interval"], rows["slowness"], rows["variance"], strays])
 
     @cached_property

@@ -10,7 +10,7 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from audioloc.detection.cells import Cells
-from audioloc.detection.mixture import CHANCE_GAIN
+from audioloc.detection.mixture import CHANCE_LLR
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_slowness
 from audioloc.support.aliases import Complexes, Floats, Ints
@@ -114,7 +114,7 @@ class ManagedTracker(Generic[Own]):
             run.astray = 0
             self._updates += 1
             return run
-        if _credit(wave) <= CHANCE_GAIN or any(self._miss(run, wave.slowness) < CROSSING**2 for run in taken):
+        if _credit(wave) <= CHANCE_LLR or any(self._miss(run, wave.slowness) < CROSSING**2 for run in taken):
             return None  # too faint, or not to be told from someone who is followed already
         if lost := next((run for run in free if run.tracklet == tracklet), None):
             lost.astray += 1
@@ -132,7 +132,7 @@ class ManagedTracker(Generic[Own]):
 
     def _hear(self, run: _Run[Own], tracklet: int, wave: Evidence) -> None:
         run.credit += _credit(wave)
-        if _credit(wave) > CHANCE_GAIN:
+        if _credit(wave) > CHANCE_LLR:
             if run.silence > PAUSE:  # someone else may have the word: identity decides
                 run.label = next(self._labels)
             run.tracklet, run.silence = tracklet, 0

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, Protocol, TypeVar
 
-from audioloc.detection.mixture import CHANCE_GAIN
+from audioloc.detection.mixture import CHANCE_LLR
 from audioloc.support.aliases import Floats
 
 Gain = TypeVar("Gain", float, Floats)
@@ -53,7 +53,7 @@ class Sighting:
 
 def confidence(gain: Gain) -> Gain:
     """Map a gain in log-likelihood onto 0 to 1; what chance can earn gives a half."""
-    return gain / (gain + CHANCE_GAIN)
+    return gain / (gain + CHANCE_LLR)
 
 
 class Tracker(Protocol):

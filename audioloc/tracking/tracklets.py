@@ -9,7 +9,7 @@ from itertools import combinations, count
 
 from audioloc.detection.cells import CellPicker, Cells
 from audioloc.detection.detector import Detection, Detector
-from audioloc.detection.mixture import CHANCE_GAIN
+from audioloc.detection.mixture import CHANCE_LLR
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_slowness
 from audioloc.support.aliases import Floats
@@ -63,7 +63,7 @@ class DefaultTracker:
         for path in self._paths:
             path.motion.predict()
             path.silence += 1
-        self._strongest = max([ECHO_DECAY * self._strongest, *(wave.gain for wave in waves if not wave.steady)])
+        self._strongest = max([ECHO_DECAY * self._strongest, *(wave.llr for wave in waves if not wave.steady)])
         heard = self._associate(waves)
         passing = self._passing(heard)
         heard |= {path: heard[other] for path, other in passing.items() if path not in heard and other in heard}
@@ -74,7 +74,7 @@ class DefaultTracker:
     def _associate(self, waves: list[Detection]) -> dict[_Path, Detection]:
         """Give each wave, the strongest first, to the free path that explains it best, or else to a new one."""
         heard: dict[_Path, Detection] = {}
-        for wave in sorted(waves, key=lambda wave: -wave.gain):
+        for wave in sorted(waves, key=lambda wave: -wave.llr):
             free = (path for path in self._paths if path not in heard and path.steady == wave.steady)
             odds = {path: (CLUTTER + path.trust) * path.motion.density(wave.slowness, wave.variance) for path in free}
             if max(odds.values(), default=0) > CLUTTER:
@@ -100,13 +100,13 @@ class DefaultTracker:
     def _update(self, path: _Path, wave: Detection, shared: bool) -> Sighting:
         if path.gain:  # what is heard of two who pass lies anywhere between them, so both all but coast
             path.motion.update(wave.slowness, wave.variance + shared * (2 * RESOLUTION) ** 2)
-        standing = 1.0 if wave.steady else wave.gain / self._strongest
-        if shared or wave.gain * standing > CHANCE_GAIN:
+        standing = 1.0 if wave.steady else wave.llr / self._strongest
+        if shared or wave.llr * standing > CHANCE_LLR:
             if path.silence > PAUSE:
                 path.label = next(self._labels)
             path.silence = 0
-        path.gain += wave.gain * standing
-        evidence = Evidence(wave.slowness, wave.variance, wave.gain, standing, wave.steady, shared)
+        path.gain += wave.llr * standing
+        evidence = Evidence(wave.slowness, wave.variance, wave.llr, standing, wave.steady, shared)
         return Sighting(
-            path.label, from_slowness(self._array, path.motion.position), confidence(wave.gain), evidence=evidence
+            path.label, from_slowness(self._array, path.motion.position), confidence(wave.llr), evidence=evidence
         )

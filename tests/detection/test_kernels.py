@@ -10,7 +10,7 @@ from audioloc.detection import likelihood
 from audioloc.detection.cells import FRAMES, REPEAT, _weigh
 from audioloc.detection.frames import FLOOR_RISE, Frames
 from audioloc.detection.manifold import Manifold
-from audioloc.detection.mixture import _gains, fit_share
+from audioloc.detection.mixture import _grid_llrs, fit_share
 from audioloc.detection.waves import Trial
 from audioloc.geometry.steering import diffuse_coherence, steering_vectors
 from audioloc.support.hermitian import packed
@@ -61,7 +61,7 @@ def test_ratios_and_gains_over_a_grid():
     assert_allclose(found, ratios(grid), rtol=1e-3)
     model = RNG.uniform(0.5, 2, 200).astype(np.float32)
     expected = np.log(0.9 + 0.1 * found / model[:, None]).sum(axis=0)
-    assert_allclose(_gains(Trial(grid, found, None), model), expected, atol=1e-3)
+    assert_allclose(_grid_llrs(Trial(grid, found, None), model), expected, atol=1e-3)
 
 
 def test_fit_share_reaches_the_likeliest_share():
