@@ -59,9 +59,10 @@ def variants(published: str) -> dict[str, str]:
     rows = {f"`{name}`": name for name in METHODS if name.startswith(published)}
     whole, is_joint = METHODS[published], published == "kalman-ar"
     for part, parts in list(CUTS.items())[: 3 if is_joint else 2]:
-        separator = partial(KalmanArSeparator, parts=parts) if is_joint else whole.separator
         rows[f"`{published}` without {part}"] = name = f"cut {published} {part}".lower()
-        METHODS[name] = Method(partial(whole.tracker, parts=parts), separator)
+        METHODS[name] = Method(partial(whole.tracker, parts=parts))
+        if is_joint:
+            METHODS[name] = METHODS[name].with_separator(partial(KalmanArSeparator, parts=parts))
     return rows | {"`auto`": "auto"}
 
 

@@ -16,7 +16,7 @@ from audioloc.pipeline.methods import find_method
 from audioloc.pipeline.settings import Settings
 from audioloc.pipeline.stream import Stream
 from audioloc.result import Result
-from audioloc.separation.drivers import FileSeparator
+from audioloc.separation import FileSeparator
 from audioloc.support.aliases import Floats, Progress
 from audioloc.support.threads import meanwhile, one_ahead
 from audioloc.tracking.base import Sighting, Tracker

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, Self
 
 from audioloc.errors import InputError, suggest
 from audioloc.extend import registry
 from audioloc.extend.adapters import CheckedSeparator, checked_tracker
 from audioloc.geometry.array import Array
-from audioloc.separation.base import Separator, StreamSeparator
+from audioloc.separation import FrameByFrame, Separator, StreamSeparator
 from audioloc.tracking.base import Tracker
 from audioloc.tracking.tracklets import DefaultTracker
 
@@ -20,19 +20,28 @@ def _later(module: str, name: str) -> Callable[..., Any]:
     return lambda *given, **keys: getattr(import_module(f"audioloc.{module}"), name)(*given, **keys)
 
 
-_DEFAULT_SEPARATOR = _later("separation.default", "default_separator")
+_FILE_SEPARATOR = _later("separation.default", "file_separator")
+_STREAM_SEPARATOR = _later("separation.default", "stream_separator")
 
 
 @dataclass(frozen=True)
 class Method:
-    """Two constructors. Either raises InputError if the method cannot serve the array or the count."""
+    """Constructors. Each raises InputError if the method cannot serve the array or the count."""
 
     tracker: Callable[..., Tracker]
     """Takes the array, the sample rate, and the number of talkers if it is known; and `band_hz=`, if it can."""
-    separator: Callable[[Array, bool], Separator | StreamSeparator] = _DEFAULT_SEPARATOR
-    """Takes the array, and whether it must be causal."""
+    separator: Callable[[Array], Separator] = _FILE_SEPARATOR
+    stream_separator: Callable[[Array], StreamSeparator] = _STREAM_SEPARATOR
     needs_plane_waves: bool = False
     """Its model is that of bare microphones far from the talker, as its paper's is."""
+
+    def with_separator(self, new: Callable[[Array, bool], Separator]) -> Self:
+        """Return it with one separator for files and streams. `new` takes the array, and whether it must be causal."""
+        return replace(
+            self,
+            separator=lambda array: new(array, False),
+            stream_separator=lambda array: FrameByFrame(new(array, True)),
+        )
 
 
 _AMEND, _KALMAN_AR = _later("published.amend", "amend_tracker"), partial(_later, "published.kalman_ar")
@@ -42,7 +51,9 @@ METHODS = {
     "amend-lms": Method(partial(_AMEND, rule="lms"), needs_plane_waves=True),
     "amend-nlms": Method(partial(_AMEND, rule="nlms"), needs_plane_waves=True),
     "ekf": Method(_later("published.ekf", "ekf_tracker"), needs_plane_waves=True),
-    "kalman-ar": Method(_KALMAN_AR("kalman_ar_tracker"), _KALMAN_AR("KalmanArSeparator"), needs_plane_waves=True),
+    "kalman-ar": Method(_KALMAN_AR("kalman_ar_tracker"), needs_plane_waves=True).with_separator(
+        _KALMAN_AR("KalmanArSeparator")
+    ),
 }
 
 
@@ -53,7 +64,7 @@ def find_method(name: str) -> Method:
     if (outside := registry.find(str(name))) is None:
         raise InputError(f"There is no method {name!r}. {suggest(str(name), method_names())}")
     method = METHODS["auto"] if outside.tracker is None else Method(checked_tracker(outside.tracker))
-    return replace(method, separator=partial(CheckedSeparator, outside.separator)) if outside.separator else method
+    return method.with_separator(partial(CheckedSeparator, outside.separator)) if outside.separator else method
 
 
 def method_names() -> list[str]:

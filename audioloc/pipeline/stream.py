@@ -18,8 +18,7 @@ from audioloc.identity.online import Roster
 from audioloc.pipeline.methods import find_method
 from audioloc.pipeline.settings import Settings
 from audioloc.pipeline.warm_up import warm_up_sound
-from audioloc.separation.base import Speech
-from audioloc.separation.causal import CausalVoices
+from audioloc.separation import CausalVoices, Speech
 from audioloc.support.aliases import Floats
 from audioloc.tracking.base import Kind, Sighting, Tracker
 
@@ -133,7 +132,7 @@ class Stream:
         self._numbers: dict[int, int] = {}
         self._unclaimed = {number: to_front(self.array, place) for number, place in self._last_seen.items()}
         if self._voices:
-            self._voices.use(self._method.separator(self.array, True), mics)
+            self._voices.use(self._method.stream_separator(self.array), mics)
 
     def _step(self, interval: Floats) -> list[Update]:
         self._screen.push(interval)
@@ -193,7 +192,7 @@ class Stream:
             CausalVoices(self._sample_rate, min(self._delay_s, 0.1)),
         )
         if separate:
-            voices.use(self._method.separator(self._given, True), list(range(len(self._given))))
+            voices.use(self._method.stream_separator(self._given), list(range(len(self._given))))
         for samples in np.array_split(
             sound := warm_up_sound(self._given, self._sample_rate), len(sound) * INTERVALS_PER_S // self._sample_rate
         ):

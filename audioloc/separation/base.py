@@ -1,7 +1,7 @@
 """What a separator is given and what it returns."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -67,7 +67,6 @@ class Separator(Protocol):
         """
 
 
-@runtime_checkable
 class StreamSeparator(Protocol):
     """A causal separator that learns from the frames that are held back, and from revised tracks."""
 

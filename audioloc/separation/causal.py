@@ -24,13 +24,13 @@ class CausalVoices:
         self._heard = self._taken = self._held = 0
         self._is_first = True
 
-    def use(self, separator: Separator | StreamSeparator, mics: list[int]) -> None:
+    def use(self, separator: StreamSeparator, mics: list[int]) -> None:
         """Go on with this separator, whose array is made of `mics`, and with no talkers."""
         if self._stft is None:
             self._stft = Stft(self._sample_rate, separator.window_s, separator.hop_s)
             self._synthesis = Synthesis(self._stft)
         self._speak(0)
-        self._separator = separator if isinstance(separator, StreamSeparator) else _FrameByFrame(separator)
+        self._separator = separator
         self._mics = [mics[n] for n in separator.mics]
         self._behind = round(self._delay_s * self._sample_rate) // self._stft.hop
         self._span = self._separator.start(self._stft.frequencies, self._behind)
@@ -102,7 +102,7 @@ class CausalVoices:
             self._pieces.append(self._synthesis.push(tuple(voices), spectra.T[None], self._heard))
 
 
-class _FrameByFrame:
+class FrameByFrame:
     """A StreamSeparator made of a Separator, which gains from a delay only by the better tracks."""
 
     def __init__(self, separator: Separator) -> None:

@@ -25,9 +25,14 @@ BAND_BINS = 192  # 2 kHz; bands do not depend on each other, so they can run sid
 PASSES = {0.0: (10, 3), 1000.0: (4, 2), SPEECH_HZ - 500: (2, 0)}
 
 
-def default_separator(array: Array, causal: bool) -> Separator | StreamSeparator:
-    """Return the separator for a stream, or that for a file."""
-    return OnlineSeparator(array) if causal else DefaultSeparator(array)
+def file_separator(array: Array) -> Separator:
+    """Return the default separator for a file."""
+    return DefaultSeparator(array)
+
+
+def stream_separator(array: Array) -> StreamSeparator:
+    """Return the default separator for a stream."""
+    return OnlineSeparator(array)
 
 
 class Dry(NamedTuple):

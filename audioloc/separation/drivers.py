@@ -29,9 +29,9 @@ class FileSeparator:
     So it fills the cores that tracking, and each run's slowest band, leave idle.
     """
 
-    def __init__(self, new_separator: Callable[[Array, bool], Any], recording: Recording) -> None:
+    def __init__(self, new_separator: Callable[[Array], Separator], recording: Recording) -> None:
         self._new_separator, self._recording = new_separator, recording
-        self._separator: Separator = new_separator(recording.array, False)
+        self._separator = new_separator(recording.array)
         self._stft = Stft(recording.sample_rate, self._separator.window_s, self._separator.hop_s)
         self._runs = _runs(self._stft, recording, self._separator.mics)
         self._threads = ExitStack()
@@ -48,7 +48,7 @@ class FileSeparator:
         waiting = list(self._first)
         if not scene_of(tracks, waiting[0].time_s).sources:
             # It learnt from noise alone, which would cost the next run about 1 dB.
-            self._separator = self._new_separator(self._recording.array, False)
+            self._separator = self._new_separator(self._recording.array)
         later = self._threads.enter_context(
             one_ahead(self._dried(run) if scene_of(tracks, run.time_s).sources else run for run in self._runs)
         )

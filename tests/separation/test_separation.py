@@ -15,7 +15,7 @@ from audioloc import Array
 from audioloc.audio.recording import open_recording
 from audioloc.geometry.directions import unit_vectors
 from audioloc.separation import drivers, expectation
-from audioloc.separation.default import default_separator
+from audioloc.separation.default import file_separator
 from audioloc.separation.dereverberation import Dereverberator
 from audioloc.separation.online_dereverberation import OnlineDereverberator
 from audioloc.support.lanes import joined, split
@@ -107,7 +107,7 @@ def test_a_file_is_silent_between_turns_and_loses_no_syllable_to_that():
 def test_speech_that_the_tracker_missed_is_not_shut_out():
     case, heard = in_turns(), [np.arange(0.1, 2.5, 0.1), np.arange(2.4, 8, 0.1)]
     tracks = [Track(n, t, unit_vectors(0 * t + 90 * n - 50, 15), 0 * t + 1) for n, t in enumerate(heard, 1)]
-    with drivers.FileSeparator(default_separator, open_recording(case.mix, case.array, sample_rate=16000)) as separator:
+    with drivers.FileSeparator(file_separator, open_recording(case.mix, case.array, sample_rate=16000)) as separator:
         (speech,) = separator.separate(tracks)
     assert snr_db(case.references[0][104000:], speech.voices[1][104000:]) > 8
 
@@ -196,7 +196,7 @@ def test_nothing_is_learnt_from_a_run_before_anyone_speaks(monkeypatch, threads)
     def voice(hiss):
         mix = np.pad(case.mix, ((7 * 16000, 16000), (0, 0)))
         mix[:48000] = hiss * np.random.default_rng(0).standard_normal((48000, 4))
-        with drivers.FileSeparator(default_separator, open_recording(mix, case.array, sample_rate=16000)) as separator:
+        with drivers.FileSeparator(file_separator, open_recording(mix, case.array, sample_rate=16000)) as separator:
             return np.concatenate([speech.voices[1] for speech in separator.separate(tracks) if speech.voices])
 
     np.testing.assert_array_equal(voice(1e-4), voice(1e-3))
