@@ -107,12 +107,14 @@ class BlockReader:
     """Turns blocks of all a device's channels into (samples, mics) float32: finite, and the right way up.
 
     With a sample rate it also applies the array's `delay_s` and `drift_ppm`, and then holds back a few samples until
-    `flush`.
+    `flush`. start: the number of the first sample.
     """
 
-    def __init__(self, array: Array, sample_rate: int | None = None) -> None:
+    def __init__(self, array: Array, sample_rate: int | None = None, start: int = 0) -> None:
         is_timed = any(array.delay_s) or any(array.drift_ppm)
-        self._aligner = Aligner(array.delay_s, array.drift_ppm, sample_rate) if sample_rate and is_timed else None
+        self._aligner = None
+        if sample_rate and is_timed:
+            self._aligner = Aligner(array.delay_s, array.drift_ppm, sample_rate, start)
         self._rotation = RotationWatch(array)
         self._array = array
         self._channels = channels_of(array)
@@ -150,6 +152,15 @@ def in_blocks(pieces: Iterable[Floats], size: int) -> Iterator[Floats]:
         yield from (samples[start : start + size] for start in range(0, whole, size))
         rest = [samples[whole:]] if whole < len(samples) else []
     yield from rest
+
+
+def cropped(pieces: Iterable[Floats], start: int, stop: int) -> Iterator[Floats]:
+    """Yield what lies between samples `start` and `stop` of these consecutive pieces."""
+    passed = 0
+    for piece in pieces:
+        if len(part := piece[max(start - passed, 0) : max(stop - passed, 0)]):
+            yield part
+        passed += len(piece)
 
 
 class OffsetRemover:

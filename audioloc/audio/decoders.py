@@ -16,13 +16,29 @@ UNKNOWN_LENGTH = 2**63 - 1  # libsndfile's
 
 
 class Decoder(soundfile.SoundFile):
-    """soundfile seeks after every read, which fails near the end of a damaged FLAC file. This one never seeks."""
+    """soundfile seeks after every read, which fails near the end of a damaged FLAC file. This one seeks on request."""
 
     damaged = False
     """The header's size was wrong, or the sound broke off."""
 
     def seekable(self) -> bool:
         return False
+
+    def jump_to(self, sample: int) -> bool:
+        """Seek, if that gives the very samples that reading through would. A lossy decoder depends on its past."""
+        if not self.subtype.startswith(("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")):  # FLAC's subtypes are PCM's
+            return False
+        try:
+            return bool(self.seek(sample) == sample)
+        except soundfile.SoundFileError:
+            return False
+
+    def skip(self, count: int) -> int:
+        """Decode and drop up to `count` samples. Return how many there were."""
+        passed = 0
+        while passed < count and (taken := len(self.take(min(count - passed, 1 << 15)))):
+            passed += taken
+        return passed
 
     def take(self, count: int) -> Floats:
         """Return up to `count` samples. A decoder that meets damage has filled in what came before it."""

@@ -11,7 +11,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import soundfile
@@ -30,6 +30,7 @@ MAX_FILES = 128
 LENGTH_SLACK_S = 0.05  # files that differ by less were merely stopped one after the other
 LOSSLESS = ("PCM", "FLOAT", "DOUBLE", "ALAC", "DWVW", "DPCM", "FLAC", "WAVPACK", "TRUEHD", "TTA", "WMALOSSLESS")
 _BLOCK = 1 << 15
+_INHERITED: list[ExitStack] = []  # scratch folders of the parent of a forked process, which it must not remove
 
 
 class NotAudio(InputError):
@@ -54,6 +55,7 @@ class AudioFile(os.PathLike[str]):
         """It is cut short, or its header was never finished."""
         self.order_note = ""
         self._store = path.absolute()
+        self._container: Path | None = None  # the file from which `_store` was unpacked
         self._bare: tuple[Pcm, int] | None = None  # the format and the first byte of plain samples
         self._order: list[int] | None = None
         self._piped = self._is_pipe()
@@ -65,11 +67,28 @@ class AudioFile(os.PathLike[str]):
     def __fspath__(self) -> str:
         return str(self.path)
 
-    def blocks(self, size: int = _BLOCK) -> Generator[Floats, None, None]:
-        """Yield (samples, channels) float32, as far as the file can be decoded. Only the last block is shorter."""
-        done = 0
-        with self._reader() as take:
-            while (count := min(size, self.length - done)) > 0:
+    def __getstate__(self) -> dict[str, Any]:
+        """The scratch folder goes with this object. So a copy takes piped bytes along, and unpacks a video anew."""
+        state = {key: value for key, value in vars(self).items() if key != "_scratch"}
+        return state | {"piped_bytes": self._store.read_bytes() if self._piped else None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        piped_bytes = state.pop("piped_bytes")
+        vars(self).update(state)
+        if piped_bytes is not None:
+            self._store = self._scratch / "piped"
+            self._store.write_bytes(piped_bytes)
+
+    def blocks(self, size: int = _BLOCK, start: int = 0, stop: int | None = None) -> Generator[Floats, None, None]:
+        """Yield (samples, channels) float32 from sample `start` up to `stop`, as far as the file can be decoded.
+
+        Only the last block is shorter than `size`.
+        """
+        done, stop = start, self.length if stop is None else min(stop, self.length)
+        if start >= stop:
+            return
+        with self._reader(start) as take:
+            while (count := min(size, min(stop, self.length) - done)) > 0:
                 block = take(count)
                 done += len(block)
                 if len(block) < count:
@@ -98,8 +117,8 @@ class AudioFile(os.PathLike[str]):
     @cached_property
     def _scratch(self) -> Path:
         """A folder that goes with this object."""
-        stack = ExitStack()
-        weakref.finalize(self, stack.close)
+        stack, owner = ExitStack(), os.getpid()
+        weakref.finalize(self, lambda: stack.close() if os.getpid() == owner else _INHERITED.append(stack))
         return stack.enter_context(temporary_folder())
 
     def _drain(self) -> None:
@@ -124,11 +143,15 @@ class AudioFile(os.PathLike[str]):
         elif raw and not wav:
             self._use_bare(raw, 0)
         elif containers.is_container(head):
-            pcm, codec, self.damaged = containers.unpack(self._store, goal := self._scratch / "unpacked", self.path)
-            self._store = goal
-            self._use_bare(pcm, 0, codec)
+            self._container = self._store
+            self._unpack(self._container)
         else:
             self._use_decoder(head)
+
+    def _unpack(self, container: Path) -> None:
+        self._store = self._scratch / "unpacked"
+        pcm, codec, self.damaged = containers.unpack(container, self._store, self.path)
+        self._use_bare(pcm, 0, codec)
 
     def _use_bare(self, pcm: Pcm, start: int, codec: str = "PCM") -> None:
         self._bare, self._open_ended = (pcm, start), False
@@ -150,17 +173,23 @@ class AudioFile(os.PathLike[str]):
                 raise self._not_audio("it only starts like MP3")
 
     @contextmanager
-    def _reader(self) -> Iterator[Callable[[int], Floats]]:
-        """Yield a function that returns up to so many of the next samples."""
-        if self._bare is None:
-            with self._decoder() as sound:
-                yield sound.take
-                self.damaged |= sound.damaged and self._open_ended
-        else:
-            pcm, start = self._bare
+    def _reader(self, start: int) -> Iterator[Callable[[int], Floats]]:
+        """Yield a function that returns up to so many of the next samples, from sample `start` on."""
+        if self._container and not self._store.exists():
+            self._unpack(self._container)
+        if self._bare is not None:
+            pcm, first_byte = self._bare
             with self._open(buffering=-1) as file:
-                file.seek(start)
+                file.seek(first_byte + start * pcm.frame_bytes)
                 yield lambda count: pcm.decode(file.read(count * pcm.frame_bytes))
+            return
+        with ExitStack() as stack:
+            sound = stack.enter_context(self._decoder())
+            if start and not sound.jump_to(start):
+                sound = stack.enter_context(self._decoder())  # a failed seek leaves a decoder useless
+                self.length = self.length if (passed := sound.skip(start)) == start else passed
+            yield sound.take
+            self.damaged |= sound.damaged and self._open_ended
 
     def _open(self, buffering: int = 0) -> BinaryIO:
         try:
@@ -216,10 +245,11 @@ class AudioFiles:
         """Samples in the shortest file: by its header at first, and for certain once `blocks` has run to the end."""
         return min(file.length for file in self.files)
 
-    def blocks(self, size: int) -> Iterator[Floats]:
-        """Yield (samples, channels) float32, as far as every file can be decoded."""
+    def blocks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Floats]:
+        """Yield (samples, channels) float32 from sample `start` up to `stop`, as far as every file can be decoded."""
         with ExitStack() as stack:
-            for parts in zip(*(stack.enter_context(closing(file.blocks(size))) for file in self.files), strict=False):
+            readers = [stack.enter_context(closing(file.blocks(size, start, stop))) for file in self.files]
+            for parts in zip(*readers, strict=False):
                 count = min(len(part) for part in parts)
                 yield parts[0] if len(parts) == 1 else np.hstack([part[:count] for part in parts])
 

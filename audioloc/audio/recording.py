@@ -8,7 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from audioloc.audio.blocks import BlockReader, as_float, check_channel_count, checked_rate, checked_samples, in_blocks
+from audioloc.audio.alignment import HALF
+from audioloc.audio.blocks import (
+    BlockReader,
+    as_float,
+    check_channel_count,
+    checked_rate,
+    checked_samples,
+    cropped,
+    in_blocks,
+)
 from audioloc.audio.files import AudioFiles
 from audioloc.audio.screen import Screen, name_channels
 from audioloc.errors import InputError
@@ -40,22 +49,27 @@ class Recording:
     _source: "AudioFiles | _Samples" = field(repr=False)
     _offsets: Floats = field(repr=False)
 
-    def raw_blocks(self, size: int) -> Iterator[Floats]:
+    def raw_blocks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Floats]:
         """Yield (samples, channels) float32 as a device would: every channel, with nothing mended."""
-        yield from self._source.blocks(size)
+        yield from self._source.blocks(size, start, stop)
         if self._source.length < self.length:
             raise InputError("The recording changed while it was being read. Run again once it is complete.")
 
-    def blocks(self, size: int) -> Iterator[Floats]:
+    def blocks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Floats]:
         """Yield (samples, mics) float32 for the microphones of `array`: finite, upright, in step, and without offset.
 
-        Only the last block is shorter than `size`.
+        They run from sample `start` up to `stop`, and do not depend on either. Only the last block is shorter.
         """
-        return in_blocks(self._mended(size), size)
+        stop = self.length if stop is None else min(stop, self.length)
+        # The aligner looks this far to either side of the sample that it gives.
+        shifts = np.abs(self.array.delay_s) * self.sample_rate + np.abs(self.array.drift_ppm) * 1e-6 * stop
+        margin = int(shifts.max()) + HALF + 2 if shifts.any() else 0
+        first = max(start - margin, 0)
+        return in_blocks(cropped(self._mended(size, first, stop + margin), start - first, stop - first), size)
 
-    def _mended(self, size: int) -> Iterator[Floats]:
-        read = BlockReader(self.array, self.sample_rate)
-        for block in self.raw_blocks(size):
+    def _mended(self, size: int, start: int, stop: int) -> Iterator[Floats]:
+        read = BlockReader(self.array, self.sample_rate, start)
+        for block in self.raw_blocks(size, start, stop):
             with np.errstate(invalid="ignore"):
                 centred = block - self._offsets if self._offsets.any() else block
             yield read(centred)
@@ -69,8 +83,9 @@ class _Samples:
         self._samples, self.sample_rate = samples, sample_rate
         self.length, self.channel_count = samples.shape
 
-    def blocks(self, size: int) -> Iterator[Floats]:
-        return (as_float(self._samples[start : start + size]) for start in range(0, self.length, size))
+    def blocks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Floats]:
+        span = self._samples[start:stop]
+        return (as_float(span[first : first + size]) for first in range(0, len(span), size))
 
     def warnings(self) -> list[str]:
         return []
