@@ -44,7 +44,7 @@ def members(name, thing):
 
 
 def python():
-    for module in audioloc, audioloc.narrowband:
+    for module in audioloc, audioloc.extend, audioloc.narrowband:
         for name in module.__all__:
             yield from members(f"{module.__name__}.{name}", getattr(module, name))
 
