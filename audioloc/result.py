@@ -15,6 +15,8 @@ from audioloc.tracking.base import Kind
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from audioloc.identity.evidence import Evidence
+
 
 class Input(Protocol):
     """What the writers ask of the recording."""
@@ -42,6 +44,8 @@ class Source:
     """A talker is "speech", and anything else "sound"."""
     position_m: Floats | None = None
     """(rows, 3) in the array file's own frame, if the array is spread widely enough to tell."""
+    name: str | None = None
+    """What the user calls it."""
 
     @property
     def audio(self) -> Floats | None:
@@ -73,6 +77,8 @@ class Result:
     """The clock time of the first sample of a live run."""
     restart_share: float | None = None
     """For a published method, the share of its tracks' updates at which one had lost its talker and started again."""
+    evidence: "Evidence | None" = field(default=None, repr=False)
+    """What the sources were identified from, if it was kept. Not public."""
 
     @property
     def talkers(self) -> list[Source]:

@@ -63,14 +63,14 @@ def heard(mixture: Mixture) -> tuple[list[Tracklet], list[Take]]:
     places, times = np.ascontiguousarray(rows["slowness"]), rows["interval"]
     misses = np.array([distances(places, np.tile(place, (len(rows), 1)), array.rank) for place in mixture.slowness])
     who, near = misses.argmin(axis=0), misses.min(axis=0) < NEAR
-    doubles = ((times[:, None] == times) & (who[:, None] == who) & near & (rows["gain"] > rows["gain"][:, None])).any(1)
+    doubles = ((times[:, None] == times) & (who[:, None] == who) & near & (rows["llr"] > rows["llr"][:, None])).any(1)
     real, known = near & ~doubles, (near | doubles | (misses.min(axis=0) > FAR)) & ~rows["shared"]
     truth = np.column_stack([np.array([part.speech for part in mixture.parts])[who], real])
-    weights = np.column_stack([real & known, known]) * confidence(rows["gain"] / 2)[:, None]
+    weights = np.column_stack([real & known, known]) * confidence(rows["llr"] / 2)[:, None]
     tables = [table.astype(np.float32) for table in (clues, truth, weights)]
-    voices = rows["voice"] * confidence(rows["gain"] * rows["standing"])[:, None]
+    voices = rows["voice"] * confidence(rows["llr"] * rows["relative_llr"])[:, None]
     return (
-        [Tracklet(*(table[rows["label"] == label] for table in tables)) for label in np.unique(rows["label"])],
+        [Tracklet(*(table[rows["tracklet"] == label] for table in tables)) for label in np.unique(rows["tracklet"])],
         [Take(part, voices[real & (who == n)]) for n, part in enumerate(mixture.parts)],
     )
 

@@ -20,7 +20,7 @@ def votes(rows: Rows, gains: Floats, loudest: Floats | float = 0.0) -> Floats:
 
     rows: the source's, which say what is usual for it. gains, loudest: its gain in each interval, and anyone's best.
     """
-    usual = rows["gain"].mean()
+    usual = rows["llr"].mean()
     # Silence says less of a source that often goes unheard in mid-phrase.
     steps = np.diff(rows["interval"][is_clear(rows)])
     heard = (np.count_nonzero(steps[steps <= CONTEXT / 2]) + 1) / (steps[steps <= CONTEXT / 2].sum() + 1)

@@ -68,7 +68,7 @@ class Beams:
         if seen:
             directions = np.array([one.direction for one in seen])
             steering = split(response(self._array, directions, self._frequencies, single=True).swapaxes(0, 1))
-        gains = np.array([one.evidence.gain if one.evidence else 1.0 for one in seen])
+        gains = np.array([one.evidence.llr if one.evidence else 1.0 for one in seen])
         heard = Heard(np.zeros((len(seen), 2 * FRAMES, BINS), np.float32), np.zeros((len(seen), 2 * FRAMES)))
         _hear(x, steering, gains, np.cumsum([0, *map(len, sightings)]), self._inverse, self._levels, *heard)
         return heard

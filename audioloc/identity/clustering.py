@@ -47,9 +47,9 @@ def find_sources(rows: Rows, rank: int, count: int | None) -> list[Group]:
 def _tracklets(rows: Rows) -> list[Group]:
     """Return those that are more than noise, in order of time."""
     clear = rows[is_clear(rows)]
-    clear = clear.take(np.argsort(clear["label"], kind="stable"))
-    parts = np.split(clear, np.flatnonzero(np.diff(clear["label"]) | np.diff(clear["interval"] // WINDOW)) + 1)
-    tracklets = [Group.of(turn) for part in parts if part["credit"].sum() > LEAST_CREDIT for turn in _turns(part)]
+    clear = clear.take(np.argsort(clear["tracklet"], kind="stable"))
+    parts = np.split(clear, np.flatnonzero(np.diff(clear["tracklet"]) | np.diff(clear["interval"] // WINDOW)) + 1)
+    tracklets = [Group.of(turn) for part in parts if part["support"].sum() > LEAST_CREDIT for turn in _turns(part)]
     return sorted(tracklets, key=lambda tracklet: tracklet.rows["interval"][0])
 
 
@@ -105,7 +105,7 @@ def _without_echoes(groups: list[Group], earlier: list[Group], rank: int, lenien
     sources = [group for group in groups if any(map(group.holds, earlier))]
     for group in sorted(set(groups) - set(sources), key=lambda group: (-group.credit, group.members[0])):
         bound = sum(echo_bound(group.rows, source.rows, rank) for source in sources)
-        if group.rows["credit"].sum() * (1 + leniency) > LEAST_CREDIT + bound:
+        if group.rows["support"].sum() * (1 + leniency) > LEAST_CREDIT + bound:
             sources.append(group)
     return sources
 

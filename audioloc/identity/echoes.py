@@ -34,7 +34,7 @@ def echo_bound(rows: Rows, source: Rows, rank: int) -> float:
     during = abs(times[beside] - others) < PAUSE
     shares = np.full(len(source), STRAY_ECHO)
     shares[during] = echo_shares(rows["slowness"][beside[during]], source["slowness"][during], rank)
-    return float(shares @ source["credit"])
+    return float(shares @ source["support"])
 
 
 def echo_shares(places: Floats, sources: Floats, rank: int) -> Floats:

@@ -14,24 +14,24 @@ from audioloc.tracking.motion import SEAT, distances
 
 def circumstances(rows: Rows, count: int, rank: int) -> Floats:
     """Return (count, clues) for the last rows: the evidence for each, beside its own past and its strongest rival."""
-    new, labels, times = np.arange(len(rows) - count, len(rows)), rows["label"], rows["interval"]
+    new, labels, times = np.arange(len(rows) - count, len(rows)), rows["tracklet"], rows["interval"]
     order = np.arange(len(rows)) - new[:, None]
     past = np.where((labels == labels[new, None]) & (order < 0), order, -len(rows)).max(axis=1)
-    rivals = np.where((times == times[new, None]) & (order != 0) & ~rows["steady"], rows["gain"], 0)
+    rivals = np.where((times == times[new, None]) & (order != 0) & ~rows["steady"], rows["llr"], 0)
     is_first, has_rival = past == -len(rows), rivals.any(axis=1)
     own, before, rival = rows.take(new), rows.take(new + past * ~is_first), rows.take(rivals.argmax(axis=1))
     place, last, other = (np.ascontiguousarray(some["slowness"]) for some in (own, before, rival))
     length, flat, other_flat = np.linalg.norm(place, axis=1), *(z[:, 0] + 1j * z[:, 1] for z in (place, other))
     clues = [
-        *np.log([own["gain"], own["standing"], own["variance"], distances(place, last, rank) + SEAT]),
-        own["standing"] == 1,
+        *np.log([own["llr"], own["relative_llr"], own["variance"], distances(place, last, rank) + SEAT]),
+        own["relative_llr"] == 1,
         *np.eye(3)[rank - 1, :, None] * (1 + length),
         place[:, 2],
         is_first,
         np.log1p(own["interval"] - before["interval"]),
         _lead(own["power"], before["power"]),
         has_rival,
-        has_rival * _lead(own["gain"], rival["gain"]),
+        has_rival * _lead(own["llr"], rival["llr"]),
         has_rival * np.log(distances(place, other, rank) + SEAT),
         has_rival * np.log(abs(np.angle(flat * other_flat.conj())) + SEAT),
         has_rival * (length - np.linalg.norm(other, axis=1)),

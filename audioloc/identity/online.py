@@ -77,11 +77,12 @@ class Roster:
     def step(self, sightings: list[Sighting], rows: Rows) -> list[list[Sighting]]:
         """Take an interval's sightings and their rows. Return who sounds in the interval `delay` ago, if any."""
         self._now += 1
+        rows = rows[rows["measured"]]
         self._recent = joined(self._recent[self._recent["interval"] >= self._now - CONTEXT], rows)
         heard: list[tuple[Sighting, _Tracklet | None]] = [
             (s, None) for s in sightings if s.confirmed and not s.evidence
         ]
-        faint = rows["gain"] * rows["standing"] <= CHANCE_LLR
+        faint = rows["llr"] * rows["relative_llr"] <= CHANCE_LLR
         for k, (seen, clear) in enumerate(zip((s for s in sightings if s.evidence), is_clear(rows), strict=True)):
             tracklet = self._tracklets.setdefault(seen.source, _Tracklet())
             # After a pause the tracker keeps the label for a faint row, which is mostly another's echo.
@@ -215,7 +216,7 @@ class Roster:
         """Return the credit that an echo of those who are shown could have earned."""
         shown = (label for label, tracklet in self._tracklets.items() if tracklet.source)
         since = self._recent[self._recent["interval"] >= group.rows["interval"][0] - PAUSE]
-        return sum(echo_bound(group.rows, since[since["label"] == label], self._rank) for label in shown)
+        return sum(echo_bound(group.rows, since[since["tracklet"] == label], self._rank) for label in shown)
 
     def _shown(self, age: int) -> list[Sighting]:
         """Return who sounded `age` intervals ago, by all that is known now."""
@@ -226,7 +227,7 @@ class Roster:
         for k, heard in enumerate(self._heard):
             for seen, tracklet in reversed(heard):
                 if tracklet and tracklet.source and seen.evidence:
-                    gains[tracklet.source][k] += seen.evidence.gain
+                    gains[tracklet.source][k] += seen.evidence.llr
                     if k <= then + 1 or tracklet.source not in nearest:
                         nearest[tracklet.source] = seen
         for source, own in sorted(gains.items(), key=lambda item: item[0].label):

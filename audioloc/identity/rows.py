@@ -1,32 +1,50 @@
-"""What identity is decided from: a row for each source in each interval, of some 190 bytes."""
+"""What identity is decided from: a row for each sighting, of a few hundred bytes."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from audioloc.identity.features import TIMBRE
 from audioloc.support.aliases import Bools, Floats, Ints
+from audioloc.tracking.base import Kind
 
 Rows = NDArray[np.void]
 ROW = np.dtype(
     [
-        *(("interval", int), ("label", int), ("slowness", float, 3), ("variance", float), ("gain", float)),
-        *(("standing", float), ("steady", bool), ("shared", bool), ("power", float)),
-        ("credit", float),  # the gain beyond chance, times the chance that it is neither an echo nor noise
-        ("speech", float),  # log-odds
+        ("interval", np.int64),  # counted from the start of the recording
+        ("tracklet", np.int64),
+        # As the tracker's Sighting has them:
+        ("direction", float, 3),
+        ("confidence", float),
+        ("measured", bool),  # False: the tracker gave no Measurement, and `tracklet` labels a whole source
+        # As its Measurement has them:
+        ("slowness", float, 3),
+        ("variance", float),
+        ("llr", float),
+        ("relative_llr", float),
+        ("steady", bool),
+        ("shared", bool),
+        # From the sound in that direction:
+        ("power", float),
+        ("support", float),  # nats: the LLR beyond chance, times the probability that it is neither echo nor noise
+        ("speech", float),  # the log-odds that it is speech
         ("voice", np.float32, 3 + TIMBRE),
     ],
     align=True,
 )
-CLEAR_CREDIT = 1.0  # nats
+CLEAR_SUPPORT = 1.0  # nats
 
 
 def chance_of(log_odds: Floats) -> Floats:
     return (1 + np.tanh(log_odds / 2)) / 2
 
 
+def kind_of(speech_log_odds: float) -> Kind:
+    return "speech" if speech_log_odds > 0 else "sound"
+
+
 def is_clear(rows: Rows) -> Bools:
     """Return which rows help in telling who is who: the faint are too often strays, and the shared are two people's."""
-    return (rows["credit"] > CLEAR_CREDIT) & ~rows["shared"]
+    return (rows["support"] > CLEAR_SUPPORT) & ~rows["shared"]
 
 
 def joined(*parts: Rows) -> Rows:

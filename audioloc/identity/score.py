@@ -46,13 +46,13 @@ class Group:
     @classmethod
     def of(cls, rows: Rows) -> "Group":
         """Return the group of one tracklet's rows."""
-        trust = rows["credit"] / (rows["credit"] + CHANCE_LLR)
+        trust = rows["support"] / (rows["support"] + CHANCE_LLR)
         voice, speech = trust @ rows["voice"], (trust * rows["voice"][:, 0]) @ rows["speech"] / SPEECH_ROWS
         return cls(
             rows[-KEPT_ROWS:],
-            ((rows["label"][0], rows["interval"][0], rows["interval"][-1]),),
+            ((rows["tracklet"][0], rows["interval"][0], rows["interval"][-1]),),
             voice,
-            rows["credit"].sum(),
+            rows["support"].sum(),
             speech,
         )
 
@@ -77,7 +77,7 @@ class Group:
     def power(self) -> float:
         """The beam of steady noise also holds what else sounds, so for that the least counts."""
         powers, steady = self.rows["power"], self.rows["steady"]
-        return float(powers[steady].min() if self.is_steady else np.average(powers, weights=self.rows["gain"]))
+        return float(powers[steady].min() if self.is_steady else np.average(powers, weights=self.rows["llr"]))
 
     @cached_property
     def voice(self) -> Voice:
@@ -87,7 +87,7 @@ class Group:
     def path(self) -> Floats:
         """(rows, 6), as `joint_motion_odds` takes them."""
         rows = self.rows
-        strays = 1 - np.minimum(rows["credit"] / (rows["gain"] - CHANCE_LLR), 1) ** DISTRUST
+        strays = 1 - np.minimum(rows["support"] / (rows["llr"] - CHANCE_LLR), 1) ** DISTRUST
         return np.column_stack([rows["interval"], rows["slowness"], rows["variance"], strays])
 
     @cached_property

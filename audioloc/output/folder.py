@@ -17,6 +17,7 @@ RESULT_FILES = (
     "positions.csv",
     "source-{n}.wav",
     "summary.json",
+    "evidence.npz",
     "speech.rttm",
     "labels.txt",
     "tracks.png",
@@ -65,6 +66,8 @@ def write_files(result: Result, scratch: Path, *, report: bool = True, case: Pat
     for name, lines in texts.items():
         with (scratch / name).open("w", encoding="utf-8", newline="\n") as file:
             file.writelines(lines)
+    if result.evidence is not None:
+        result.evidence.save(scratch / "evidence.npz")
     if report:
         from audioloc.output.report import write_report  # Matplotlib takes longer to load than a short file to track
 

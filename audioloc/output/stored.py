@@ -14,6 +14,7 @@ from audioloc.audio.files import AudioFile
 from audioloc.audio.spool import Spool
 from audioloc.errors import InputError
 from audioloc.geometry.files import stored_array
+from audioloc.identity.evidence import Evidence
 from audioloc.output.folder import MIXTURE_FILE
 from audioloc.output.tables import SUMMARY_FORMAT
 from audioloc.result import Result, Source
@@ -94,6 +95,7 @@ def _result(folder: Path, summary: dict[str, Any]) -> Result:
         recording=StoredInput([*map(Path, summary["inputs"])], mixture),
         started_at=datetime.fromisoformat(summary["started_at"]) if summary.get("started_at") else None,
         restart_share=None if summary.get("restart_share") is None else float(summary["restart_share"]),
+        evidence=Evidence.load(folder / "evidence.npz") if (folder / "evidence.npz").is_file() else None,
     )
 
 

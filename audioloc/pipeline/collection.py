@@ -1,7 +1,9 @@
 """Gathers tracks and voices into a Result."""
 
 from collections import defaultdict
+from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from audioloc.audio.recording import Recording
@@ -10,12 +12,15 @@ from audioloc.detection.absence import why_nothing
 from audioloc.detection.cells import speech_band
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import positions_of, reported_angles
+from audioloc.identity.evidence import Evidence
+from audioloc.identity.numbering import TrackBuilder
+from audioloc.identity.rows import ROW, joined
+from audioloc.pipeline.observation import restart_share
 from audioloc.pipeline.settings import Settings
-from audioloc.pipeline.stream import Bearing, Stream, Update
+from audioloc.pipeline.stream import Stream, Update
 from audioloc.result import Result, Source
 from audioloc.separation.base import Speech
-from audioloc.tracking.base import Sighting, Track, Tracker
-from audioloc.tracking.history import History
+from audioloc.tracking.base import Track
 
 
 class Voices:
@@ -33,7 +38,9 @@ class Collector:
     """Feeds a Stream and keeps what comes out of it."""
 
     def __init__(self, stream: Stream) -> None:
-        self._stream, self._history, self._voices = stream, History(), Voices()
+        self._stream, self._tracks, self._voices = stream, TrackBuilder(), Voices()
+        self._rows = bytearray()
+        stream.on_rows = lambda rows: self._rows.extend(rows.tobytes())
         self.speech = Speech(0, 0, {})
         """The separated sound that the latest `push` or `close` made ready."""
 
@@ -50,21 +57,19 @@ class Collector:
         stream = self._stream
         self.close()
         warnings = recording.file_warnings + stream.warnings
-        tracks = self._history.as_seen()
-        return assemble(recording, stream.array, stream.settings, tracks, self._voices, warnings, stream.tracker)
+        result = assemble(recording, stream.array, stream.settings, self._tracks.tracks(), self._voices, warnings)
+        evidence = Evidence.of(joined(np.frombuffer(self._rows, ROW)), 0, stream.intervals)
+        return replace(result, evidence=evidence, restart_share=restart_share(stream.tracker))
 
     def _kept(self, updates: list[Update]) -> list[Update]:
         for update in updates:
-            self._history.add([_sighting(bearing) for bearing in update.sources])
+            for bearing in update.sources:
+                assert bearing.vector is not None
+                self._tracks.add(bearing.source, update.time_s, bearing.vector, bearing.confidence, bearing.kind)
         if self._stream.settings.separate:
             self.speech = self._stream.read()
             self._voices.add(self.speech)
         return updates
-
-
-def _sighting(bearing: Bearing) -> Sighting:
-    assert bearing.vector is not None
-    return Sighting(bearing.source, bearing.vector, bearing.confidence, kind=bearing.kind)
 
 
 def assemble(
@@ -74,7 +79,6 @@ def assemble(
     tracks: list[Track],
     voices: Voices,
     warnings: list[str],
-    tracker: Tracker,
 ) -> Result:
     """Return the result. array: the microphones that were used."""
     if not tracks:
@@ -102,5 +106,4 @@ def assemble(
         settings.asked(),
         warnings,
         recording,
-        restart_share=getattr(tracker, "restart_share", None),
     )

@@ -1,28 +1,24 @@
 """`track` and `separate`: the way of a whole recording."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from dataclasses import asdict
+from contextlib import nullcontext
+from dataclasses import asdict, replace
+from functools import partial
 from os import PathLike
 
 from audioloc.audio.recording import Audio, Recording
 from audioloc.calibration import Monitor
 from audioloc.calibration.estimate import open_or_estimate
-from audioloc.detection.intervals import Intervals
 from audioloc.geometry.array import Array
-from audioloc.identity.hindsight import Hindsight
+from audioloc.identity.offline import identify
 from audioloc.pipeline.collection import Collector, Voices, assemble
 from audioloc.pipeline.methods import find_method
+from audioloc.pipeline.observation import observe
 from audioloc.pipeline.settings import Settings
 from audioloc.pipeline.stream import Stream
 from audioloc.result import Result
 from audioloc.separation import FileSeparator
-from audioloc.support.aliases import Floats, Progress
-from audioloc.support.threads import meanwhile, one_ahead
-from audioloc.tracking.base import Sighting, Tracker
-from audioloc.tracking.tracklets import DefaultTracker
-
-BATCH_S = 2  # of sound that is tracked at a time; more would not stay in the processor's cache
+from audioloc.support.aliases import Progress
+from audioloc.support.threads import meanwhile
 
 
 def track(
@@ -69,55 +65,28 @@ def separate(
 
 
 def _process(recording: Recording, settings: Settings, progress: Progress | None) -> Result:
-    way = _as_stream if settings.causal else _with_hindsight
+    way = _as_stream if settings.causal else _as_file
     return way(recording, settings, progress or (lambda stage, done: None))
 
 
-def _with_hindsight(recording: Recording, settings: Settings, progress: Progress) -> Result:
-    method, array, rate = find_method(settings.method), recording.array, recording.sample_rate
-    tracker, monitor = settings.tracker(array, rate), Monitor(array, rate)
-    hindsight, voices = Hindsight(array, rate), Voices()
+def _as_file(recording: Recording, settings: Settings, progress: Progress) -> Result:
+    """Observe, identify, separate."""
+    method, array = find_method(settings.method), recording.array
+    monitor, voices = Monitor(array, recording.sample_rate), Voices()
     # Dereverberation needs no tracks, so the separator starts on another thread at once.
     with FileSeparator(method.separator, recording) if settings.separate else nullcontext() as separator:
-        with _followed(tracker, _batches(recording, monitor)) as batches:
-            for n, (intervals, sightings) in enumerate(batches):
-                progress("tracking", n * BATCH_S * rate / recording.length)
-                hindsight.add(intervals, sightings)
-        progress("tracking", 1.0)
+        evidence, restarts = observe(recording, settings, on_block=monitor.push, progress=partial(progress, "tracking"))
 
         with meanwhile(monitor.warnings) as warnings:
-            tracks = hindsight.tracks(settings.sources)
+            tracks = identify(evidence, array, settings.sources)
 
         if separator and tracks:
             progress("separating", 0.0)
             for speech in separator.separate(tracks):
                 voices.add(speech)
                 progress("separating", (speech.start + speech.length) / recording.length)
-    return assemble(recording, array, settings, tracks, voices, recording.warnings + warnings(), tracker)
-
-
-def _batches(recording: Recording, monitor: Monitor) -> Iterator[list[Floats]]:
-    """Yield the recording's intervals, BATCH_S at a time. The monitor listens in."""
-    intervals = Intervals(recording.sample_rate)
-    for block in recording.blocks(BATCH_S * recording.sample_rate):
-        monitor.push(block)
-        if batch := [interval for _, interval in intervals.split(block) if interval is not None]:
-            yield batch
-
-
-@contextmanager
-def _followed(
-    tracker: Tracker, batches: Iterator[list[Floats]]
-) -> Iterator[Iterator[tuple[list[Floats], list[list[Sighting]]]]]:
-    """Give each batch with its sightings. The default tracker's two stages each work ahead, on a thread."""
-    if isinstance(tracker, DefaultTracker):
-        with (
-            one_ahead((batch, tracker.picker.steps(batch)) for batch in batches) as picked,
-            one_ahead((batch, [*map(tracker.follow, cells)]) for batch, cells in picked) as followed,
-        ):
-            yield followed
-    else:
-        yield ((batch, [*map(tracker.step, batch)]) for batch in batches)
+    result = assemble(recording, array, settings, tracks, voices, recording.warnings + warnings())
+    return replace(result, evidence=evidence, restart_share=restarts)
 
 
 def _as_stream(recording: Recording, settings: Settings, progress: Progress) -> Result:

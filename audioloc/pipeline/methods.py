@@ -6,13 +6,13 @@ from functools import partial
 from importlib import import_module
 from typing import Any, Self
 
+from audioloc.detection.stage import WaveDetector
 from audioloc.errors import InputError, suggest
 from audioloc.extend import registry
 from audioloc.extend.adapters import CheckedSeparator, checked_tracker
 from audioloc.geometry.array import Array
 from audioloc.separation import FrameByFrame, Separator, StreamSeparator
-from audioloc.tracking.base import Tracker
-from audioloc.tracking.tracklets import DefaultTracker
+from audioloc.tracking.tracklets import TrackletTracker
 
 
 def _later(module: str, name: str) -> Callable[..., Any]:
@@ -28,12 +28,14 @@ _STREAM_SEPARATOR = _later("separation.default", "stream_separator")
 class Method:
     """Constructors. Each raises InputError if the method cannot serve the array or the count."""
 
-    tracker: Callable[..., Tracker]
+    tracker: Callable[..., Any]
     """Takes the array, the sample rate, and the number of talkers if it is known; and `band_hz=`, if it can."""
     separator: Callable[[Array], Separator] = _FILE_SEPARATOR
     stream_separator: Callable[[Array], StreamSeparator] = _STREAM_SEPARATOR
     needs_plane_waves: bool = False
     """Its model is that of bare microphones far from the talker, as its paper's is."""
+    detector: Callable[..., Any] | None = None
+    """Takes the array, the sample rate and the band. The tracker then steps on its detections, and not on sound."""
 
     def with_separator(self, new: Callable[[Array, bool], Separator]) -> Self:
         """Return it with one separator for files and streams. `new` takes the array, and whether it must be causal."""
@@ -46,7 +48,7 @@ class Method:
 
 _AMEND, _KALMAN_AR = _later("published.amend", "amend_tracker"), partial(_later, "published.kalman_ar")
 METHODS = {
-    "auto": Method(DefaultTracker),
+    "auto": Method(lambda array, sample_rate, sources: TrackletTracker(array), detector=WaveDetector),
     "amend": Method(_AMEND, needs_plane_waves=True),
     "amend-lms": Method(partial(_AMEND, rule="lms"), needs_plane_waves=True),
     "amend-nlms": Method(partial(_AMEND, rule="nlms"), needs_plane_waves=True),

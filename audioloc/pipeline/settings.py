@@ -1,17 +1,13 @@
 """What the user asked for."""
 
-import inspect
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 from audioloc.errors import InputError
-from audioloc.geometry.array import Array, shape_of
-from audioloc.geometry.keys import MAX_WIDTH
 from audioloc.pipeline.methods import find_method
 from audioloc.support.text import brief
-from audioloc.tracking.base import Tracker
 
 MOST_SOURCES = 32
 LONGEST_DELAY_S = 10.0  # beyond it little is gained, and the sound that is held back grows large
@@ -49,21 +45,6 @@ class Settings:
         always = {"separate": self.separate, "causal": self.causal, "sources": self.sources}
         optional = {"band_hz": self.band_hz, "delay_s": self.delay_s}
         return always | {name: value for name, value in optional.items() if value is not None}
-
-    def tracker(self, array: Array, sample_rate: int) -> Tracker:
-        """Return a new tracker of the method."""
-        method = find_method(self.method)
-        if method.needs_plane_waves and (array.hearing or array.distances.max() > MAX_WIDTH):
-            raise InputError(
-                f"The method {self.method} is for bare omnidirectional microphones within {MAX_WIDTH:g} m, "
-                f"and this array is {shape_of(array)}. Use --method auto."
-            )
-        new = method.tracker
-        if self.band_hz is None:
-            return new(array, sample_rate, self.sources)
-        if "band_hz" not in inspect.signature(new).parameters:
-            raise InputError(f"The method {self.method} chooses its own band. Leave out --band, or use --method auto.")
-        return new(array, sample_rate, self.sources, band_hz=self.band_hz)
 
 
 def _checked_delay(delay: Any, causal: bool) -> float:

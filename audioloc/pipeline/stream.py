@@ -1,7 +1,9 @@
 """The causal path, which `Stream`, `--causal` and `live` share."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from os import PathLike
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,15 +14,17 @@ from audioloc.calibration import Monitor
 from audioloc.detection.intervals import INTERVALS_PER_S, Intervals
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, subarray
-from audioloc.geometry.directions import angle_between, reported_angles, to_front
-from audioloc.identity.observer import Observer
+from audioloc.geometry.directions import reported_angles
+from audioloc.identity.numbering import Numbering
 from audioloc.identity.online import Roster
+from audioloc.identity.rows import Rows
 from audioloc.pipeline.methods import find_method
+from audioloc.pipeline.observation import Stages
 from audioloc.pipeline.settings import Settings
 from audioloc.pipeline.warm_up import warm_up_sound
 from audioloc.separation import CausalVoices, Speech
 from audioloc.support.aliases import Floats
-from audioloc.tracking.base import Kind, Sighting, Tracker
+from audioloc.tracking.base import Kind, Sighting
 
 
 @dataclass(frozen=True)
@@ -72,8 +76,11 @@ class Stream:
         self._read, self._screen = BlockReader(self._given, self._sample_rate), Screen(self._given, self._sample_rate)
         self._centre = OffsetRemover(len(self._given))
         self._intervals = Intervals(self._sample_rate)
-        self._last_seen: dict[int, Floats] = {}
-        self._elapsed = self._talkers = 0
+        self._numbering, self._elapsed = Numbering(), 0
+        self.intervals = 0
+        """Heard so far. Not public."""
+        self.on_rows: Callable[[Rows], None] = lambda rows: None
+        """Is given the evidence as it comes; a stream itself keeps none for long. Not public."""
         self._closed = self._undecided = False
         self._warm_up(separate)
         self._voices = CausalVoices(self._sample_rate, self._delay_s) if separate else None
@@ -85,9 +92,9 @@ class Stream:
         return self._read.warnings + self._screen.warnings() + self._monitor.warnings()
 
     @property
-    def tracker(self) -> Tracker:
+    def tracker(self) -> Any:
         """The one at work. Not public."""
-        return self._tracker
+        return self._stages.tracker
 
     def push(self, block: ArrayLike) -> list[Update]:
         """Take (samples, channels), of any length, and return an update for each 0.1 s that is `delay_s` old."""
@@ -123,14 +130,11 @@ class Stream:
     def _use(self, mics: list[int]) -> None:
         """Start afresh on these microphones."""
         self._mics, self.array = mics, subarray(self._given, mics)
-        self._tracker = self.settings.tracker(self.array, self._sample_rate)
-        self._observer, self._roster = (
-            Observer(self.array, self._sample_rate),
-            Roster(self.array, self.settings.sources, int(self._delay_s * INTERVALS_PER_S + 1e-9)),
-        )
+        self._stages = Stages(self.array, self._sample_rate, self.settings)
+        self._roster = Roster(self.array, self.settings.sources, int(self._delay_s * INTERVALS_PER_S + 1e-9))
         self._monitor = Monitor(self.array, self._sample_rate)
-        self._numbers: dict[int, int] = {}
-        self._unclaimed = {number: to_front(self.array, place) for number, place in self._last_seen.items()}
+        self._numbering.restart(self.array)
+        self._first_interval = self.intervals
         if self._voices:
             self._voices.use(self._method.stream_separator(self.array), mics)
 
@@ -143,62 +147,48 @@ class Stream:
         self._undecided = self._screen.undecided
         samples = interval[:, self._mics]
         self._monitor.push(samples)
-        sightings = self._tracker.step(samples)
-        updates += self._updates(self._roster.step(sightings, self._observer.observe([samples], [sightings])))
+        sightings = self._stages.track(self._stages.detect([samples]))
+        rows = self._stages.observer.observe([samples], sightings)
+        updates += self._updates(self._roster.step(sightings[0], rows))
+        self.intervals += 1
+        rows["interval"] += self._first_interval
+        self.on_rows(rows)
         if self._voices:
-            self._voices.see([] if self._undecided else self._lately(), self._talkers)
+            self._voices.see([] if self._undecided else self._lately(), self._numbering.count)
         return updates
 
     def _updates(self, intervals: list[list[Sighting]]) -> list[Update]:
         updates = []
         for sounding in intervals:
-            shown = sorted((self._numbered(s) for s in sounding if not self._undecided), key=lambda seen: seen.source)
+            shown = [] if self._undecided else [self._bearing(seen) for seen in sounding]
             self._elapsed += 1
-            updates.append(Update(self._elapsed / INTERVALS_PER_S, [self._bearing(seen) for seen in shown]))
+            updates.append(Update(self._elapsed / INTERVALS_PER_S, sorted(shown, key=lambda bearing: bearing.source)))
         return updates
 
     def _lately(self) -> list[dict[int, Floats]]:
-        """Return the roster's recent intervals by number. Whoever is not shown yet has the one that they will get."""
-        lately, numbers, talkers = self._roster.lately(), dict(self._numbers), self._talkers
-        for heard in lately:
-            for label in sorted(heard.keys() - numbers.keys()):
-                numbers[label] = self._number_for(heard[label], talkers)
-                talkers = max(talkers, numbers[label])
+        """Return the recent intervals by number. Whoever is not shown yet has the number that they will get."""
+        numbering = self._numbering.preview()
+        lately = self._roster.lately()
+        numbers = {label: numbering.number(label, heard[label]) for heard in lately for label in sorted(heard)}
         return [{numbers[label]: direction for label, direction in heard.items()} for heard in lately]
 
-    def _number_for(self, direction: Floats, talkers: int) -> int:
-        """After a microphone was dropped, a talker takes back the number last seen near there."""
-        gaps = {number: float(angle_between(place, direction)) for number, place in self._unclaimed.items()}
-        return min(gaps, key=gaps.__getitem__) if min(gaps.values(), default=180) < 35 else talkers + 1
-
-    def _numbered(self, seen: Sighting) -> Sighting:
-        if seen.source not in self._numbers:
-            number = self._number_for(seen.direction, self._talkers)
-            self._unclaimed.pop(number, None)
-            self._numbers[seen.source], self._talkers = number, max(number, self._talkers)
-        self._last_seen[self._numbers[seen.source]] = seen.direction
-        return replace(seen, source=self._numbers[seen.source])
-
     def _bearing(self, seen: Sighting) -> Bearing:
+        number = self._numbering.number(seen.source, seen.direction)
         azimuth, elevation = reported_angles(self.array, seen.direction)
-        return Bearing(seen.source, float(azimuth), float(elevation), float(seen.confidence), seen.kind, seen.direction)
+        return Bearing(number, float(azimuth), float(elevation), float(seen.confidence), seen.kind, seen.direction)
 
     def _warm_up(self, separate: bool) -> None:
         """Run throwaway stages on made-up sound, so that no kernel compiles while real sound waits."""
-        tracker = self.settings.tracker(self._given, self._sample_rate)
-        observer, roster = Observer(self._given, self._sample_rate), Roster(self._given)
-        monitor, voices = (
-            Monitor(self._given, self._sample_rate),
-            CausalVoices(self._sample_rate, min(self._delay_s, 0.1)),
-        )
+        array, rate = self._given, self._sample_rate
+        stages, roster, monitor = Stages(array, rate, self.settings), Roster(array), Monitor(array, rate)
+        voices = CausalVoices(rate, min(self._delay_s, 0.1))
         if separate:
-            voices.use(self._method.stream_separator(self._given), list(range(len(self._given))))
-        for samples in np.array_split(
-            sound := warm_up_sound(self._given, self._sample_rate), len(sound) * INTERVALS_PER_S // self._sample_rate
-        ):
+            voices.use(self._method.stream_separator(array), list(range(len(array))))
+        sound = warm_up_sound(array, rate)
+        for samples in np.array_split(sound, len(sound) * INTERVALS_PER_S // rate):
             monitor.push(samples)
-            sightings = tracker.step(samples)
-            roster.step(sightings, observer.observe([samples], [sightings]))
+            sightings = stages.track(stages.detect([samples]))
+            roster.step(sightings[0], stages.observer.observe([samples], sightings))
             if separate:
                 voices.push(samples)
                 voices.see(roster.lately(), 0)

@@ -9,14 +9,15 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from audioloc.detection.cells import Cells
+from audioloc.detection.cells import CellPicker, Cells
+from audioloc.detection.detector import Detector
 from audioloc.detection.mixture import CHANCE_LLR
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_slowness
 from audioloc.support.aliases import Complexes, Floats, Ints
-from audioloc.tracking.base import Evidence, Sighting
+from audioloc.tracking.base import Measurement, Sighting
 from audioloc.tracking.motion import CONTEXT, miss_squared
-from audioloc.tracking.tracklets import ESTABLISHED, PAUSE, DefaultTracker
+from audioloc.tracking.tracklets import CONFIRMED_LLR, PAUSE, TrackletTracker
 
 STRAY = 0.15  # in slowness, about 9°: sound this far from a course is not on it
 PATIENCE = 3  # clear intervals in a row for which it may stray, before it starts again
@@ -59,13 +60,13 @@ class _Run(Generic[Own]):
     label: int
     tracklet: int = 0
     """The default tracker's label for what it last heard."""
-    credit: float = 0.0
+    total_llr: float = 0.0
     silence: int = 0
     astray: int = 0
 
     @property
     def is_talking(self) -> bool:
-        return self.silence <= PAUSE and self.credit > ESTABLISHED
+        return self.silence <= PAUSE and self.total_llr > CONFIRMED_LLR
 
 
 class ManagedTracker(Generic[Own]):
@@ -73,7 +74,9 @@ class ManagedTracker(Generic[Own]):
 
     def __init__(self, estimator: Estimator[Own], array: Array, sample_rate: int, restarts: bool = True) -> None:
         self._estimator, self._array, self._may_restart = estimator, array, restarts
-        self._manager = DefaultTracker(array, sample_rate)
+        self._picker = CellPicker(array, sample_rate)
+        self._detector = Detector(array, self._picker.frequencies)
+        self._manager = TrackletTracker(array)
         self._runs: list[_Run[Own]] = []
         self._labels, self._updates, self._restarts = count(1), 0, 0
 
@@ -84,18 +87,18 @@ class ManagedTracker(Generic[Own]):
 
     def step(self, samples: Floats) -> list[Sighting]:
         """Take the next interval, (samples, mics), and return the sources that sound in it."""
-        cells = self._manager.picker.step(samples)
-        sounds = [(seen, seen.evidence) for seen in self._manager.follow(cells) if seen.evidence]
-        self._runs = [run for run in self._runs if run.silence < (CONTEXT if run.credit > ESTABLISHED else PAUSE)]
+        cells = self._picker.step(samples)
+        sounds = [(seen, seen.evidence) for seen in self._manager.step(self._detector.step(cells)) if seen.evidence]
+        self._runs = [run for run in self._runs if run.silence < (CONTEXT if run.total_llr > CONFIRMED_LLR else PAUSE)]
         for run in self._runs:
             run.course.predict()
             run.silence += 1
         if not sounds:
             return []
 
-        self._estimator.listen(cells, self._manager.picker.frequencies)
-        heard: dict[_Run[Own], tuple[Sighting, Evidence]] = {}
-        for seen, wave in sorted(sounds, key=lambda sound: -sound[1].gain):
+        self._estimator.listen(cells, self._picker.frequencies)
+        heard: dict[_Run[Own], tuple[Sighting, Measurement]] = {}
+        for seen, wave in sorted(sounds, key=lambda sound: -sound[1].llr):
             if found := self._run_for(seen.source, wave, list(heard)):
                 heard[found] = seen, wave
                 self._hear(found, seen.source, wave)
@@ -105,16 +108,16 @@ class ManagedTracker(Generic[Own]):
             self._estimator.correct([run.course for run in runs], clarity)
         return [self._steered(run, *sound) for run, sound in heard.items()]
 
-    def _run_for(self, tracklet: int, wave: Evidence, taken: list[_Run[Own]]) -> _Run[Own] | None:
+    def _run_for(self, tracklet: int, wave: Measurement, taken: list[_Run[Own]]) -> _Run[Own] | None:
         """Return the run whose own prediction fits a wave; else the one that has lost it; else a new one."""
         free = [run for run in self._runs if run not in taken]
         misses = {run: self._miss(run, wave.slowness) / (STRAY**2 + wave.variance) for run in free}
         if near := [run for run in free if misses[run] < 1]:
-            run = min(near, key=lambda run: misses[run] + run.silence / CONTEXT + (run.credit < ESTABLISHED))
+            run = min(near, key=lambda run: misses[run] + run.silence / CONTEXT + (run.total_llr < CONFIRMED_LLR))
             run.astray = 0
             self._updates += 1
             return run
-        if _credit(wave) <= CHANCE_LLR or any(self._miss(run, wave.slowness) < CROSSING**2 for run in taken):
+        if _weighted_llr(wave) <= CHANCE_LLR or any(self._miss(run, wave.slowness) < CROSSING**2 for run in taken):
             return None  # too faint, or not to be told from someone who is followed already
         if lost := next((run for run in free if run.tracklet == tracklet), None):
             lost.astray += 1
@@ -130,9 +133,9 @@ class ManagedTracker(Generic[Own]):
         self._runs.append(_Run(course, next(self._labels)))
         return self._runs[-1]
 
-    def _hear(self, run: _Run[Own], tracklet: int, wave: Evidence) -> None:
-        run.credit += _credit(wave)
-        if _credit(wave) > CHANCE_LLR:
+    def _hear(self, run: _Run[Own], tracklet: int, wave: Measurement) -> None:
+        run.total_llr += _weighted_llr(wave)
+        if _weighted_llr(wave) > CHANCE_LLR:
             if run.silence > PAUSE:  # someone else may have the word: identity decides
                 run.label = next(self._labels)
             run.tracklet, run.silence = tracklet, 0
@@ -146,15 +149,15 @@ class ManagedTracker(Generic[Own]):
         nearest = min((self._miss(rival, run.course.slowness) for rival in rivals), default=np.inf)
         return min(nearest / CROSSING**2, 1) ** 2
 
-    def _steered(self, run: _Run[Own], seen: Sighting, wave: Evidence) -> Sighting:
-        """Hindsight draws a file's tracks from the evidence, so that too must be the course's."""
+    def _steered(self, run: _Run[Own], seen: Sighting, wave: Measurement) -> Sighting:
+        """Identity draws a file's tracks from the evidence, so that too must be the course's."""
         slowness = run.course.slowness
         direction, evidence = from_slowness(self._array, slowness), replace(wave, slowness=slowness)
         return replace(seen, source=run.label, direction=direction, evidence=evidence)
 
 
-def _credit(wave: Evidence) -> float:
-    return wave.gain * wave.standing
+def _weighted_llr(wave: Measurement) -> float:
+    return wave.llr * wave.relative_llr
 
 
 def best_cells(weights: Floats) -> tuple[Ints, ...]:

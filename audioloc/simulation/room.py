@@ -175,8 +175,7 @@ def _part(key: str, table: SourceTable | NoiseTable, home: Path) -> Part:
             if table.turns
             else f"{key}.stop must be later than its start."
         )
-    pitch, tempo = (table.pitch, table.tempo) if isinstance(table, SourceTable) else (0.0, 1.0)
-    return Part(audio, length_s, table.offset, table.loop, turns, pitch, tempo)
+    return Part(audio, length_s, table.offset, table.loop, turns)
 
 
 def _natural_length(parts: list[Part], walls: Walls) -> float:

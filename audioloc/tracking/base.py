@@ -6,28 +6,28 @@ from typing import Literal, Protocol, TypeVar
 from audioloc.detection.mixture import CHANCE_LLR
 from audioloc.support.aliases import Floats
 
-Gain = TypeVar("Gain", float, Floats)
+Nats = TypeVar("Nats", float, Floats)
 
 Kind = Literal["speech", "sound"]
 """A talker, or any other source."""
 
 
 @dataclass(frozen=True, slots=True)
-class Evidence:
-    """What one interval alone says of a source. Hindsight draws the final tracks from these."""
+class Measurement:
+    """What one interval alone says of a source, before any filtering."""
 
     slowness: Floats
     """(3,): the direction as measured, in the array's own frame (see `to_slowness`)."""
     variance: float
     """Of each coordinate of the slowness."""
-    gain: float
-    """Log-likelihood gained over diffuse sound, in nats."""
-    standing: float
-    """The gain as a share of the strongest one of the moment. An echo never stands first."""
+    llr: float
+    """The log-likelihood ratio of this wave against diffuse sound, in nats."""
+    relative_llr: float
+    """`llr` over the greatest of the moment, from 0 to 1. An echo is seldom the greatest."""
     steady: bool = False
     """It is the source of the steady noise."""
     shared: bool = False
-    """Another source passes so close that this stands for both."""
+    """Another source passes so close that this one measurement stands for both."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +37,7 @@ class Sighting:
     source: int
     """The tracker's own label; the pipeline numbers sources for the user.
 
-    With evidence it is a tracklet's, and `identity` decides whose that is. Without, it is taken to be one source's.
+    With `evidence` it labels a tracklet, and `identity` decides whose that is. Without, it labels one whole source.
     """
     direction: Floats
     """(3,): the unit vector towards the source, from all that was heard so far."""
@@ -45,15 +45,15 @@ class Sighting:
     """From 0 to 1."""
     confirmed: bool = True
     """False leaves a sighting without evidence out of the result."""
-    evidence: Evidence | None = None
+    evidence: Measurement | None = None
     """A tracker that gives none has its sightings kept as they are."""
     kind: Kind = "speech"
     """As far as was heard so far."""
 
 
-def confidence(gain: Gain) -> Gain:
-    """Map a gain in log-likelihood onto 0 to 1; what chance can earn gives a half."""
-    return gain / (gain + CHANCE_LLR)
+def confidence(llr: Nats) -> Nats:
+    """Map a log-likelihood ratio onto 0 to 1. One that diffuse sound reaches by chance gives a half."""
+    return llr / (llr + CHANCE_LLR)
 
 
 class Tracker(Protocol):

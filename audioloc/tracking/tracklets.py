@@ -7,19 +7,17 @@ import math
 from dataclasses import dataclass
 from itertools import combinations, count
 
-from audioloc.detection.cells import CellPicker, Cells
-from audioloc.detection.detector import Detection, Detector
+from audioloc.detection.detector import Detection
 from audioloc.detection.mixture import CHANCE_LLR
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_slowness
-from audioloc.support.aliases import Floats
-from audioloc.tracking.base import Evidence, Sighting, confidence
+from audioloc.tracking.base import Measurement, Sighting, confidence
 from audioloc.tracking.motion import CONTEXT, RESOLUTION, Motion, miss_squared
 
-PAUSE = 6  # intervals of silence after which someone else may have the word: the path goes on as a new tracklet
-ESTABLISHED = 150.0  # nats gained, about two syllables: a path with fewer ends sooner, and yields to the others
+PAUSE = 6  # intervals of silence after which someone else may be speaking: the path goes on as a new tracklet
+CONFIRMED_LLR = 150.0  # nats, about two syllables: a path with fewer is tentative, ends sooner and yields to others
 CLUTTER = 0.2  # the density of detections that belong to no path, per unit of slowness
-ECHO_DECAY = 0.3  # per interval: an echo may outlast its source, so the strongest gain fades instead of ending
+ECHO_DECAY = 0.3  # per interval: an echo may outlast its source, so the greatest LLR fades instead of ending
 PASSING_SPEED = 0.004  # slowness per interval, about 2° a second
 
 
@@ -28,85 +26,84 @@ class _Path:
     label: int
     motion: Motion
     steady: bool
-    gain: float = 0.0
+    total_llr: float = 0.0
+    """The sum of its detections' LLRs, each times its relative LLR."""
     silence: int = 0
     """Intervals since it was clearly heard."""
 
     @property
-    def trust(self) -> float:
-        return min(self.gain / ESTABLISHED, 1)
+    def confirmation(self) -> float:
+        """From 0 for a new path to 1 for a confirmed one."""
+        return min(self.total_llr / CONFIRMED_LLR, 1)
+
+    @property
+    def is_alive(self) -> bool:
+        return self.silence < max(PAUSE, CONTEXT * self.confirmation)
 
 
-class DefaultTracker:
-    """Nearest-neighbour association of plane waves with paths. The count of `sources` is identity's concern."""
+class TrackletTracker:
+    """Greedy nearest-neighbour association of detections with paths, each of which has its own Kalman filters."""
 
-    def __init__(
-        self, array: Array, sample_rate: int, sources: int | None = None, band_hz: tuple[float, float] | None = None
-    ) -> None:
+    def __init__(self, array: Array) -> None:
         self._array = array
-        self.picker = CellPicker(array, sample_rate, band_hz)
-        self._detector = Detector(array, self.picker.frequencies)
         self._paths: list[_Path] = []
         self._labels = count(1)
-        self._strongest = 0.0
+        self._greatest_llr = 0.0
 
-    def step(self, samples: Floats) -> list[Sighting]:
-        """Take the next interval, (samples, mics), and return the sources that sound in it."""
-        return self.follow(self.picker.step(samples))
-
-    def follow(self, cells: Cells) -> list[Sighting]:
-        """As `step`, for a caller that also wants the cells of `picker`."""
-        return self.link(self._detector.step(cells))
-
-    def link(self, waves: list[Detection]) -> list[Sighting]:
-        """Predict, associate, update, delete."""
+    def step(self, detections: list[Detection]) -> list[Sighting]:
+        """Take one interval's detections: predict, associate, update, delete."""
         for path in self._paths:
             path.motion.predict()
             path.silence += 1
-        self._strongest = max([ECHO_DECAY * self._strongest, *(wave.llr for wave in waves if not wave.steady)])
-        heard = self._associate(waves)
+        llrs = [detection.llr for detection in detections if not detection.steady]
+        self._greatest_llr = max([ECHO_DECAY * self._greatest_llr, *llrs])
+        heard = self._associate(detections)
         passing = self._passing(heard)
         heard |= {path: heard[other] for path, other in passing.items() if path not in heard and other in heard}
-        sightings = [self._update(path, wave, path in passing) for path, wave in heard.items()]
-        self._paths = [path for path in self._paths if path.silence < max(PAUSE, CONTEXT * path.trust)]
+        sightings = [self._update(path, detection, path in passing) for path, detection in heard.items()]
+        self._paths = [path for path in self._paths if path.is_alive]
         return sightings
 
-    def _associate(self, waves: list[Detection]) -> dict[_Path, Detection]:
-        """Give each wave, the strongest first, to the free path that explains it best, or else to a new one."""
+    def _associate(self, detections: list[Detection]) -> dict[_Path, Detection]:
+        """Give each detection, the strongest first, to the free path that explains it best, or else to a new one."""
         heard: dict[_Path, Detection] = {}
-        for wave in sorted(waves, key=lambda wave: -wave.llr):
-            free = (path for path in self._paths if path not in heard and path.steady == wave.steady)
-            odds = {path: (CLUTTER + path.trust) * path.motion.density(wave.slowness, wave.variance) for path in free}
-            if max(odds.values(), default=0) > CLUTTER:
-                heard[max(odds, key=odds.__getitem__)] = wave
+        for detection in sorted(detections, key=lambda detection: -detection.llr):
+            measured = detection.slowness, detection.variance
+            free = (path for path in self._paths if path not in heard and path.steady == detection.steady)
+            densities = {path: (CLUTTER + path.confirmation) * path.motion.density(*measured) for path in free}
+            if max(densities.values(), default=0) > CLUTTER:
+                path = max(densities, key=densities.__getitem__)
             else:
-                motion = Motion(wave.slowness, wave.variance, self._array.rank)
-                self._paths.append(_Path(next(self._labels), motion, wave.steady))
-                heard[self._paths[-1]] = wave
+                path = _Path(next(self._labels), Motion(*measured, self._array.rank), detection.steady)
+                self._paths.append(path)
+            heard[path] = detection
         return heard
 
     def _passing(self, heard: dict[_Path, Detection]) -> dict[_Path, _Path]:
         """Return the paths that are too close to resolve while one passes the other, each with that other."""
-        sounding = [p for p in self._paths if p.trust == 1 and not p.steady and p.silence <= PAUSE]
-        return {
-            path: other
-            for a, b in combinations(sounding, 2)
-            if (a in heard or b in heard)
-            and miss_squared(a.motion.position, b.motion.position, self._array.rank) < RESOLUTION**2
-            and math.dist(a.motion.velocity, b.motion.velocity) > PASSING_SPEED
-            for path, other in ((a, b), (b, a))
-        }
+        sounding = [p for p in self._paths if p.confirmation == 1 and not p.steady and p.silence <= PAUSE]
+        passing = {}
+        for a, b in combinations(sounding, 2):
+            if a not in heard and b not in heard:
+                continue
+            is_unresolved = miss_squared(a.motion.position, b.motion.position, self._array.rank) < RESOLUTION**2
+            if is_unresolved and math.dist(a.motion.velocity, b.motion.velocity) > PASSING_SPEED:
+                passing[a], passing[b] = b, a
+        return passing
 
-    def _update(self, path: _Path, wave: Detection, shared: bool) -> Sighting:
-        if path.gain:  # what is heard of two who pass lies anywhere between them, so both all but coast
-            path.motion.update(wave.slowness, wave.variance + shared * (2 * RESOLUTION) ** 2)
-        standing = 1.0 if wave.steady else wave.llr / self._strongest
-        if shared or wave.llr * standing > CHANCE_LLR:
+    def _update(self, path: _Path, detection: Detection, shared: bool) -> Sighting:
+        is_new = not path.total_llr
+        if not is_new:  # what is heard of two who pass lies anywhere between them, so both all but coast
+            path.motion.update(detection.slowness, detection.variance + shared * (2 * RESOLUTION) ** 2)
+        relative_llr = 1.0 if detection.steady else detection.llr / self._greatest_llr
+        weighted_llr = detection.llr * relative_llr
+        if shared or weighted_llr > CHANCE_LLR:
             if path.silence > PAUSE:
                 path.label = next(self._labels)
             path.silence = 0
-        path.gain += wave.llr * standing
-        evidence = Evidence(wave.slowness, wave.variance, wave.llr, standing, wave.steady, shared)
-        return Sighting(
-            path.label, from_slowness(self._array, path.motion.position), confidence(wave.llr), evidence=evidence
+        path.total_llr += weighted_llr
+        measurement = Measurement(
+            detection.slowness, detection.variance, detection.llr, relative_llr, detection.steady, shared
         )
+        direction = from_slowness(self._array, path.motion.position)
+        return Sighting(path.label, direction, confidence(detection.llr), evidence=measurement)

@@ -6,17 +6,18 @@ from scenes import room
 
 import audioloc
 from audioloc.geometry.directions import angle_between, from_slowness, unit_vectors
-from audioloc.identity.observer import Observer
 from audioloc.identity.rows import joined
-from audioloc.tracking.tracklets import DefaultTracker
+from audioloc.pipeline.observation import Stages
+from audioloc.pipeline.settings import Settings
 
 PAIR = [{"audio": "john", "azimuth": 40}, {"audio": "cori", "azimuth": 150}]
 
 
 def observed(case, at_a_time):
-    tracker, observer = DefaultTracker(case.array, 16000), Observer(case.array, 16000)
+    stages = Stages(case.array, 16000, Settings())
+    observer = stages.observer
     intervals = np.split(case.mix, len(case.mix) // 1600)
-    sightings, starts = [*map(tracker.step, intervals)], range(0, len(intervals), at_a_time)
+    sightings, starts = stages.track(stages.detect(intervals)), range(0, len(intervals), at_a_time)
     return joined(*(observer.observe(intervals[n : n + at_a_time], sightings[n : n + at_a_time]) for n in starts))
 
 
@@ -24,7 +25,7 @@ def test_a_stream_and_a_file_are_judged_alike():
     case = audioloc.simulate(room(source=PAIR, seconds=6, rt60=0.4, snr_db=20))
     single, batched = observed(case, 1), observed(case, 20)
     assert len(single) > 60
-    for name in "speech", "credit":
+    for name in "speech", "support":
         np.testing.assert_allclose(single[name], batched[name], rtol=1e-2, atol=1e-2)
 
 
@@ -32,9 +33,9 @@ def test_echoes_earn_less_of_their_gain_than_the_talker_does():
     array = {"geometry": "circle:7:5cm", "at": [3, 0.4, 1]}
     case = audioloc.simulate(room(array=array, source=PAIR[:1], seconds=8, rt60=0.6, snr_db=30))
     rows = observed(case, 20)
-    rows = rows[(rows["gain"] > 10) & ~rows["steady"]]
+    rows = rows[(rows["llr"] > 10) & ~rows["steady"]]
     misses = angle_between(from_slowness(case.array, rows["slowness"]) * [1, 1, 0], unit_vectors(40))
-    shares = rows["credit"] / (rows["gain"] - 6)
+    shares = rows["support"] / (rows["llr"] - 6)
     assert np.median(shares[misses < 10]) > 0.95 > 0.6 > np.median(shares[misses > 25])
 
 

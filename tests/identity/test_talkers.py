@@ -8,7 +8,7 @@ import audioloc
 from audioloc import Array
 from audioloc.geometry.directions import angle_between, to_slowness, unit_vectors
 from audioloc.geometry.steering import diffuse_coherence
-from audioloc.identity.hindsight import revise
+from audioloc.identity.offline import revise
 from audioloc.identity.rows import ROW
 
 RATE = 16000
@@ -168,9 +168,9 @@ def revised(sounds, geometry="circle:4:3.2cm"):
     """Return the tracks drawn from rows of interval, label, azimuth, elevation and gain, in one voice."""
     array, sounds = Array.load(geometry), np.array(sorted(sounds))
     rows = np.zeros(len(sounds), ROW)
-    rows["interval"], rows["label"], azimuth, elevation, rows["gain"] = sounds.T
+    rows["interval"], rows["tracklet"], azimuth, elevation, rows["llr"] = sounds.T
     rows["slowness"], rows["variance"] = to_slowness(array, unit_vectors(azimuth, elevation)), 0.02**2
-    rows["credit"], rows["speech"], rows["power"], rows["voice"] = rows["gain"] - 6, 3, 1, 0.6
+    rows["support"], rows["speech"], rows["power"], rows["voice"] = rows["llr"] - 6, 3, 1, 0.6
     return revise(rows, rows["interval"].max() + 1, array)
 
 

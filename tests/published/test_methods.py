@@ -14,7 +14,7 @@ from audioloc.geometry.directions import angle_between, to_front, to_slowness, u
 from audioloc.geometry.steering import steering_vectors
 from audioloc.published.kalman_ar.separator import KalmanArSeparator
 from audioloc.separation.base import Scene
-from audioloc.tracking.tracklets import DefaultTracker
+from audioloc.tracking.tracklets import TrackletTracker
 
 ARRAYS = {"amend": "line:7:4cm", "ekf": "2l:4:4cm", "kalman-ar": "circle:5:4cm"}
 
@@ -47,17 +47,17 @@ def test_a_walker_and_a_sitter_are_followed_blind(method, causal):
 @pytest.mark.parametrize("method", ARRAYS)
 def test_the_directions_are_the_methods_own(method, causal, monkeypatch):
     """Turning all that the default tracker says by 6° does not turn the answer."""
-    case, follow = case_for(method), DefaultTracker.follow
+    case, follow = case_for(method), TrackletTracker.step
     turn = Rotation.from_euler("z", 6, degrees=True)
 
-    def misled(self, cells):
-        turned = [replace(seen, direction=turn.apply(seen.direction)) for seen in follow(self, cells)]
+    def misled(self, detections):
+        turned = [replace(seen, direction=turn.apply(seen.direction)) for seen in follow(self, detections)]
         return [
             replace(s, evidence=s.evidence and replace(s.evidence, slowness=to_slowness(case.array, s.direction)))
             for s in turned
         ]
 
-    monkeypatch.setattr(DefaultTracker, "follow", misled)
+    monkeypatch.setattr(TrackletTracker, "step", misled)
     result = audioloc.track(case.mix, case.array, sample_rate=16000, method=method, causal=causal)
     assert audioloc.score(case, result)["error_deg"] < 2.5
 

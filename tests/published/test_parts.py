@@ -21,7 +21,7 @@ from audioloc.published.kalman_ar import KalmanArSeparator
 from audioloc.published.kalman_ar.manifold import MEMORY_FRAMES, RIDGE, LearntColumn
 from audioloc.published.parts import WHOLE, Parts
 from audioloc.separation.base import Scene
-from audioloc.tracking.tracklets import DefaultTracker
+from audioloc.tracking.tracklets import TrackletTracker
 
 ARRAYS = {"amend": "line:7:4cm", "ekf": "2l:4:4cm", "kalman-ar": "circle:5:4cm"}
 RATE, INTERVAL = 16000, 1600
@@ -60,9 +60,11 @@ def follow(method, sound, parts=WHOLE):
 
 def relabel(monkeypatch, labels):
     """Give the default tracker's sightings these labels."""
-    honest = DefaultTracker.follow
+    honest = TrackletTracker.step
     monkeypatch.setattr(
-        DefaultTracker, "follow", lambda self, cells: [replace(s, source=labels()) for s in honest(self, cells)]
+        TrackletTracker,
+        "step",
+        lambda self, detections: [replace(s, source=labels()) for s in honest(self, detections)],
     )
 
 

@@ -8,12 +8,12 @@ from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_slowness
 from audioloc.identity.activity import sounding, votes
 from audioloc.identity.clustering import find_sources
-from audioloc.identity.observer import Observer
-from audioloc.identity.rows import ROW, Rows, is_clear
+from audioloc.identity.evidence import Evidence
+from audioloc.identity.numbering import TrackBuilder, numbered
+from audioloc.identity.rows import Rows, is_clear, kind_of
 from audioloc.identity.score import Group
 from audioloc.support.aliases import Bools, Floats, Ints
-from audioloc.tracking.base import Sighting, Track, confidence
-from audioloc.tracking.history import History
+from audioloc.tracking.base import Track, confidence
 from audioloc.tracking.motion import CONTEXT, RESOLUTION, SEAT, distances
 from audioloc.tracking.smoothing import Path, smooth
 from audioloc.tracking.tracklets import PAUSE
@@ -21,24 +21,16 @@ from audioloc.tracking.tracklets import PAUSE
 CENTRE = (1 + 1 / FRAMES - WINDOW_S * INTERVALS_PER_S) / 2  # of an interval: the mean time of its STFT frames
 
 
-class Hindsight:
-    """Takes a tracker's sightings through a whole recording, and then revises them."""
-
-    def __init__(self, array: Array, sample_rate: int) -> None:
-        self._array, self._observer, self._history = array, Observer(array, sample_rate), History()
-        self._rows = bytearray()
-
-    def add(self, intervals: list[Floats], sightings: list[list[Sighting]]) -> None:
-        """Take the next intervals, each (samples, mics), and what the tracker saw in each."""
-        self._rows += self._observer.observe(intervals, sightings).tobytes()
-        for some in sightings:
-            self._history.add([seen for seen in some if seen.confirmed and not seen.evidence])
-
-    def tracks(self, talkers: int | None = None) -> list[Track]:
-        """Return the sources, numbered in order of first appearance. talkers: their count, where it is known."""
-        if not self._rows:
-            return self._history.as_seen()
-        return revise(np.frombuffer(self._rows, ROW), self._observer.intervals, self._array, talkers)
+def identify(evidence: Evidence, array: Array, talkers: int | None = None) -> list[Track]:
+    """Return the sources of a whole recording, numbered. talkers: their count, where it is known."""
+    rows = evidence.rows
+    if rows["measured"].any():
+        return numbered(revise(rows[rows["measured"]], evidence.stop, array, talkers))
+    builder = TrackBuilder()
+    for row in rows:  # of a tracker that has settled who is who itself
+        time_s, kind = (row["interval"] + 1) / INTERVALS_PER_S, kind_of(row["speech"])
+        builder.add(int(row["tracklet"]), time_s, row["direction"], row["confidence"], kind)
+    return numbered(builder.tracks())
 
 
 def revise(rows: Rows, intervals: int, array: Array, talkers: int | None = None) -> list[Track]:
@@ -50,22 +42,22 @@ def revise(rows: Rows, intervals: int, array: Array, talkers: int | None = None)
         claims = members | _loose_claims(rows, claims, array.rank) & ~members.any(axis=0)
     blur = RESOLUTION**2 * (claims.sum(axis=0) > 1)
     loudest = np.zeros(intervals)
-    np.maximum.at(loudest, rows["interval"], rows["gain"])
+    np.maximum.at(loudest, rows["interval"], rows["llr"])
     tracks = []
     for source, mine in zip(sources, claims, strict=True):
         own, path = rows[mine], _path(rows[mine], array.rank, blur[mine])
         times = _sounding(own, loudest)
-        gains = np.interp(times - CENTRE, own["interval"], own["gain"])
+        gains = np.interp(times - CENTRE, own["interval"], own["llr"])
         directions = from_slowness(array, path.at(times - CENTRE))
         tracks.append((times / INTERVALS_PER_S, directions, confidence(gains), source.kind))
-    return [Track(number, *track) for number, track in enumerate(sorted(tracks, key=lambda track: track[0][0]), 1)]
+    return [Track(label, *track) for label, track in enumerate(tracks)]
 
 
 def _members(rows: Rows, source: Group) -> Bools:
     mine, times = np.zeros(len(rows), bool), np.ascontiguousarray(rows["interval"])
     for label, first, last in source.members:
         span = slice(*times.searchsorted([first, last + 1]))
-        mine[span] |= rows["label"][span] == label
+        mine[span] |= rows["tracklet"][span] == label
     return mine
 
 
@@ -90,7 +82,7 @@ def _loose_claims(rows: Rows, claims: Bools, rank: int) -> Bools:
 
 def _sounding(rows: Rows, loudest: Floats) -> Ints:
     """Return the multiples of 0.1 s at which a source sounds. loudest: each interval's greatest gain, of anyone."""
-    gains = np.bincount(rows["interval"], rows["gain"], len(loudest)).astype(float)
+    gains = np.bincount(rows["interval"], rows["llr"], len(loudest)).astype(float)
     on = sounding(votes(rows, gains, loudest))
     ends = np.r_[on, False] | np.r_[False, on]
     return np.flatnonzero(ends) if on.any() else np.unique(rows["interval"][is_clear(rows)])

@@ -1,0 +1,95 @@
+"""The first of the three steps: sound in, evidence out. Files and streams go through the same stages."""
+
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from audioloc.audio.recording import Recording
+from audioloc.detection.intervals import INTERVALS_PER_S, Intervals
+from audioloc.errors import InputError
+from audioloc.geometry.array import Array, shape_of
+from audioloc.geometry.keys import MAX_WIDTH
+from audioloc.identity.evidence import Evidence
+from audioloc.identity.observer import Observer
+from audioloc.identity.rows import Rows, joined
+from audioloc.pipeline.methods import find_method
+from audioloc.pipeline.settings import Settings
+from audioloc.support.aliases import Floats
+from audioloc.support.threads import one_ahead
+from audioloc.tracking.base import Sighting
+
+BATCH_S = 2  # of sound that is observed at a time; more would not stay in the processor's cache
+RUN_IN_S = 6  # are heard before a span and then left out, so that the estimates of noise and gain have settled
+
+
+class Stages:
+    """A method's detector and tracker, and the observer that listens to what they find."""
+
+    def __init__(self, array: Array, sample_rate: int, settings: Settings, first_interval: int = 0) -> None:
+        method = find_method(settings.method)
+        if method.needs_plane_waves and (array.hearing or array.distances.max() > MAX_WIDTH):
+            raise InputError(
+                f"The method {settings.method} is for bare omnidirectional microphones within {MAX_WIDTH:g} m, "
+                f"and this array is {shape_of(array)}. Use --method auto."
+            )
+        self._detector = method.detector and method.detector(array, sample_rate, settings.band_hz)
+        band = {} if settings.band_hz is None or method.detector else {"band_hz": settings.band_hz}
+        if band and "band_hz" not in inspect.signature(method.tracker).parameters:
+            raise InputError(
+                f"The method {settings.method} chooses its own band. Leave out --band, or use --method auto."
+            )
+        self.tracker = method.tracker(array, sample_rate, settings.sources, **band)
+        self.observer = Observer(array, sample_rate, first_interval)
+
+    def detect(self, intervals: Sequence[Floats]) -> Sequence[Any]:
+        """Return what the tracker takes of each interval: its detections, or with no detector its sound."""
+        return self._detector.detect(intervals) if self._detector else intervals
+
+    def track(self, detected: Sequence[Any]) -> list[list[Sighting]]:
+        return [self.tracker.step(one) for one in detected]
+
+
+def observe(
+    recording: Recording,
+    settings: Settings,
+    span_s: tuple[int, int | None] = (0, None),
+    *,
+    on_block: Callable[[Floats], None] = lambda block: None,
+    progress: Callable[[float], None] = lambda done: None,
+) -> tuple[Evidence, float | None]:
+    """Return the evidence of a span, and the tracker's `restart_share`.
+
+    span_s: from and to which whole second; None is the end. on_block: is shown the sound, (samples, mics).
+    """
+    rate = recording.sample_rate
+    first_s = max(span_s[0] - RUN_IN_S, 0)
+    start = first_s * rate
+    stop = recording.length if span_s[1] is None else min(span_s[1] * rate, recording.length)
+    stages = Stages(recording.array, rate, settings, first_s * INTERVALS_PER_S)
+    batches = _batches(recording.blocks(BATCH_S * rate, start, stop), rate, on_block)
+    parts: list[Rows] = []
+    # Detection and tracking each work one batch ahead, on a thread of their own.
+    with (
+        one_ahead((batch, stages.detect(batch)) for batch in batches) as detected,
+        one_ahead((batch, stages.track(found)) for batch, found in detected) as tracked,
+    ):
+        for intervals, sightings in tracked:
+            progress(len(parts) * BATCH_S * rate / (stop - start))
+            parts.append(stages.observer.observe(intervals, sightings))
+    progress(1.0)
+    evidence = Evidence.of(joined(*parts), span_s[0] * INTERVALS_PER_S, stages.observer.intervals)
+    return evidence, restart_share(stages.tracker)
+
+
+def restart_share(tracker: Any) -> float | None:
+    """Return it as a Result has it: only the published methods' trackers have one."""
+    return getattr(tracker, "restart_share", None)
+
+
+def _batches(blocks: Iterator[Floats], sample_rate: int, on_block: Callable[[Floats], None]) -> Iterator[list[Floats]]:
+    """Yield the intervals of each block."""
+    intervals = Intervals(sample_rate)
+    for block in blocks:
+        on_block(block)
+        if batch := [interval for _, interval in intervals.split(block) if interval is not None]:
+            yield batch
