@@ -175,7 +175,8 @@ def _part(key: str, table: SourceTable | NoiseTable, home: Path) -> Part:
             if table.turns
             else f"{key}.stop must be later than its start."
         )
-    return Part(audio, length_s, table.offset, table.loop, turns)
+    pitch, tempo = (table.pitch, table.tempo) if isinstance(table, SourceTable) else (0.0, 1.0)
+    return Part(audio, length_s, table.offset, table.loop, turns, pitch, tempo)
 
 
 def _natural_length(parts: list[Part], walls: Walls) -> float:

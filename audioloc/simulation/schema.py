@@ -78,6 +78,8 @@ class SourceTable(EmitterTable):
     audio: str = Field(description='a sound file, or a shipped voice such as "john"')
     loop: bool = Field(False, description="true or false")
     level_db: float = Field(0.0, ge=-60, le=60, description="from -60 to 60 dB")
+    pitch: Annotated[float, ADDED] = Field(0.0, ge=-12, le=12, description="from -12 to 12 semitones")
+    tempo: Annotated[float, ADDED] = Field(1.0, ge=0.5, le=2, description="from 0.5 to 2 times the audio's own pace")
     sway: Annotated[float, ADDED] = Field(0.0, ge=0, le=0.5, description="from 0 to 0.5 metres")
     rock: Annotated[float, ADDED] = Field(0.0, ge=0, le=1, description="from 0 to 1 metre")
     facing: Annotated[Literal["array"] | Degrees | Annotated[list[Pair], Field(min_length=1)] | None, ADDED] = Field(

@@ -19,6 +19,7 @@ FRAME_S = 0.01
 QUIET_DB = 35.0  # this far below a talker's loud frames is a pause
 SHORTEST_PAUSE_S = 0.3
 PINK_FROM_HZ = 150.0
+VOCODER_S = 0.032  # a window that resolves a voice's harmonics, and smears its syllables little
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,15 @@ class Part:
     offset_s: float
     loop: bool
     turns: list[tuple[float, float]]
+    pitch: float = 0.0
+    """Semitones."""
+    tempo: float = 1.0
+    """Seconds of the audio that are played in a second."""
 
     @property
     def end_s(self) -> float:
         """When the source falls silent for good."""
-        left = np.inf if self.loop else self.length_s - self.offset_s
+        left = np.inf if self.loop else (self.length_s - self.offset_s) / self.tempo
         for start, stop in self.turns:
             if left <= stop - start:
                 return min(start + left, stop)
@@ -75,9 +80,9 @@ def dry_signal(part: Part, seconds: float, sample_rate: int, rng: np.random.Gene
     if part.audio is None:
         sound = pink_noise(None, len(signal), sample_rate, rng)[0]
     else:
-        sound = _read(part.audio, part.offset_s, seconds, sample_rate)
+        sound = _played(part, part.audio, part.offset_s, seconds, sample_rate)
         if part.loop and len(sound) < len(signal):
-            sound = np.append(sound, np.resize(_read(part.audio, 0, seconds, sample_rate), len(signal)))
+            sound = np.append(sound, np.resize(_played(part, part.audio, 0, seconds, sample_rate), len(signal)))
     for start, stop in part.turns:
         turn = signal[round(start * sample_rate) : round(min(stop, seconds) * sample_rate)]
         piece, sound = sound[: len(turn)], sound[len(turn) :]
@@ -122,6 +127,21 @@ def pink_noise(array: Array | None, samples: int, sample_rate: int, rng: np.rand
         spectrum = mixing @ rng.standard_normal((hop + 1, mixing.shape[1], 2))
         noise[:, start : start + 2 * hop] += window * np.fft.irfft(spectrum[..., 0].T + 1j * spectrum[..., 1].T)
     return noise[:, hop : hop + samples]
+
+
+def _played(part: Part, audio: Path, offset_s: float, seconds: float, sample_rate: int) -> Floats:
+    """Return (samples,): up to `seconds` of the audio at the part's pitch and tempo."""
+    sound = _read(audio, offset_s, seconds * part.tempo, sample_rate)
+    if not part.pitch and part.tempo == 1:
+        return sound
+    import librosa  # takes seconds to load
+
+    # Resampling scales pitch, formants and pace alike; one pass of the phase vocoder then sets the pace alone.
+    ratio, window = 2 ** (part.pitch / 12), 4 * round(VOCODER_S * sample_rate / 4)
+    padded = np.pad(sound, (0, window))
+    stretched = librosa.effects.time_stretch(padded, rate=part.tempo / ratio, n_fft=window)
+    shifted = librosa.resample(stretched, orig_sr=sample_rate * ratio, target_sr=sample_rate)
+    return shifted[: int(np.ceil(len(sound) / part.tempo))]
 
 
 def _read(path: Path, offset_s: float, seconds: float, sample_rate: int) -> Floats:
