@@ -33,6 +33,7 @@ def batch(
     from audioloc.geometry.array import Array, is_auto
     from audioloc.pipeline.methods import find_method
     from audioloc.runs.batch import run_batch
+    from audioloc.runs.journal import mixed_versions
     from audioloc.support.text import printable
 
     find_method(method)
@@ -60,6 +61,8 @@ def batch(
         give_up(all(entry["refused"] for entry in failed), out / "index.csv")
     if doubtful := sum(bool(entry.get("warnings")) for entry in entries):
         warn(f"{doubtful} of the results came with warnings; the index shows them.")
+    if mixed := mixed_versions(entry["version"] for entry in entries):
+        warn(mixed)
     if not quiet:
         before = f", {reused} of them from before" if reused else ""
         print(f"{len(entries) - len(failed)} of {len(entries)} recordings have results{before}.")

@@ -31,6 +31,7 @@ def experiment(
     from audioloc.cli.process import print_table
     from audioloc.runs.experiment import run_sweep
     from audioloc.runs.findings import failures, summarise, tabled, titled, write_findings
+    from audioloc.runs.journal import mixed_versions
     from audioloc.runs.sweep import load_sweep
     from audioloc.runs.workers import Failure
     from audioloc.support.text import printable
@@ -44,6 +45,8 @@ def experiment(
         warn(f"{method} gave no figures for {count} of {len(findings.runs) // len(loaded.methods)} scenes: {reason}")
     if all(isinstance(outcome, Failure) for outcome in findings.outcomes):
         give_up(all(isinstance(o, Failure) and o.refused for o in findings.outcomes), folder / "results.csv")
+    if mixed := mixed_versions(findings.versions):
+        warn(mixed)
     if not quiet:
         groups = summarise(findings)
         names = tabled(groups)

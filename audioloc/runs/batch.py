@@ -19,12 +19,11 @@ from audioloc.geometry.files import array_toml
 from audioloc.output.folder import RESULT_FILES
 from audioloc.output.pages import render
 from audioloc.output.talkers import clock
-from audioloc.runs.journal import Entry, Journal, fingerprint
+from audioloc.runs.journal import FIRST_VERSION, Entry, Journal, fingerprint, mixed_versions
 from audioloc.runs.workers import Failure, open_workers, run_tasks
 from audioloc.support import staging
 from audioloc.support.aliases import Progress
 from audioloc.support.text import csv_cell, printable
-from audioloc.version import __version__
 
 JOURNAL = "recordings.jsonl"
 INDEX_FILES = ("index.csv", "index.html")
@@ -32,7 +31,7 @@ SOUND_FILE = re.compile(
     r"[^.].*\.(wave?|flac|og[ga]|opus|mp3|aif[fc]?|caf|w64|rf64|au|sph|mp4|m4[av]|mov|mk[av]|webm|avi|wv)", re.I | re.S
 )
 RAW_FILE = re.compile(r"[^.].*\.(raw|pcm)", re.I | re.S)
-COLUMNS = ("recording", "result", "duration_s", "talkers", "warnings", "failure")
+COLUMNS = ("recording", "result", "duration_s", "talkers", "warnings", "failure", "version")
 SHARED_DISK = "Workers need the recordings and the results at the same paths as here, on a shared disk."
 _PROBE_BYTES = 1 << 16
 
@@ -72,13 +71,13 @@ def run_batch(
         separate,
         method,
         array_toml(array) if isinstance(array, Array) else array,
-        __version__,
+        FIRST_VERSION,
         *filter(None, [raw and str(raw), origin(method)]),
     )
     earlier = {name: journal.entries[name] for name in names if name in journal.entries}
     if not force and any("talkers" in old and old["how"] != how for old in earlier.values()):
         raise InputError(
-            f"{printable(out)} holds results from another --array, --method, --raw or --separate, or another audioloc. "
+            f"{printable(out)} holds results from another --array, --method, --raw or --separate. "
             "Add --force to replace them, or name another folder with --out."
         )
     results = _result_folders(names, journal)
@@ -198,8 +197,9 @@ def _write_index(entries: list[Entry], folder: Path, out: Path) -> None:
         cells = [entry["key"], "", "", "", "", entry.get("reason")]
         if "talkers" in entry:
             cells[1:] = entry["result"], f"{entry['duration_s']:.2f}", entry["talkers"], " ".join(entry["warnings"]), ""
-        writer.writerow(map(csv_cell, cells))
-    page = render("batch.html", name=folder.resolve().name, entries=entries, clock=clock, link=_link)
+        writer.writerow(map(csv_cell, [*cells, entry["version"]]))
+    mixed = mixed_versions(entry["version"] for entry in entries)
+    page = render("batch.html", name=folder.resolve().name, entries=entries, mixed=mixed, clock=clock, link=_link)
     with staging.staged(out, INDEX_FILES, force=True) as scratch:
         (scratch / "index.csv").write_text(table.getvalue(), encoding="utf-8")
         (scratch / "index.html").write_text(page, encoding="utf-8")

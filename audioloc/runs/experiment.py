@@ -10,7 +10,7 @@ from typing import Any
 from audioloc.errors import InputError
 from audioloc.extend.registry import origin
 from audioloc.geometry.files import array_toml
-from audioloc.runs.journal import Journal, fingerprint
+from audioloc.runs.journal import FIRST_VERSION, Journal, fingerprint
 from audioloc.runs.sweep import Scene, Sweep
 from audioloc.runs.trial import Trial, run_trial
 from audioloc.runs.workers import Failure, failure, open_workers, run_tasks
@@ -18,7 +18,6 @@ from audioloc.simulation.render import dry_signals
 from audioloc.support import staging
 from audioloc.support.aliases import Progress
 from audioloc.support.text import printable
-from audioloc.version import __version__
 
 JOURNAL = "trials.jsonl"
 REPORT_FILES = ("results.csv", "plot-{n}.png", "report.html")
@@ -43,6 +42,8 @@ class Findings:
     """For each run: its figures and `cpu_s`, or why there are none."""
     reused: int
     """How many were done before."""
+    versions: list[str]
+    """For each run: the audioloc that made it."""
 
 
 def run_sweep(
@@ -90,7 +91,7 @@ def run_sweep(
                 save(key, outcomes if isinstance(outcomes, Failure) else outcomes[key])
     entries = [journal.entries[run.key] for run in runs]
     outcomes = [entry.get("figures") or Failure(entry["reason"], entry["refused"]) for entry in entries]
-    return Findings(sweep, runs, outcomes, len(done))
+    return Findings(sweep, runs, outcomes, len(done), [entry["version"] for entry in entries])
 
 
 def _plan(sweep: Sweep) -> list[Run]:
@@ -112,7 +113,7 @@ def _plan(sweep: Sweep) -> list[Run]:
         return fingerprint(keys, sounds, array_toml(room.mount.array), scene.trial, repr(scene.settings))
 
     origins = {method: origin(method) for method in sweep.methods}
-    how = (sweep.table.separate, sweep.table.causal, __version__)
+    how = (sweep.table.separate, sweep.table.causal, FIRST_VERSION)
     return [
         Run(scene.settings, method, scene.trial, fingerprint(key, method, how, *filter(None, [origins[method]])))
         for scene in sweep.scenes()

@@ -17,6 +17,7 @@ from scipy.special import stdtrit
 from audioloc.output.figures import colour, literal, new_figure, png_bytes, tidy
 from audioloc.output.pages import render
 from audioloc.runs.experiment import REPORT_FILES, Findings
+from audioloc.runs.journal import mixed_versions
 from audioloc.runs.sweep import BASELINES, describe, label
 from audioloc.runs.workers import Failure
 from audioloc.scoring import FIGURES
@@ -48,6 +49,8 @@ class Group:
     trials: int
     """Those that gave figures."""
     means: dict[str, Mean]
+    versions: list[str]
+    """The versions of audioloc that ran its trials."""
 
 
 def write_findings(findings: Findings, folder: Path) -> None:
@@ -63,6 +66,7 @@ def write_findings(findings: Findings, folder: Path) -> None:
         plots=plots,
         failures=failures(findings),
         titled=titled,
+        mixed=mixed_versions(findings.versions),
     )
     with staging.staged(folder, REPORT_FILES, force=True, inputs=sweep.inputs) as scratch:
         (scratch / "results.csv").write_text(_results_csv(findings), encoding="utf-8")
@@ -73,15 +77,18 @@ def write_findings(findings: Findings, folder: Path) -> None:
 
 def summarise(findings: Findings) -> list[Group]:
     """Return the means of each method in each combination, in the sweep's order."""
-    trials: dict[tuple[tuple[str, ...], str], list[dict[str, float]]] = defaultdict(list)
-    for run, outcome in zip(findings.runs, findings.outcomes, strict=True):
-        trials[tuple(map(label, run.settings.values())), run.method] += (
-            [] if isinstance(outcome, Failure) else [outcome]
-        )
-    return [
-        Group(labels, method, len(rows), {name: mean([row[name] for row in rows]) for name in rows[0]} if rows else {})
-        for (labels, method), rows in trials.items()
-    ]
+    members: dict[tuple[tuple[str, ...], str], list[int]] = defaultdict(list)
+    for index, run in enumerate(findings.runs):
+        members[tuple(map(label, run.settings.values())), run.method].append(index)
+    groups = []
+    for (labels, method), indices in members.items():
+        outcomes = [findings.outcomes[index] for index in indices]
+        rows = [outcome for outcome in outcomes if not isinstance(outcome, Failure)]
+        # A trial may lack a figure: leak_db needs a silence, and another version may give other figures.
+        names = dict.fromkeys(name for row in rows for name in row)
+        means = {name: mean([row[name] for row in rows if name in row]) for name in names}
+        groups.append(Group(labels, method, len(rows), means, sorted({findings.versions[index] for index in indices})))
+    return groups
 
 
 def mean(values: Sequence[float]) -> Mean:
@@ -158,10 +165,11 @@ def _results_csv(findings: Findings) -> str:
     names = [*(name for name in FIGURES if name in given), "cpu_s"]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*findings.sweep.vary, "method", "trial", *names, "told_count", "failure"])
-    for run, outcome in zip(findings.runs, findings.outcomes, strict=True):
+    writer.writerow([*findings.sweep.vary, "method", "trial", *names, "told_count", "failure", "version"])
+    for run, outcome, version in zip(findings.runs, findings.outcomes, findings.versions, strict=True):
         figures, reason = ({}, outcome.reason) if isinstance(outcome, Failure) else (outcome, "")
         settings = [csv_cell(label(value)) for value in run.settings.values()]
         cells = [round(figures[name], 6) if name in figures else "" for name in names]
-        writer.writerow([*settings, run.method, run.trial, *cells, int(run.method in BASELINES), csv_cell(reason)])
+        told_count = int(run.method in BASELINES)
+        writer.writerow([*settings, run.method, run.trial, *cells, told_count, csv_cell(reason), csv_cell(version)])
     return text.getvalue()

@@ -3,17 +3,26 @@
 import hashlib
 import json
 import os
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from audioloc.support.staging import explain_write_errors
-from audioloc.support.text import unreadable
+from audioloc.support.text import printable, unreadable
+from audioloc.version import __version__
 
 Entry = dict[str, Any]
 
+FIRST_VERSION = "0.1.0"
+"""Made the entries that name no version. It is also part of every fingerprint, so that those entries still match."""
+
 
 class Journal:
-    """A file with a line of JSON for each entry. A later entry takes the place of an earlier one with its `key`."""
+    """A file with a line of JSON for each entry. A later entry takes the place of an earlier one with its `key`.
+
+    Each entry has `version`, the audioloc that made it.
+    """
 
     def __init__(self, path: Path, *, afresh: bool) -> None:
         """With `afresh` the file is ignored, and replaced when the first entry comes."""
@@ -31,12 +40,13 @@ class Journal:
     def _read(self, line: bytes) -> None:
         try:
             entry = json.loads(line)
-            self.entries[entry["key"]] = entry
+            self.entries[entry["key"]] = {"version": FIRST_VERSION} | entry
         except (ValueError, TypeError, KeyError):
             pass  # cut short by a crash; that task runs again
 
     def add(self, *entries: Entry) -> None:
         """Put entries on the disk at once."""
+        entries = tuple(entry | {"version": __version__} for entry in entries)
         with explain_write_errors(self.path):
             self.path.parent.mkdir(parents=True, exist_ok=True)
             if self._afresh:
@@ -48,6 +58,15 @@ class Journal:
                 file.flush()
                 os.fsync(file.fileno())
         self.entries |= {entry["key"]: entry for entry in entries}
+
+
+def mixed_versions(versions: Iterable[str]) -> str:
+    """Return a warning if rows come from several versions of audioloc, and else nothing."""
+    counts = Counter(versions)
+    if len(counts) < 2:
+        return ""
+    shares = ", ".join(f"{count} from {printable(version)}" for version, count in sorted(counts.items()))
+    return f"The rows come from several versions of audioloc: {shares}. Add --force to make them all with this one."
 
 
 def fingerprint(*parts: Any) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -57,3 +58,24 @@ def test_a_sweep_goes_on_from_its_journal(tmp_path, lost):
     assert len(now) == 4
     for old, new in zip(before[: 4 - lost], now, strict=False):
         assert old.items() <= new.items()
+    assert [row["version"] for row in now] == ["0.1.0"] * (4 - lost) + [audioloc.__version__] * lost
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert page.count("<td>0.1.0</td>") == 4 - lost
+    assert ("several versions" in done.stderr, "several versions" in page) == (lost, lost)
+
+
+def test_a_batch_goes_on_from_its_journal(tmp_path):
+    """cb21c3e wrote the journal, for two copies of the case's mix.wav. The result of the second is lost here."""
+    archive, out = tmp_path / "archive", shutil.copytree(STORED.with_name("batch-1"), tmp_path / "out")
+    archive.mkdir()
+    for name in ("a.wav", "b.wav"):
+        os.utime(shutil.copy(STORED / "case" / "mix.wav", archive / name), (1_700_000_000, 1_700_000_000))
+    shutil.copytree(STORED / "result", out / "a")
+    before = rows(out / "index.csv")
+    done = run("batch", archive, "--array", "circle:4:3.2cm", "--out", out, "--jobs", 1)
+    assert "2 of 2 recordings have results, 1 of them from before" in done.stdout, done.stderr
+    assert f"1 from 0.1.0, 1 from {audioloc.__version__}" in done.stderr
+    now = rows(out / "index.csv")
+    assert before[0].items() <= now[0].items()
+    assert [row["version"] for row in now] == ["0.1.0", audioloc.__version__]
+    assert ">0.1.0</td>" in (out / "index.html").read_text(encoding="utf-8")
