@@ -1,4 +1,4 @@
-"""Fits the network in audioloc/separation/refinement.npz, on rooms in which two or three talk at once.
+"""Fits the network in audioloc/separation/offline/refinement.npz, on rooms in which two or three talk at once.
 
 python benchmarks/fit_refinement.py SOUNDS [--scenes N] [--steps N]    # needs PyTorch
 
@@ -20,10 +20,10 @@ from scenes import Draw, Sounds
 import audioloc
 from audioloc.audio.stft import Stft
 from audioloc.geometry.directions import unit_vectors
-from audioloc.separation import refinement
-from audioloc.separation.default import DefaultSeparator
-from audioloc.separation.drivers import scene_of
-from audioloc.separation.refinement import BINS, LOWEST, STEPS
+from audioloc.separation.offline import refinement
+from audioloc.separation.offline.driver import scene_of
+from audioloc.separation.offline.refinement import BINS, LOWEST, STEPS
+from audioloc.separation.offline.separator import OfflineSeparator
 from audioloc.simulation import Case
 from audioloc.tracking.base import Track
 
@@ -58,7 +58,7 @@ def draw_scene(sounds: Sounds, rng: np.random.Generator, scratch: Path) -> Case:
 
 def examples_of(case: Case) -> list[Example]:
     """Separate by the true tracks, so that it is known whose voice each is meant to be."""
-    separator = DefaultSeparator(case.array)
+    separator = OfflineSeparator(case.array)
     stft, truth = Stft(RATE, separator.window_s, separator.hop_s), case.truth
     wet, references = np.split(stft.push(np.column_stack([case.mix, *case.references])), [len(case.array)], axis=2)
     directions = unit_vectors(truth.azimuth_deg, truth.elevation_deg)
@@ -66,7 +66,7 @@ def examples_of(case: Case) -> list[Example]:
     tracks = [Track(n, truth.time_s[own], directions[own], own[own]) for n, own in enumerate(rows, 1)]
     scene = scene_of(tracks, (np.arange(len(wet)) - 0.5) * separator.hop_s)
     run = separator.dereverberate(wet, stft.frequencies)
-    dry, (voices, present) = run.first, separator.by_place(run, stft.frequencies, scene)
+    dry, (voices, present) = run.spectra.channel(0), separator.spatial_voices(run, stft.frequencies, scene)
     # A room's gain at 0 Hz would turn a voice's offset into its loudest part.
     for spectra in voices, wet, dry, references:
         spectra[:, :LOWEST] = 0

@@ -24,10 +24,10 @@ def warm_up_sound(array: Array, sample_rate: int) -> Floats:
 
 def compile_separator() -> None:
     """Put the kernels of the separator for files into numba's cache. They are the same for every array."""
-    from audioloc.separation.default import DefaultSeparator  # a run that only tracks should not load it
+    from audioloc.separation.default import file_separator  # a run that only tracks should not load it
 
     array, rate = Array.load("circle:3:4cm"), 8000
-    separator = DefaultSeparator(array)
+    separator = file_separator(array)
     stft = Stft(rate, separator.window_s, separator.hop_s)
     spectra = stft.push(warm_up_sound(array, rate))
     scene = Scene((1, 2), np.eye(3)[:2, None].repeat(len(spectra), axis=1), np.ones((2, len(spectra))))

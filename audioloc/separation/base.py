@@ -9,7 +9,7 @@ from audioloc.geometry.directions import normalise
 from audioloc.support.aliases import Complexes, Floats
 
 SPEECH_HZ = 8000.0  # above it there is little to learn from, and the air leaves little reverberation
-MOST_MICS = 12  # the cost grows with the cube of their number, and a few seconds of speech cannot train more
+MAX_MICS = 12  # the cost grows with the cube of their number, and a few seconds of speech cannot train more
 UNKNOWN = 0  # in place of the number of a talker whom the tracker has not heard yet
 
 
@@ -26,10 +26,10 @@ class Scene:
 
 
 def path_at(time_s: Floats, heard_s: Floats, directions: Floats) -> Floats:
-    """Return a Scene's (frames, 3) from a track's rows. Length is interpolated apart, since it says how near."""
-    parts = *directions.T, np.linalg.norm(directions, axis=1)
-    path = np.stack([np.interp(time_s, heard_s, part) for part in parts], axis=1)
-    return normalise(path[:, :3]) * path[:, 3:]
+    """Interpolate a track's rows to (frames, 3). Lengths are interpolated apart, since they say how near it is."""
+    vectors = np.stack([np.interp(time_s, heard_s, coordinate) for coordinate in directions.T], axis=1)
+    lengths = np.interp(time_s, heard_s, np.linalg.norm(directions, axis=1))
+    return normalise(vectors) * lengths[:, None]
 
 
 @dataclass(frozen=True)

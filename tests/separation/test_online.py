@@ -7,10 +7,14 @@ from scenes import room
 import audioloc
 from audioloc import Array
 from audioloc.geometry.directions import unit_vectors
-from audioloc.separation import online_dereverberation, places
-from audioloc.separation.base import Scene
-from audioloc.separation.mixture import blurred
-from audioloc.support.lanes import LANES, joined, split
+from audioloc.separation import Scene
+from audioloc.separation.kernels.recursive_least_squares import RecursivePredictor
+from audioloc.separation.model.constants import Mode
+from audioloc.separation.model.priors import GeometricPrior
+from audioloc.separation.online.dereverberation import OnlineDereverberator
+from audioloc.separation.online.nodes import SPARE_NODES, NodeCache
+from audioloc.support.lanes import LANES
+from audioloc.support.tiled import Spectra
 
 RATE = 16000
 ARRAY = Array.load("circle:4:3.2cm")
@@ -20,18 +24,26 @@ def level_db(sound):
     return 10 * np.log10((sound**2).sum() + 1e-20)
 
 
-def test_the_rotations_solve_the_weighted_least_squares_problem(monkeypatch):
-    for name, value in {"MEMORY_S": np.inf, "MOST_INPUTS": 4, "SPARSITY": 1, "START_RIDGE": 0, "FLOOR": 1e-9}.items():
-        monkeypatch.setattr(online_dereverberation, name, value)
-    x = np.random.default_rng(0).standard_normal((40, LANES, 4)).view(complex).astype(np.complex64)
-    dereverberator = online_dereverberation.OnlineDereverberator(2, 0.032, behind=5)
-    dereverberator.process(found := split(x))
-    weights, x = 1 / blurred((abs(x) ** 2).mean(axis=2), 1 / 3).T[..., None], x.swapaxes(0, 1)
-    past = np.concatenate([np.pad(x, ((0, 0), (lag, 0), (0, 0)))[:, :40] for lag in (2, 3)], axis=2)
-    ridge = online_dereverberation.RIDGE * np.diag([1, 1, 2.25, 2.25])
-    dry = x - past @ np.linalg.solve((weights * past).conj().mT @ past + ridge, (weights * past).conj().mT @ x)
-    np.testing.assert_allclose(joined(found, LANES)[-1], dry[:, -1], atol=1e-4)
-    np.testing.assert_allclose(joined(dereverberator.revised(5), LANES)[0], dry[:, -6], atol=1e-4)
+def test_the_rotations_solve_the_weighted_least_squares_problem():
+    rng, lags, ridge = np.random.default_rng(0), np.array([2, 3, 0]), np.array([2, 2, 4.5, 4.5], np.float32)
+    x = np.pad(rng.standard_normal((40, LANES, 4)).view(complex), ((3, 0), (0, 0), (0, 0)))
+    weights = rng.uniform(0.2, 2, (40, LANES))
+    history, predictor = Spectra.of(x), RecursivePredictor(LANES, 2, 4)
+    for t in range(40):
+        last = predictor.update(history, t + 3 - lags, weights[t], 1.0, ridge)
+    x = x.swapaxes(0, 1)
+    past, present = np.concatenate([x[:, 1:-2], x[:, :-3]], axis=2), x[:, 3:]
+    weighted = (weights.T[..., None] * past).conj().mT
+    dry = present - past @ np.linalg.solve(weighted @ past + np.diag(ridge), weighted @ present)
+    np.testing.assert_allclose(last.array()[0], dry[:, -1], atol=1e-4)
+    np.testing.assert_allclose(predictor.residual(history, 37 - lags).array()[0], dry[:, -6], atol=1e-4)
+
+
+def test_a_frame_that_was_held_back_is_revised_in_its_own_place():
+    x = np.random.default_rng(0).standard_normal((300, LANES, 4)).view(complex)  # nothing in it can be predicted
+    dereverberator = OnlineDereverberator(2, 0.032, behind=5)
+    dereverberator.process(Spectra.of(x))
+    assert np.linalg.norm(dereverberator.revised(5).array()[0] - x[-6]) < 0.4 * np.linalg.norm(x[-6])
 
 
 @pytest.mark.parametrize("silence_s", [0, 0.7])
@@ -76,10 +88,10 @@ def test_a_file_is_closed_between_turns_and_opens_in_time(delay_s):
     assert level_db((voice - reference)[onset:][:1600]) < level_db(reference[onset:][:1600]) - 6
 
 
-def test_someone_who_walks_for_ever_needs_only_so_many_places():
-    known = places.Places(ARRAY, np.linspace(100, 4000, LANES))
+def test_someone_who_walks_for_ever_needs_only_so_many_nodes():
+    known = NodeCache(GeometricPrior(ARRAY, np.linspace(100, 4000, LANES), Mode.ONLINE))
     for start in range(0, 1000, 20):
         path = unit_vectors(start + np.linspace(0, 40, 50), np.full(50, start / 15))
-        index = known.visit(Scene((1,), path[None], np.ones((1, 50))))
+        index = known.follow(Scene((1,), path[None], np.ones((1, 50))))
         assert len(set(index[0])) > 3 and not index[1].any()
-    assert known.scatter.shape[1] < places.SPARE + 20
+    assert len(known.store.scatter) < SPARE_NODES + 20

@@ -14,11 +14,11 @@ import audioloc
 from audioloc import Array
 from audioloc.audio.recording import open_recording
 from audioloc.geometry.directions import unit_vectors
-from audioloc.separation import drivers, expectation
 from audioloc.separation.default import file_separator
-from audioloc.separation.dereverberation import Dereverberator
-from audioloc.separation.online_dereverberation import OnlineDereverberator
-from audioloc.support.lanes import joined, split
+from audioloc.separation.offline import driver, em
+from audioloc.separation.offline.dereverberation import Dereverberator
+from audioloc.separation.online.dereverberation import OnlineDereverberator
+from audioloc.support.tiled import Spectra
 from audioloc.tracking.base import Track
 
 both_ways = pytest.mark.parametrize("causal", [False, True])
@@ -62,7 +62,7 @@ def test_the_network_gains_for_a_walker_and_leaves_sitters_alone(monkeypatch):
         return [source.audio for source in separated(pair(speed)).sources]
 
     walking, sitting = voices(0.45), voices(0)
-    monkeypatch.setattr("audioloc.separation.default.refine", lambda *arguments: None)
+    monkeypatch.setattr("audioloc.separation.offline.separator.refine", lambda *arguments: None)
     np.testing.assert_array_equal(sitting, voices(0))
     before, after = (np.mean([*map(snr_db, pair(0.45).references, found)]) for found in (voices(0.45), walking))
     assert after > before + 0.3
@@ -107,23 +107,23 @@ def test_a_file_is_silent_between_turns_and_loses_no_syllable_to_that():
 def test_speech_that_the_tracker_missed_is_not_shut_out():
     case, heard = in_turns(), [np.arange(0.1, 2.5, 0.1), np.arange(2.4, 8, 0.1)]
     tracks = [Track(n, t, unit_vectors(0 * t + 90 * n - 50, 15), 0 * t + 1) for n, t in enumerate(heard, 1)]
-    with drivers.FileSeparator(file_separator, open_recording(case.mix, case.array, sample_rate=16000)) as separator:
+    with driver.FileSeparator(file_separator, open_recording(case.mix, case.array, sample_rate=16000)) as separator:
         (speech,) = separator.separate(tracks)
     assert snr_db(case.references[0][104000:], speech.voices[1][104000:]) > 8
 
 
 def test_remembered_sitters_take_fewer_passes_and_a_walker_does_not(monkeypatch):
     def passes(speed):
-        with patch.object(expectation, "step", wraps=expectation.step) as step:
+        with patch.object(em, "e_step", wraps=em.e_step) as step:
             separated(pair(speed))
         return step.call_count
 
-    monkeypatch.setattr(drivers, "RUN_S", 4.1)
+    monkeypatch.setattr(driver, "RUN_S", 4.1)
     assert passes(0) < 0.85 * passes(0.45)
 
 
 def test_long_files_have_no_seam_between_runs(monkeypatch):
-    monkeypatch.setattr(drivers, "RUN_S", 4.1)
+    monkeypatch.setattr(driver, "RUN_S", 4.1)
     case = pair()
     for reference, source in zip(case.references, separated(case).sources, strict=True):
         assert snr_db(reference, source.audio) > 7
@@ -155,7 +155,7 @@ def test_level_does_not_matter_and_digital_silence_stays_finite(causal):
 
 @pytest.mark.parametrize("method", ["auto", "kalman-ar"])
 def test_threads_change_nothing(monkeypatch, method):
-    monkeypatch.setattr(drivers, "RUN_S", 1.1)
+    monkeypatch.setattr(driver, "RUN_S", 1.1)
     voices = []
     for threads in "12":
         monkeypatch.setenv("OMP_NUM_THREADS", threads)
@@ -181,29 +181,29 @@ def test_dereverberation_undoes_a_recursive_echo(causal):
     wet = dry.copy()
     for t in range(4, len(wet)):
         wet[t] += wet[t - 4] @ np.array([[0.5, 0.3j], [-0.2, 0.6]])
-    (OnlineDereverberator(2, 0.032) if causal else Dereverberator(2)).process(tiled := split(wet))
-    found = joined(tiled, 8)
+    (OnlineDereverberator(2, 0.032) if causal else Dereverberator(0.032)).process(tiled := Spectra.of(wet))
+    found = tiled.array()[:, :8]
     assert np.linalg.norm((found - dry)[750:]) < 0.15 * np.linalg.norm((wet - dry)[750:])
 
 
 @pytest.mark.parametrize("threads", "12")
 def test_nothing_is_learnt_from_a_run_before_anyone_speaks(monkeypatch, threads):
     monkeypatch.setenv("OMP_NUM_THREADS", threads)
-    monkeypatch.setattr(drivers, "RUN_S", 4.1)
+    monkeypatch.setattr(driver, "RUN_S", 4.1)
     case, time_s = pair(), np.arange(7, 15, 0.1)
     tracks = [Track(1, time_s, unit_vectors(np.full(len(time_s), 40.0)), np.ones(len(time_s)))]
 
     def voice(hiss):
         mix = np.pad(case.mix, ((7 * 16000, 16000), (0, 0)))
         mix[:48000] = hiss * np.random.default_rng(0).standard_normal((48000, 4))
-        with drivers.FileSeparator(file_separator, open_recording(mix, case.array, sample_rate=16000)) as separator:
+        with driver.FileSeparator(file_separator, open_recording(mix, case.array, sample_rate=16000)) as separator:
             return np.concatenate([speech.voices[1] for speech in separator.separate(tracks) if speech.voices])
 
     np.testing.assert_array_equal(voice(1e-4), voice(1e-3))
 
 
 def test_progress_runs_through_each_stage_in_the_callers_thread(monkeypatch):
-    monkeypatch.setattr(drivers, "RUN_S", 4.1)
+    monkeypatch.setattr(driver, "RUN_S", 4.1)
     calls = []
     separated(pair(), progress=lambda stage, done: calls.append((stage, done, threading.get_ident())))
     assert {thread for *_, thread in calls} == {threading.get_ident()}

@@ -15,11 +15,11 @@ from audioloc.narrowband.line import hermitian
 from audioloc.published.kalman_ar.manifold import LearntColumn
 from audioloc.published.parts import WHOLE, Parts
 from audioloc.separation.base import SPEECH_HZ, Scene
-from audioloc.separation.dereverberation import Dereverberator
-from audioloc.separation.mixture import blurred
-from audioloc.separation.online_dereverberation import OnlineDereverberator
+from audioloc.separation.offline.dereverberation import Dereverberator
+from audioloc.separation.online.dereverberation import OnlineDereverberator
 from audioloc.support.aliases import Complexes, Floats
-from audioloc.support.lanes import joined, split
+from audioloc.support.filters import three_tap
+from audioloc.support.tiled import Spectra
 
 PASSES = 6
 BLOCK_FRAMES = 8  # that share a manifold
@@ -44,13 +44,14 @@ class KalmanArSeparator:
         self.window_s, self.hop_s = (0.096, 0.024) if causal else (0.128, 0.032)
         self._array, self._causal, self._parts = array, causal, parts
         self.mics = list(range(len(array)))
-        self._dereverberator = OnlineDereverberator(len(array), self.hop_s) if causal else Dereverberator(len(array))
+        self._dereverberator = OnlineDereverberator(len(array), self.hop_s) if causal else Dereverberator(self.hop_s)
         self._bands: list[tuple[slice, _Band]] = []
 
     def dereverberate(self, spectra: Complexes, frequencies: Floats) -> Complexes:
         """Take (frames, bins, mics) and return the same shape."""
-        self._dereverberator.process(x := split(spectra))
-        return joined(x, len(frequencies))
+        tiled = Spectra.of(spectra)
+        self._dereverberator.process(tiled)
+        return tiled.array()[:, : len(frequencies)]
 
     def process(self, spectra: Complexes, dry: Complexes, frequencies: Floats, scene: Scene) -> Complexes:
         """Turn `dry` (frames, bins, mics) into each source as heard at microphone 0, (frames, bins, sources)."""
@@ -116,7 +117,7 @@ class _Band:
             share = (energy / total).clip(LEAST_SHARE)
             powers = np.minimum(self._powers(energy, share, activity), LOUDEST * level[..., None]) + TINY
             noise_sums = self._noise_sums + _noise_sums(residual, p, manifold, noise)
-            noise = blurred(noise, 0.25, axis=1)
+            noise = three_tap(noise, 0.25, axis=1)
             for k, column in enumerate(columns):  # from the cells that the talker owns, loud or quiet alike
                 column.learn(y, s[..., k], share[..., k] / total[..., 0])
             if frames > 1:
@@ -139,12 +140,12 @@ class _Band:
         The model is fitted to the talker's share of each bin, that is to their voice whitened by the mixture, so that
         quiet bins have a say. It keeps each talker in their place from bin to bin.
         """
-        return blurred(energy, 0.15, axis=1) * np.sqrt(ar_spectrum(share, self._order) / share * activity)
+        return three_tap(energy, 0.15, axis=1) * np.sqrt(ar_spectrum(share, self._order) / share * activity)
 
     def _at_first_microphone(self, y: Complexes, s: Complexes, manifold: Complexes) -> Complexes:
         """What one column per talker leaves over is mostly their own early reflections, so they share it by power."""
         voices = (_blocks(s, manifold) * manifold[:, :, None, 0]).reshape(s.shape)
-        energy = blurred(abs(s) ** 2, 0.15, axis=1)
+        energy = three_tap(abs(s) ** 2, 0.15, axis=1)
         rest = y[..., :1] - voices.sum(axis=2, keepdims=True)
         return voices + rest * (energy / (energy.sum(axis=2, keepdims=True) + self._floor))
 

@@ -10,8 +10,8 @@ from audioloc.separation.base import UNKNOWN, Scene, Separator, Speech, StreamSe
 from audioloc.separation.synthesis import Synthesis
 from audioloc.support.aliases import Complexes, Floats
 
-REMEMBERED = 5  # silent sources that stay in the scene, so that their next first syllable is caught
-BEFORE_S, AFTER_S = 0.25, 0.35  # a source counts as active this long before and after it is heard
+SILENT_SOURCES = 5  # that stay in the scene, so that their next first syllable is caught
+LEAD_S, HANGOVER_S = 0.25, 0.35  # a source counts as active this long before and after it is heard
 
 
 class CausalVoices:
@@ -21,8 +21,8 @@ class CausalVoices:
         self._sample_rate, self._delay_s = sample_rate, delay_s
         self._stft: Stft | None = None
         self._pieces: list[Speech] = []
-        self._heard = self._taken = self._held = 0
-        self._is_first = True
+        self._received = self._taken = self._held = 0
+        self._awaits_first_talker = True
 
     def use(self, separator: StreamSeparator, mics: list[int]) -> None:
         """Go on with this separator, whose array is made of `mics`, and with no talkers."""
@@ -35,40 +35,44 @@ class CausalVoices:
         self._behind = round(self._delay_s * self._sample_rate) // self._stft.hop
         self._span = self._separator.start(self._stft.frequencies, self._behind)
         self._places: dict[int, Floats] = {}
+        """Where each source of the scene was last heard, the latest last."""
         self.see([], 0)
 
     def see(self, lately: list[dict[int, Floats]], known: int) -> None:
-        """Take who was heard where in each of the latest intervals. Numbers above `known` are only expected."""
+        """Take the direction of each source that was heard in each of the latest intervals, the oldest first.
+
+        known: the highest number that has been shown. Those above it are provisional.
+        """
         assert self._stft is not None
-        hop, size = self._stft.hop, self._stft.size
-        # The frames' and the intervals' centres, in seconds from now.
-        time_s = (np.arange(1 - self._span, 1) * hop - self._heard % hop - size / 2) / self._sample_rate
-        rows: dict[int, list[tuple[float, ...]]] = {}
-        for k, heard in enumerate(lately, -len(lately)):
-            for source, direction in heard.items():
-                rows.setdefault(source, []).append(((k + 0.5) * INTERVAL_S, *direction.tolist()))
-        tables = {source: np.array(own) for source, own in sorted(rows.items(), key=lambda item: item[1][-1][0])}
-        silent = [(source, place) for source, place in self._places.items() if source not in tables and source <= known]
-        self._places = dict(silent[-REMEMBERED:]) | {source: table[-1, 1:] for source, table in tables.items()}
-        self._is_first &= not known
+        # Times are the centres of frames and of intervals, in seconds from now.
+        frame_ends = np.arange(1 - self._span, 1) * self._stft.hop - self._received % self._stft.hop
+        time_s = (frame_ends - self._stft.size / 2) / self._sample_rate
+        tracks = _tracks_of(lately)
+        silent = [(source, at) for source, at in self._places.items() if source not in tracks and source <= known]
+        self._places = dict(silent[-SILENT_SOURCES:]) | {source: rows[-1, 1:] for source, rows in tracks.items()}
+        if known:
+            self._awaits_first_talker = False
+
         sources = tuple(sorted(self._places))
-        directions, activity = np.empty((len(sources), self._span, 3)), np.zeros((len(sources), self._span))
+        directions = np.empty((len(sources), self._span, 3))
+        activity = np.zeros((len(sources), self._span))
         for k, source in enumerate(sources):
-            directions[k] = self._places[source]
-            if source in tables:
-                heard_s = tables[source][:, 0]
-                directions[k] = path_at(time_s, heard_s, tables[source][:, 1:])
-                activity[k] = heard_s.searchsorted(time_s + BEFORE_S) > heard_s.searchsorted(time_s - AFTER_S)
+            if source in tracks:
+                heard_s = tracks[source][:, 0]
+                directions[k] = path_at(time_s, heard_s, tracks[source][:, 1:])
+                activity[k] = heard_s.searchsorted(time_s + LEAD_S) > heard_s.searchsorted(time_s - HANGOVER_S)
+            else:
+                directions[k] = self._places[source]
         self._separator.follow(Scene(sources, directions, activity))
 
     def push(self, samples: Floats) -> None:
         """Take (samples, all microphones)."""
-        self._heard += len(samples)
+        self._received += len(samples)
         self._separate(samples)
 
     def flush(self) -> None:
         """Finish the last frames on silence."""
-        if self._stft and self._heard:
+        if self._stft and self._received:
             self._separate(np.zeros((self._stft.size, self._stft.channels), np.float32))
             self._speak(0)
 
@@ -96,14 +100,25 @@ class CausalVoices:
         while self._held > held:
             self._held -= 1
             voices = self._separator.speak()
-            if (unknown := voices.pop(UNKNOWN, None)) is not None and self._is_first:
-                voices[1] = unknown
+            unknown = voices.pop(UNKNOWN, None)
+            if unknown is not None and self._awaits_first_talker:
+                voices[1] = unknown  # whoever it is will get the first number
             spectra = np.array([*voices.values()], np.complex64).reshape(-1, len(self._stft.frequencies))
-            self._pieces.append(self._synthesis.push(tuple(voices), spectra.T[None], self._heard))
+            self._pieces.append(self._synthesis.push(tuple(voices), spectra.T[None], self._received))
+
+
+def _tracks_of(lately: list[dict[int, Floats]]) -> dict[int, Floats]:
+    """Return each source's rows of time, x, y and z. The source that was heard last comes last."""
+    rows: dict[int, list[tuple[float, ...]]] = {}
+    for interval, heard in enumerate(lately, -len(lately)):
+        for source, direction in heard.items():
+            rows.setdefault(source, []).append(((interval + 0.5) * INTERVAL_S, *direction.tolist()))
+    by_last_time = sorted(rows, key=lambda source: rows[source][-1][0])
+    return {source: np.array(rows[source]) for source in by_last_time}
 
 
 class FrameByFrame:
-    """A StreamSeparator made of a Separator, which gains from a delay only by the better tracks."""
+    """A StreamSeparator made of a Separator. A delay helps it only through the better tracks."""
 
     def __init__(self, separator: Separator) -> None:
         self._separator = separator
@@ -115,14 +130,15 @@ class FrameByFrame:
         return behind + 1
 
     def follow(self, scene: Scene) -> None:
-        self._scene, self._since = scene, 0
+        self._scene, self._frames_since_scene = scene, 0
 
     def listen(self, frame: Complexes) -> None:
         self._waiting.append(frame[None])
-        self._since += 1
+        self._frames_since_scene += 1
 
     def speak(self) -> dict[int, Complexes]:
-        then = [min(self._since - len(self._waiting), -1)]
+        # The oldest waiting frame, counted from the scene's end. Frames that came later share the scene's last.
+        then = [min(self._frames_since_scene - len(self._waiting), -1)]
         scene = Scene(self._scene.sources, self._scene.directions[:, then], self._scene.activity[:, then])
         spectra = self._waiting.popleft()
         dry = self._separator.dereverberate(spectra, self._frequencies)

@@ -1,0 +1,1 @@
+"""The spatial mixture that the offline and the online separator both fit."""

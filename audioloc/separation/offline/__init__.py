@@ -1,0 +1,1 @@
+"""Separates a file in long runs, with a view of all of each run."""

@@ -1,0 +1,1 @@
+"""Separates a stream frame by frame, from its past and the few frames that are held back."""

@@ -1,0 +1,26 @@
+"""Short smoothing filters along one axis of an array."""
+
+import numpy as np
+
+from audioloc.support.aliases import Floats
+
+
+def three_tap(values: Floats, side: float, axis: int = -1) -> Floats:
+    """Filter with the taps (side, 1 - 2 side, side). The first and the last value stay as they are."""
+    out = values.copy()
+    given = values.swapaxes(axis, -1)
+    interior = out.swapaxes(axis, -1)[..., 1:-1]
+    interior *= 1 - 2 * side
+    interior += side * (given[..., :-2] + given[..., 2:])
+    return out
+
+
+def moving_mean(values: Floats, reach: int) -> Floats:
+    """Average each value with those up to `reach` away along the last axis. The window shrinks at the ends."""
+    size = values.shape[-1]
+    sums = np.zeros((*values.shape[:-1], size + 1))
+    np.cumsum(values, axis=-1, dtype=float, out=sums[..., 1:])
+    starts = np.maximum(np.arange(-reach, size - reach), 0)
+    stops = np.minimum(np.arange(reach + 1, size + reach + 1), size)
+    means = (sums[..., stops] - sums[..., starts]) / (stops - starts)
+    return means.astype(np.float32, order="C")
