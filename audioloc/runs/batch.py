@@ -21,15 +21,14 @@ from audioloc.output.pages import render
 from audioloc.output.talkers import clock
 from audioloc.runs.journal import FIRST_VERSION, Entry, Journal, fingerprint, mixed_versions
 from audioloc.runs.workers import Failure, open_workers, run_tasks
+from audioloc.simulation.case import CASE_FILES
+from audioloc.simulation.sounds import SOUND_FILE
 from audioloc.support import staging
 from audioloc.support.aliases import Progress
 from audioloc.support.text import csv_cell, printable
 
 JOURNAL = "recordings.jsonl"
 INDEX_FILES = ("index.csv", "index.html")
-SOUND_FILE = re.compile(
-    r"[^.].*\.(wave?|flac|og[ga]|opus|mp3|aif[fc]?|caf|w64|rf64|au|sph|mp4|m4[av]|mov|mk[av]|webm|avi|wv)", re.I | re.S
-)
 RAW_FILE = re.compile(r"[^.].*\.(raw|pcm)", re.I | re.S)
 COLUMNS = ("recording", "result", "duration_s", "talkers", "warnings", "failure", "version")
 SHARED_DISK = "Workers need the recordings and the results at the same paths as here, on a shared disk."
@@ -123,7 +122,7 @@ def find_recordings(folder: Path, out: Path, pattern: re.Pattern[str] = SOUND_FI
         ]
         for path in (Path(home, file) for file in files):
             voice = "tracks.csv" in files and re.fullmatch(r"source-[0-9]+|report-mixture", path.stem)
-            reference = "truth.csv" in files and re.fullmatch(r"reference-[0-9]+", path.stem)
+            reference = "truth.csv" in files and path.stem != "mix" and staging.is_owned(f"{path.stem}.wav", CASE_FILES)
             if pattern.fullmatch(path.name) and not (voice or reference):
                 names.append(path.relative_to(folder).as_posix())
     if not names:

@@ -1,17 +1,14 @@
 """A sweep, run to its end from wherever it was left."""
 
-import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from audioloc.errors import InputError
 from audioloc.extend.registry import origin
-from audioloc.geometry.files import array_toml
-from audioloc.runs.journal import FIRST_VERSION, Journal, fingerprint
-from audioloc.runs.sweep import Scene, Sweep
+from audioloc.runs.journal import FIRST_VERSION, Journal, RoomPrints, fingerprint
+from audioloc.runs.sweep import Sweep
 from audioloc.runs.trial import Trial, run_trial
 from audioloc.runs.workers import Failure, failure, open_workers, run_tasks
 from audioloc.simulation.render import dry_signals
@@ -96,27 +93,12 @@ def run_sweep(
 
 def _plan(sweep: Sweep) -> list[Run]:
     """Build every scene once, which finds any mistake in the sweep before the work starts."""
-
-    @cache
-    def digest(path: Path | None) -> str:
-        if path is None:
-            return ""
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-
-    def scene_key(scene: Scene) -> str:
-        room = scene.room
-        # Sound and geometry count by their content, so a sweep's folder can be moved.
-        audio = {"__all__": {"audio"}}
-        keys = room.table.model_dump(exclude={"array": {"geometry"}, "source": audio, "noise": audio})
-        sounds = [digest(emitter.part.audio) for emitter in (*room.talkers, *room.noises)]
-        return fingerprint(keys, sounds, array_toml(room.mount.array), scene.trial, repr(scene.settings))
-
+    prints = RoomPrints()
     origins = {method: origin(method) for method in sweep.methods}
     how = (sweep.table.separate, sweep.table.causal, FIRST_VERSION)
     return [
         Run(scene.settings, method, scene.trial, fingerprint(key, method, how, *filter(None, [origins[method]])))
         for scene in sweep.scenes()
-        for key in [scene_key(scene)]
+        for key in [fingerprint(*prints.of(scene.room), scene.trial, repr(scene.settings))]
         for method in sweep.methods
     ]

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from audioloc.geometry.files import array_toml
+from audioloc.simulation.room import Room
 from audioloc.support.staging import explain_write_errors
 from audioloc.support.text import printable, unreadable
 from audioloc.version import __version__
@@ -58,6 +60,25 @@ class Journal:
                 file.flush()
                 os.fsync(file.fileno())
         self.entries |= {entry["key"]: entry for entry in entries}
+
+
+class RoomPrints:
+    """What decides a room's sound, for a fingerprint. Audio and geometry count by content, so folders can be moved."""
+
+    def __init__(self) -> None:
+        self._digests: dict[Path | None, str] = {None: ""}
+
+    def of(self, room: Room) -> tuple[dict[str, Any], list[str], str]:
+        audio = {"__all__": {"audio"}}
+        keys = room.table.model_dump(exclude={"array": {"geometry"}, "source": audio, "noise": audio})
+        sounds = [self._digest(emitter.part.audio) for emitter in (*room.talkers, *room.noises)]
+        return keys, sounds, array_toml(room.mount.array)
+
+    def _digest(self, path: Path | None) -> str:
+        if path and path not in self._digests:
+            with path.open("rb") as file:
+                self._digests[path] = hashlib.file_digest(file, "sha256").hexdigest()
+        return self._digests[path]
 
 
 def mixed_versions(versions: Iterable[str]) -> str:

@@ -5,27 +5,26 @@ import math
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from os import PathLike
-from os.path import isfile
+from os.path import isdir, isfile
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-import numpy as np
 from pydantic import Field
 
 from audioloc.errors import InputError, suggest
 from audioloc.pipeline.methods import find_method, method_names
-from audioloc.runs.draws import Keys, draw_paths, draw_places, draw_voices
+from audioloc.simulation.draws import Keys, replace_ranges, sounds_in
 from audioloc.simulation.room import Room, build_room, find_audio, find_file
 from audioloc.simulation.schema import MAX_SEED, RoomTable, Table, blaming, checked, inner_table
 from audioloc.simulation.sounds import duration_s
-from audioloc.support import shipped
+from audioloc.simulation.template import RANDOM_FORM, Drawn, Template
 from audioloc.support.text import brief, printable, read_toml
 
 BASELINES = ("NormMUSIC", "SRP", "AuxIVA")
 MAX_SCENES = 20_000
-DRAWS = 100
 LEFT_OUT = "none"
 
 # Setting a key removes those that say the same thing another way.
@@ -47,8 +46,8 @@ class SweepTable(Table):
     separate: bool = Field(False, description="true or false")
     causal: bool = Field(False, description="true or false")
     seed: int | None = Field(None, ge=0, le=MAX_SEED, description="a whole number from 0 up")
-    random: list[Literal["voices", "places", "paths"]] = Field([], description='a list of "voices", "places", "paths"')
-    voices: list[str] = Field([], description="a list of sound files")
+    random: list[Drawn] = Field([], description=RANDOM_FORM)
+    voices: list[str] = Field([], description="a list of sound files or folders")
     vary: dict[str, Any] = Field({}, description="a [vary] table, with lines such as rt60 = [0.2, 0.4]")
 
 
@@ -70,8 +69,8 @@ class Sweep:
     room: Keys
     home: Path
     """Where the room's paths start."""
-    voices: dict[Path, float]
-    """The files to draw from, with their lengths in seconds."""
+    voices: list[Path]
+    """The files to draw from."""
     inputs: list[Path]
     """The sweep's file, and the room's."""
 
@@ -82,32 +81,21 @@ class Sweep:
             with blaming(f"{self.name}, with {describe(settings)}" if settings else self.name):
                 placed = {key: self._placed(key, value) for key, value in settings.items()}
                 keys = _with(self.room, placed)
-                seed = build_room(keys, self.home).table.seed
+                if not Template(keys, self.home).varies:
+                    build_room(keys, self.home)  # a room that is given whole must be possible as it stands
+                template = Template(keys, self.home, self.table.random, self.voices)
+                # A varied key is set again after the drawing, unless it says what to draw from.
+                fixed = {key: value for key, value in placed.items() if not _is_drawn_from(value)}
                 for trial in range(1, self.table.trials + 1):
-                    yield Scene(settings, trial, self._draw(keys, placed, [seed, trial]))
+                    yield Scene(settings, trial, template.draw(trial, partial(_with, settings=fixed))[0])
 
     def _placed(self, key: str, value: Any) -> Any:
         """A file that the sweep names lies beside the sweep, wherever the room's file is."""
         if key.endswith((".audio", ".geometry")) and isinstance(value, str):
             beside = self.inputs[0].parent / value
-            return str(beside.resolve()) if isfile(beside) else value  # noqa: PTH113
+            if isfile(beside) or (key.endswith(".audio") and isdir(beside)):  # noqa: PTH112, PTH113
+                return str(beside.resolve())
         return value
-
-    def _draw(self, keys: Keys, settings: Mapping[str, Any], seed: list[int]) -> Room:
-        for attempt in range(DRAWS):
-            noise, voices, places, paths = np.random.default_rng([*seed, attempt]).spawn(4)
-            drawn = deepcopy(keys)
-            try:
-                if "voices" in self.table.random:
-                    draw_voices(drawn, self.voices, voices)
-                if "places" in self.table.random:
-                    draw_places(drawn, places)
-                if "paths" in self.table.random:
-                    draw_paths(drawn, paths)
-                return build_room(_with(drawn, settings) | {"seed": int(noise.integers(2**31))}, self.home)
-            except InputError as error:
-                reason = error
-        raise InputError(f"{DRAWS} random draws gave no possible room. Raise size, or shorten random. Last: {reason}")
 
 
 def load_sweep(name: str | PathLike[str]) -> Sweep:
@@ -129,8 +117,7 @@ def load_sweep(name: str | PathLike[str]) -> Sweep:
         if table.voices and "voices" not in table.random:
             raise InputError('voices are used only when they are drawn. Add random = ["voices"].')
         with blaming("voices"):
-            files = [find_audio(voice, path.parent).resolve() for voice in table.voices] or shipped.voices().values()
-            voices = {voice: duration_s(voice) for voice in files}
+            voices = list(dict.fromkeys(voice for name in table.voices for voice in _voices(name, path.parent)))
         room |= {} if table.seed is None else {"seed": table.seed}
         return Sweep(path.name, table, _methods(table), vary, room, file.parent, voices, [path, file])
 
@@ -142,6 +129,21 @@ def label(value: Any) -> str:
 
 def describe(settings: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {label(value)[:80]}" for key, value in settings.items())
+
+
+def _voices(name: str, home: Path) -> list[Path]:
+    """Return the file of that name, or those below the folder."""
+    if isdir(home / name):  # noqa: PTH112
+        return [file for speaker in sounds_in((home / name).resolve()) for file in speaker]
+    voice = find_audio(name, home).resolve()
+    duration_s(voice)  # refuses a file that is no sound
+    return [voice]
+
+
+def _is_drawn_from(value: Any) -> bool:
+    """Whether a value holds a range, or is a folder of sounds."""
+    is_folder = isinstance(value, str) and Path(value).is_absolute() and isdir(value)  # noqa: PTH112
+    return is_folder or replace_ranges([value], min) != [value]
 
 
 def _methods(table: SweepTable) -> list[str]:

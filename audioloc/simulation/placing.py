@@ -8,28 +8,27 @@ import numpy as np
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, changed
 from audioloc.geometry.files import array_from_keys
+from audioloc.simulation.close import close_array, is_close, refuse_stray_keys
 from audioloc.simulation.motion import Mount, Route
 from audioloc.simulation.people import gaze, restless
-from audioloc.simulation.schema import ArrayTable, EmitterTable, SourceTable, blaming
+from audioloc.simulation.schema import ArrayTable, EmitterTable, RoomTable, SourceTable, blaming
 from audioloc.support.aliases import Floats
 
 MAX_SPEED = 30.0  # metres per second
 CLEARANCE_M = 0.05  # between a source and a microphone
 
 
-def place_array(table: ArrayTable, home: Path, size: Floats, rng: np.random.Generator) -> Mount:
-    with blaming("array.geometry"):
-        if isinstance(table.geometry, str):
-            beside = home / table.geometry
-            given = Array.load(beside if isfile(beside) else table.geometry)  # noqa: PTH113
-        elif isinstance(table.geometry, dict):
-            given = array_from_keys(table.geometry, home=home)
-        else:
-            given = Array(table.geometry)
-    # The mixture holds the microphones alone, well wired.
-    array = changed(given, channels=None, polarity=None, delay_s=None, drift_ppm=None)
-    key = f"array.{_one_of('array', table, 'at', 'path')}"
-    route = _route(key, table.path) if table.path else Route.fixed(table.at or [])
+def place_array(room: RoomTable, home: Path, size: Floats, rng: np.random.Generator) -> Mount:
+    table = room.array
+    if is_close(room):
+        array = close_array(room)
+        key, route = "source.microphone", Route.fixed(array.centre)
+    else:
+        refuse_stray_keys(room)
+        # The mixture holds the microphones alone, well wired.
+        array = changed(_geometry(table, home), channels=None, polarity=None, delay_s=None, drift_ppm=None)
+        key = f"array.{_one_of('array', table, 'at', 'path')}"
+        route = _route(key, table.path) if table.path else Route.fixed(table.at or [])
     turn = _timed("array.turn", table.turn) if isinstance(table.turn, list) else Route.fixed(table.turn)
     if (turn.legs > 720 * np.diff(turn.times)).any():
         raise InputError("array.turn is faster than 720 degrees a second. Put its times further apart.")
@@ -67,6 +66,16 @@ def aim_mouth(
     if isinstance(table.facing, list | float):
         aim = _timed(f"{key}.facing", table.facing) if isinstance(table.facing, list) else Route.fixed(table.facing)
     return gaze(aim, table, route, mount, seconds, rng)
+
+
+def _geometry(table: ArrayTable, home: Path) -> Array:
+    with blaming("array.geometry"):
+        if isinstance(table.geometry, str):
+            beside = home / table.geometry
+            return Array.load(beside if isfile(beside) else table.geometry)  # noqa: PTH113
+        if isinstance(table.geometry, dict):
+            return array_from_keys(table.geometry, home=home)
+        return Array(table.geometry)
 
 
 def _orbit(table: EmitterTable, azimuth: float, centre: Floats, seconds: float) -> Route:

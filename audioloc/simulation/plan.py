@@ -7,6 +7,7 @@ from matplotlib.patches import Rectangle
 
 from audioloc.output.figures import colour, new_figure, tidy
 from audioloc.output.palette import INK, MUTED
+from audioloc.simulation.close import is_close
 from audioloc.simulation.motion import Route, turned
 from audioloc.simulation.room import Room
 
@@ -27,13 +28,14 @@ def draw_room(axes: Axes, room: Room) -> None:
         _draw_route(axes, talker.route, room.seconds, f"talker {number}", colour(number), "o")
     for noise in room.noises:
         _draw_route(axes, noise.route, room.seconds, "noise", MUTED, "X")
-    _draw_route(axes, room.mount.route, room.seconds, "array", INK, "")
     mics = room.mount.microphones(np.zeros(1))[0]
     axes.plot(mics[:, 0], mics[:, 1], ".", color=INK, markersize=4)
-    centre = room.mount.route.at(0)[:2]
-    ahead = centre + turned(np.array([0.12 * size[:2].max(), 0, 0]), room.mount.turn.at(0)[0])[:2]
-    pointer = {"arrowstyle": "<-", "color": MUTED, "shrinkB": 6}
-    axes.annotate("0°", tuple(centre), tuple(ahead), arrowprops=pointer, color=MUTED, ha="center", va="center")
+    if not is_close(room.table):
+        _draw_route(axes, room.mount.route, room.seconds, "array", INK, "")
+        centre = room.mount.route.at(0)[:2]
+        ahead = centre + turned(np.array([0.12 * size[:2].max(), 0, 0]), room.mount.turn.at(0)[0])[:2]
+        pointer = {"arrowstyle": "<-", "color": MUTED, "shrinkB": 6}
+        axes.annotate("0°", tuple(centre), tuple(ahead), arrowprops=pointer, color=MUTED, ha="center", va="center")
     decay = f"RT60 {rt60[len(rt60) // 2]:.2g} s" + " at 1 kHz" * (len(rt60) > 1) if rt60.any() else "free field"
     axes.set_title(f"{size[0]:g} × {size[1]:g} × {size[2]:g} m, {decay}", fontsize=10, loc="left")
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")

@@ -5,9 +5,12 @@ make an impulse response for every STEP_M of the way, and the signal fades from 
 For microphones that are not bare all images go the second way, each through the response to its direction.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import fft
 
+from audioloc.geometry.array import subarray
 from audioloc.geometry.models import SPEED_OF_SOUND, Capsules, phasors
 from audioloc.geometry.sofa import KEPT_S
 from audioloc.simulation.images import Images
@@ -39,12 +42,24 @@ SINC = _sinc_table()
 
 
 def propagate(
-    dry: Floats, sample_rate: int, route: Route, mount: Mount, images: Images, gaze: Route | None = None
+    dry: Floats,
+    sample_rate: int,
+    route: Route,
+    mount: Mount,
+    images: Images,
+    gaze: Route | None = None,
+    reference_mic: int = 0,
 ) -> Floats:
-    """Return (mics + 1, samples): each microphone, and last the reference, which is the first one's early sound.
+    """Return (mics + 1, samples): each microphone, and last the reference, the early sound at `reference_mic`.
 
     dry: (samples,), the pressure at 1 m. gaze: the azimuth that a mouth faces; None radiates equally all round.
     """
+    if reference_mic:  # the kernels take the reference from the first microphone, so the two change places
+        order = list(range(len(mount.array)))
+        order[0], order[reference_mic] = reference_mic, 0
+        misplacement = (mount.misplacement + np.zeros((len(order), 3)))[order]
+        swapped = replace(mount, array=subarray(mount.array, order), misplacement=misplacement)
+        return propagate(dry, sample_rate, route, swapped, images, gaze)[[*order, -1]]
     bands = _split(dry, sample_rate) if images.gains.shape[1] > 1 or gaze else dry[None]
     heard = np.zeros((len(mount.array) + 1, len(dry)), np.float32)
     time_s = np.arange(len(dry)) / sample_rate

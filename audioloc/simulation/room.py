@@ -24,7 +24,7 @@ from audioloc.simulation.schema import (
 from audioloc.simulation.sounds import Part, duration_s
 from audioloc.simulation.walls import Walls, build_walls
 from audioloc.support import shipped
-from audioloc.support.text import printable, read_toml
+from audioloc.support.text import printable
 
 MAX_SAMPLES = 250_000_000  # of all microphones and sources together: 1 GB
 MAX_WAY_M = 2000.0  # of all sources together, where there are reflections to follow them
@@ -58,18 +58,6 @@ class Room:
     """The files that it was made from."""
 
 
-def load_room(room: str | PathLike[str] | Mapping[str, Any], *, seed: int | None = None) -> Room:
-    """Return the room of a file, of a shipped name, or of a mapping whose paths start from the current folder."""
-    path = None if isinstance(room, Mapping) else find_file(room, "room")
-    data = dict(room) if isinstance(room, Mapping) else read_toml(find_file(room, "room"))
-    with blaming(path or "room"):
-        if "methods" in data and "room" in data:
-            raise InputError("this is a sweep, not a room. Run it with `audioloc experiment`.")
-        built = build_room(data if seed is None else data | {"seed": seed}, path.parent if path else Path())
-    built.inputs.extend([path] if path else [])
-    return built
-
-
 def find_file(name: str | PathLike[str], kind: str, home: Path = Path()) -> Path:
     """Return the room or sweep file of that path from `home`, or else the shipped one of that name."""
     known = {path.stem: path for path in sorted(shipped.folder("rooms").glob("*.toml"))}
@@ -99,7 +87,7 @@ def build_room(data: Mapping[str, Any], home: Path) -> Room:
     """Return the room that the keys describe. Paths start from `home`."""
     table = checked(RoomTable, data)
     walls = build_walls(table)
-    mount = place_array(table.array, home, walls.size, random_stream(table, PLACES))
+    mount = place_array(table, home, walls.size, random_stream(table, PLACES))
     tables: dict[str, SourceTable | NoiseTable] = {f"source.{n}": row for n, row in enumerate(_talkers(table), 1)}
     tables |= {f"noise.{n}": row for n, row in enumerate(table.noise, 1)}
     parts = {key: _part(key, row, home) for key, row in tables.items()}

@@ -47,7 +47,7 @@ class Table(BaseModel):
 class ArrayTable(Table):
     geometry: str | list[list[float]] | dict[str, Any] = Field(
         description='a preset, a shorthand such as "circle:4:3.2cm", a geometry file or a table of its keys, '
-        "or rows of x, y, z"
+        'rows of x, y, z, or "close"'
     )
     at: Point | None = Field(None, description="[x, y, z] in metres")
     path: Waypoints | None = Field(None, description=PATH_FORM)
@@ -55,6 +55,7 @@ class ArrayTable(Table):
         0.0, description="degrees counter-clockwise, or rows of time and degrees such as [[0, 0], [10, 90]]"
     )
     gain_error_db: float = Field(0.0, ge=0, le=20, description="from 0 to 20 dB")
+    pattern: Annotated[str | float | None, ADDED] = Field(None, description='a name such as "cardioid"')
     phase_error_deg: Annotated[float, ADDED] = Field(0.0, ge=0, le=45, description="from 0 to 45 degrees")
     position_error_mm: Annotated[float, ADDED] = Field(0.0, ge=0, le=20, description="from 0 to 20 millimetres")
 
@@ -80,6 +81,7 @@ class SourceTable(EmitterTable):
     level_db: float = Field(0.0, ge=-60, le=60, description="from -60 to 60 dB")
     pitch: Annotated[float, ADDED] = Field(0.0, ge=-12, le=12, description="from -12 to 12 semitones")
     tempo: Annotated[float, ADDED] = Field(1.0, ge=0.5, le=2, description="from 0.5 to 2 times the audio's own pace")
+    microphone: Annotated[float | None, ADDED] = Field(None, ge=0, le=2, description="from 0 (none) to 2 metres")
     sway: Annotated[float, ADDED] = Field(0.0, ge=0, le=0.5, description="from 0 to 0.5 metres")
     rock: Annotated[float, ADDED] = Field(0.0, ge=0, le=1, description="from 0 to 1 metre")
     facing: Annotated[Literal["array"] | Degrees | Annotated[list[Pair], Field(min_length=1)] | None, ADDED] = Field(
@@ -132,7 +134,7 @@ T = TypeVar("T", bound=Table)
 def checked(table: type[T], data: Mapping[str, Any]) -> T:
     """Return `data` as a table, or raise InputError that names the key at fault and what it takes."""
     try:
-        return table.model_validate(_plain(data))
+        return table.model_validate(plain(data))
     except ValidationError as error:
         # A misspelt key also makes the right one missing; the misspelling is the news.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
@@ -175,12 +177,12 @@ def _hint(key: str, within: type[Table], top: type[Table]) -> str:
     return suggest(key, within.model_fields)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Turn the tuples, arrays and paths of a Python caller into what TOML would give."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if hasattr(value, "__fspath__"):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value

@@ -1,5 +1,6 @@
 """Dry sound: what each source plays and when, and noise."""
 
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -14,6 +15,9 @@ from audioloc.geometry.steering import diffuse_field
 from audioloc.support.aliases import Bools, Floats
 from audioloc.support.text import printable, unreadable
 
+SOUND_FILE = re.compile(
+    r"[^.].*\.(wave?|flac|og[ga]|opus|mp3|aif[fc]?|caf|w64|rf64|au|sph|mp4|m4[av]|mov|mk[av]|webm|avi|wv)", re.I | re.S
+)
 FADE_S = 0.01  # where a turn cuts into the audio
 FRAME_S = 0.01
 QUIET_DB = 35.0  # this far below a talker's loud frames is a pause

@@ -8,7 +8,7 @@ from scenes import ARRAY, TALKER, room
 from scipy import signal
 
 from audioloc import InputError, simulate
-from audioloc.simulation.room import load_room
+from audioloc.simulation.template import load_room
 
 
 @pytest.fixture

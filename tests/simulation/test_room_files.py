@@ -12,8 +12,8 @@ from scenes import ARRAY, ROOM_TOML, TALKER, audioloc, room
 
 from audioloc import InputError, simulate
 from audioloc.cli.simulate import ROOM_HELP
-from audioloc.simulation.room import load_room
 from audioloc.simulation.schema import ArrayTable, RoomTable, SourceTable
+from audioloc.simulation.template import load_room
 from audioloc.support import shipped
 
 ROOMS = [path.stem for path in shipped.folder("rooms").glob("*.toml") if not path.stem.startswith("sweep-")]

@@ -12,7 +12,7 @@ from audioloc import Array, simulate
 from audioloc.scoring.truth import read_truth
 from audioloc.simulation.images import room_images
 from audioloc.simulation.propagation import propagate
-from audioloc.simulation.room import load_room
+from audioloc.simulation.template import load_room
 
 RATE, C = 16000, 343.0
 PAIR = {"geometry": "line:2:10cm", "at": [1, 2, 1.5]}

@@ -1,6 +1,8 @@
-"""A room's voices, places and paths, drawn at random. Each function changes the keys of a valid room in place."""
+"""A room's numbers, voices, places and paths, drawn at random. Each `draw_` changes the keys of a room in place."""
 
-from collections.abc import Mapping
+import math
+import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +10,11 @@ import numpy as np
 
 from audioloc.errors import InputError
 from audioloc.geometry.directions import angle_between
+from audioloc.simulation.close import CLOSE
 from audioloc.simulation.motion import Route
+from audioloc.simulation.sounds import SOUND_FILE, duration_s
 from audioloc.support.aliases import Floats
+from audioloc.support.text import brief, printable
 
 Keys = dict[str, Any]
 
@@ -17,16 +22,53 @@ WALL_M = 0.4  # the least distance to a wall
 NEAR_M, FAR_M = 0.8, 2.5  # from the array, along the floor
 APART_DEG = 20.0  # between seated talkers
 TRIES = 200
+WHOLE_NUMBERS = ("talkers", "sample_rate", "seed")
 
 
-def draw_voices(room: Keys, lengths_s: Mapping[Path, float], rng: np.random.Generator) -> None:
-    """Give each talker another voice, as far as they go round, from a random point and in a loop."""
-    voices = list(lengths_s)
-    for source, choice in zip(
-        room["source"], np.resize(rng.permutation(len(voices)), len(room["source"])), strict=True
-    ):
-        voice = voices[choice]
-        source.update(audio=str(voice), offset=int(100 * rng.uniform(0, lengths_s[voice])) / 100, loop=True)
+def replace_ranges(value: Any, choose: Callable[[Any, Any], float], key: str = "") -> Any:
+    """Return a copy of a room's keys with `choose(min, max)` for each range. It gets integers where one is due."""
+    if isinstance(value, list):
+        return [replace_ranges(item, choose, f"{key}.{number}") for number, item in enumerate(value, 1)]
+    if not isinstance(value, dict):
+        return value
+    if not key or not value.keys() & {"min", "max"}:
+        return {name: replace_ranges(item, choose, f"{key}.{name}".removeprefix(".")) for name, item in value.items()}
+    low, high = value.get("min", ""), value.get("max", "")
+    whole = key in WHOLE_NUMBERS
+    kinds = (int,) if whole else (int, float)
+    if len(value) != 2 or not all(type(end) in kinds and abs(end) < 1e18 for end in (low, high)) or low > high:
+        raise InputError(
+            f"{printable(key)} is no range. Give it two {'whole ' * whole}numbers, the lower as min: "
+            f"{{min = 1, max = 3}}; found {brief(value)}."
+        )
+    return choose(low, high) if whole else choose(float(low), float(high))
+
+
+def sounds_in(folder: Path) -> list[list[Path]]:
+    """Return the sound files below a folder, by speaker: each of its own folders is one, and each of its own files."""
+    speakers: dict[str, list[Path]] = {}
+    for home, folders, files in os.walk(folder):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        for path in (Path(home, name) for name in files if SOUND_FILE.fullmatch(name)):
+            speakers.setdefault(path.relative_to(folder).parts[0], []).append(path)
+    if not speakers:
+        raise InputError(f"there is no sound file below {printable(folder)}. Name a folder with WAV or FLAC files.")
+    return [sorted(speakers[name], key=Path.as_posix) for name in sorted(speakers)]
+
+
+def draw_voices(sources: list[Keys], voices: Sequence[Path], rng: np.random.Generator) -> None:
+    """Give each source another voice, as far as they go round, from a random point and in a loop."""
+    for source, choice in zip(sources, np.resize(rng.permutation(len(voices)), len(sources)), strict=True):
+        voice = voices[int(choice)]
+        source.update(audio=str(voice), offset=math.floor(100 * rng.uniform(0, duration_s(voice))) / 100, loop=True)
+
+
+def draw_audio(emitters: list[Keys], speakers: list[list[Path]], rng: np.random.Generator) -> None:
+    """As `draw_voices`, from one file of each speaker. An `offset` or a `loop` that the room gives stays."""
+    given: list[Keys] = [{key: emitter[key] for key in ("offset", "loop") if key in emitter} for emitter in emitters]
+    draw_voices(emitters, [files[rng.integers(len(files))] for files in speakers], rng)
+    for emitter, keys in zip(emitters, given, strict=True):
+        emitter.update(keys)
 
 
 def draw_places(room: Keys, rng: np.random.Generator) -> None:
@@ -34,7 +76,7 @@ def draw_places(room: Keys, rng: np.random.Generator) -> None:
     array, floor = room["array"], np.array(room["size"][:2])
     if "at" in array:
         array["at"] = [*(floor * rng.uniform(0.3, 0.7, 2)).round(3).tolist(), array["at"][2]]
-    if not isinstance(array.get("turn"), list):
+    if not isinstance(array.get("turn"), list) and array["geometry"] != CLOSE:
         array["turn"] = round(rng.uniform(0, 360), 1)
     centre = _centre(room)
     taken: list[Floats] = []
@@ -75,6 +117,8 @@ def draw_paths(room: Keys, rng: np.random.Generator) -> None:
 
 def _centre(room: Keys) -> Floats:
     array = room["array"]
+    if "at" not in array and "path" not in array:  # close microphones go where their talkers are
+        return np.array(room["size"][:2]) / 2
     return np.array(array["at"][:2] if "at" in array else array["path"][0][1:3], float)
 
 
