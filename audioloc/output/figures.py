@@ -1,15 +1,20 @@
-"""Matplotlib figures in one style. Nothing here touches pyplot or any other global state."""
+"""Matplotlib figures in one style. Nothing here touches pyplot, or leaves global state changed."""
 
 import io
 import warnings
+from contextlib import nullcontext
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from audioloc.output.palette import FAINT, INK, MUTED, colour
 
-__all__ = ["colour", "literal", "new_figure", "png_bytes", "tidy"]
+__all__ = ["colour", "figure_bytes", "literal", "new_figure", "png_bytes", "tidy"]
+
+# Each with the metadata to leave out, so that the same figure gives the same bytes.
+FORMATS: dict[str, dict[str, None]] = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 def new_figure(width: float = 9.0, height: float = 4.0) -> Figure:
@@ -35,9 +40,15 @@ def literal(text: str) -> str:
 
 
 def png_bytes(figure: Figure) -> bytes:
-    """Render a figure."""
+    return figure_bytes(figure, "png")
+
+
+def figure_bytes(figure: Figure, kind: str) -> bytes:
+    """Render a figure in one of FORMATS."""
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
+    # Publishers refuse Type 3 fonts, and an SVG's text should stay text.
+    for_print = rc_context({"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "audioloc"})
+    with warnings.catch_warnings(), nullcontext() if kind == "png" else for_print:
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        figure.savefig(buffer, format="png", dpi="figure", metadata={"Software": None})
+        figure.savefig(buffer, format=kind, dpi="figure", metadata=FORMATS[kind])
     return buffer.getvalue()

@@ -11,7 +11,8 @@ from audioloc.extend.registry import check_origin
 from audioloc.runs.sweep import BASELINES
 from audioloc.runs.workers import Failure, failure
 from audioloc.scoring import score
-from audioloc.scoring.sides import Answer, answer_from, held
+from audioloc.scoring.sides import Answer, answer_from
+from audioloc.scoring.sounds import held
 from audioloc.simulation import Case
 from audioloc.simulation.render import render
 from audioloc.simulation.room import Room

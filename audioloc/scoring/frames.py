@@ -5,18 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from audioloc.geometry.array import Array, channels_of
-from audioloc.geometry.directions import angles, unit_vectors
-from audioloc.scoring.sides import Answer, Known
+from audioloc.geometry.directions import angles
+from audioloc.scoring.known import Known
+from audioloc.scoring.sides import Answer
+from audioloc.scoring.truth import Bearings, directions_of, has_angles
 from audioloc.support.aliases import Floats
 
 
 def turned_onto(known: Known, answer: Answer) -> tuple[Answer, Floats]:
     """Return the answer in the truth's frame, and the turn or mirror image, (3, 3), that took its rows there."""
-    if not (known.array and answer.array and answer.array.estimated and answer.tracks):
+    if not (known.array and answer.array and answer.array.estimated and answer.tracks and has_angles(answer.tracks)):
         return answer, np.eye(3)
-    turn, tracks = _procrustes(answer.array, known.array), answer.tracks
-    azimuth, elevation = angles(unit_vectors(tracks.azimuth_deg, tracks.elevation_deg) @ turn)
-    return replace(answer, tracks=replace(tracks, azimuth_deg=azimuth, elevation_deg=elevation)), turn
+    turn = _procrustes(answer.array, known.array)
+
+    def turned(rows: Bearings) -> Bearings:
+        return Bearings(rows.time_s, rows.source, *angles(directions_of(rows) @ turn))
+
+    return replace(answer, tracks=turned(answer.tracks), sounds=answer.sounds and turned(answer.sounds)), turn
 
 
 def _procrustes(estimated: Array, true: Array) -> Floats:

@@ -1,7 +1,8 @@
-"""The two sides of a score, each from a folder or from an object: what is known, and what was answered."""
+"""What a method answered, from a result folder or from an object."""
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -9,28 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from audioloc.audio.decoders import UNKNOWN_LENGTH
-from audioloc.audio.files import AudioFile
 from audioloc.errors import InputError
-from audioloc.geometry.array import Array, channels_of
+from audioloc.geometry.array import Array
 from audioloc.geometry.files import stored_array
-from audioloc.scoring.truth import HEADER, Bearings, Places, read_places, read_tracks, read_truth
+from audioloc.scoring.pose import Axes
+from audioloc.scoring.sounds import numbered, rates_of, read_channel
+from audioloc.scoring.truth import Bearings, Places, read_places, read_tracks
+from audioloc.scoring.turns import Turn, file_ids, of_recording, read_rttm, rows_of
 from audioloc.scoring.voices import Sound
-from audioloc.support.aliases import Floats
+from audioloc.scoring.words import read_transcript
 from audioloc.support.text import printable, read_json
-
-SUFFIXES = (".flac", ".wav")
-
-
-@dataclass(frozen=True)
-class Known:
-    truth: Bearings
-    array: Array | None
-    references: Sequence[Sound]
-    mixture: Sound | None
-    """The first microphone."""
-    sample_rates: set[int]
-    places: Places | None = None
 
 
 @dataclass(frozen=True)
@@ -38,118 +27,122 @@ class Answer:
     """What a method gave. A part is None where the method does not attempt it."""
 
     tracks: Bearings | None = None
+    """The talkers, or if there are none, the other sounds."""
     voices: Sequence[Sound] | None = None
     array: Array | None = None
     sample_rates: set[int] = field(default_factory=set)
     places: Places | None = None
-
-
-def known_from(case: Any) -> Known:
-    """Take a case folder, its truth.csv, a recording beside a truth.csv, or what `simulate` returns."""
-    if not isinstance(case, str | os.PathLike):
-        if not hasattr(case, "truth"):
-            raise InputError("The case comes first: a folder that holds truth.csv, or what simulate() returns.")
-        voices, mix = list(map(held, case.references)), held(case.mix[:, 0])
-        return Known(case.truth, case.array, voices, mix, {case.sample_rate}, getattr(case, "places", None))
-    given = Path(case)
-    folder = given.parent if os.path.isfile(given) else given  # noqa: PTH113 (Path.is_file raises on a long name)
-    is_table = given != folder and given.suffix.lower() in (".csv", ".tsv", ".txt")
-    truth = given if is_table else folder / "truth.csv"
-    if not os.path.isfile(truth):  # noqa: PTH113
-        swapped = os.path.isfile(folder / "tracks.csv")  # noqa: PTH113
-        cure = "The case comes first, then the result." if swapped else f"Write one with the columns {HEADER}."
-        raise InputError(f"there is no {printable(truth)}. {cure}")
-    array = Array.load(folder / "array.toml") if (folder / "array.toml").is_file() else None
-    references = _numbered(folder, "reference")
-    mixes = [given] if given != folder and not is_table else [folder / f"mix{suffix}" for suffix in SUFFIXES]
-    mixes = [path for path in mixes if references and path.is_file()][:1]
-    mixture = partial(_read, mixes[0], channels_of(array)[0] if array else 0) if mixes else None
-    sounds: list[Sound] = [partial(_read, path) for path in references]
-    return Known(read_truth(truth), array, sounds, mixture, _rates(references + mixes), read_places(truth))
+    sounds: Bearings | None = None
+    """The sources that are no talkers."""
+    frame: Axes = "array"
+    turns: list[Turn] | None = None
+    words: list[Turn] | None = None
+    ids: Sequence[str] = ()
+    """What a corpus may call the recording."""
+    names: dict[int, str] = field(default_factory=dict)
+    """Of the sources that have one."""
 
 
 def answer_from(result: Any) -> Answer:
-    """Take a result folder, its tracks.csv, or what `track` and `separate` return."""
+    """Take a result folder, its tracks.csv, an RTTM, or what `track` and `separate` return."""
     if isinstance(result, Answer):
         return result
     if isinstance(result, str | os.PathLike):
-        return _read_answer(Path(result))
+        return _read_rttm(Path(result)) if Path(result).suffix.lower() == ".rttm" else _read_folder(Path(result))
     if not hasattr(result, "sources"):
         raise InputError("The result must be a result folder, or what track() or separate() returns.")
     sources = result.talkers or result.sources
+    rows, places = _rows_of(sources), None
+    if result.array.locates and all(source.position_m is not None for source in sources):
+        positions = np.vstack([np.zeros((0, 3)), *(source.position_m for source in sources)])
+        places = Places(rows.time_s, rows.source, positions)
+    return Answer(
+        rows,
+        [partial(getattr, source, "audio") for source in sources] if result.settings.get("separate") else None,
+        result.array,
+        {result.sample_rate},
+        places,
+        sounds=_rows_of([source for source in result.sources if source.kind != "speech"]),
+        frame=frame_of(result),
+        ids=[name for path in result.recording.paths[:1] for name in file_ids(path)],
+        names={source.id: source.name for source in result.sources if source.name},
+    )
+
+
+def frame_of(result: Any) -> Axes:
+    """Return the axes along which a Result gives its directions."""
+    return "world" if getattr(result, "frame", None) == "world" else "array"
+
+
+def _rows_of(sources: Sequence[Any]) -> Bearings:
     time_s, azimuth, elevation = (
         np.concatenate([[], *(getattr(source, name) for source in sources)])
         for name in ("time_s", "azimuth_deg", "elevation_deg")
     )
     ids = np.repeat([source.id for source in sources], [len(source.time_s) for source in sources]).astype(int)
-    voices = [partial(getattr, source, "audio") for source in sources] if result.settings.get("separate") else None
     # Times are rounded as in tracks.csv, so that a row on the edge of two frames falls the same way.
-    rows, places = Bearings(time_s.round(3), ids, azimuth, elevation), None
-    if result.array.locates and all(source.position_m is not None for source in sources):
-        places = Places(rows.time_s, ids, np.vstack([np.zeros((0, 3)), *(source.position_m for source in sources)]))
-    return Answer(rows, voices, result.array, {result.sample_rate}, places)
+    return Bearings(time_s.round(3), ids, azimuth, elevation)
 
 
-def held(samples: Floats) -> Sound:
-    """Return samples in memory as a Sound."""
-    return lambda: samples
+def _read_rttm(path: Path) -> Answer:
+    contents = read_rttm(path)
+    turns = of_recording(contents, file_ids(path), path) if contents else []
+    return Answer(rows_of(turns), turns=turns, ids=[name for name in contents if contents[name] is turns])
 
 
-def _read_answer(given: Path) -> Answer:
+def _read_folder(given: Path) -> Answer:
     is_file = os.path.isfile(given)  # noqa: PTH113
     folder, tracks = (given.parent, given) if is_file else (given, given / "tracks.csv")
-    files = _numbered(folder, "source")
+    files = numbered(folder, "source")
     if not files and not os.path.isfile(tracks):  # noqa: PTH113
         raise InputError(f"there is no {printable(tracks)}. Name a folder that `audioloc track` or `separate` wrote.")
-    array, separated, talkers = None, bool(files), set()
-    if (path := folder / "summary.json").is_file():
-        summary = read_json(path, 100_000_000)
-        try:
-            keys = summary["array"]
-            array = stored_array(keys)
-            array.estimated = keys.get("estimated") is True
-            separated |= bool(summary["settings"].get("separate"))
-            talkers = {source["id"] for source in summary["sources"] if source.get("kind") == "speech"}
-        except (KeyError, TypeError, AttributeError, InputError):
-            pass  # another program's summary; the case's array.toml may still tell
+    summary = _Summary(folder / "summary.json")
     rows = read_tracks(tracks) if tracks.is_file() else None
+    sounds = rows and rows[np.isin(rows.source, summary.sounds)]
     places = read_places(folder / "positions.csv") if (folder / "positions.csv").is_file() else None
-    if talkers:  # the truth knows talkers alone, so other sounds are left out
-        files = [path for path in files if int(path.stem.removeprefix("source-")) in talkers]
-        rows = rows and Bearings(*(column[np.isin(rows.source, list(talkers))] for column in vars(rows).values()))
-        places = places and Places(*(column[np.isin(places.source, list(talkers))] for column in vars(places).values()))
-    voices = [partial(_read, path) for path in files] if separated else None
-    return Answer(rows, voices, array, _rates(files), places)
+    if summary.talkers:
+        files = [path for path in files if int(path.stem.removeprefix("source-")) in summary.talkers]
+        rows = rows and rows[np.isin(rows.source, summary.talkers)]
+        places = places and places[np.isin(places.source, summary.talkers)]
+    # The turns are taken as other tools would take them, from the RTTM, whose file id may have been set by hand.
+    rttm = read_rttm(folder / "speech.rttm") if not is_file and (folder / "speech.rttm").is_file() else None
+    return Answer(
+        rows,
+        [partial(read_channel, path) for path in files] if files or summary.separated else None,
+        summary.array,
+        rates_of(files),
+        places,
+        sounds=sounds,
+        frame=summary.frame,
+        turns=None if rttm is None else [turn for turns in rttm.values() for turn in turns],
+        words=read_transcript(folder),
+        ids=[*(rttm or ()), *summary.ids],
+        names=summary.names,
+    )
 
 
-def _numbered(folder: Path, stem: str) -> list[Path]:
-    """Return the files such as source-1.wav, one for each number."""
-    paths = sorted(folder.glob(f"{stem}-*")) if os.path.isdir(folder) else []  # noqa: PTH112
-    fitting = (path for path in paths if path.suffix in SUFFIXES and path.stem[len(stem) + 1 :].isdecimal())
-    return list({path.stem: path for path in fitting}.values())
+class _Summary:
+    """What a summary.json tells. It may be missing, or another program's, so each part is read by itself."""
 
-
-def _open(path: Path) -> AudioFile:
-    try:
-        return AudioFile(path)
-    except InputError:
-        raise _damaged(path) from None
-
-
-def _rates(paths: list[Path]) -> set[int]:
-    return {_open(path).sample_rate for path in paths}
-
-
-def _read(path: Path, channel: int = 0) -> Floats:
-    file = _open(path)
-    if channel >= file.channels:
-        raise _damaged(path)
-    promised = file.length
-    samples = np.concatenate([np.zeros(0, np.float32), *(block[:, channel].copy() for block in file.blocks())])
-    if promised not in (len(samples), UNKNOWN_LENGTH) or not np.isfinite(samples).all():
-        raise _damaged(path)
-    return samples
-
-
-def _damaged(path: Path) -> InputError:
-    return InputError(f"{printable(path)} is damaged, or is not the sound that its name says. Replace or remove it.")
+    def __init__(self, path: Path) -> None:
+        keys = read_json(path, 100_000_000) if path.is_file() else {}
+        keys = keys if isinstance(keys, dict) else {}
+        self.frame: Axes = "world" if keys.get("frame") == "world" else "array"
+        self.array: Array | None = None
+        self.separated = False
+        self.talkers: list[int] = []
+        self.sounds: list[int] = []
+        self.names: dict[int, str] = {}
+        self.ids: list[str] = []
+        lenient = partial(suppress, LookupError, TypeError, AttributeError, ValueError)
+        with lenient():
+            self.array = stored_array(keys["array"])
+            self.array.estimated = keys["array"].get("estimated") is True
+        with lenient():
+            self.separated = bool(keys["settings"].get("separate"))
+        with lenient():
+            self.talkers = [int(source["id"]) for source in keys["sources"] if source.get("kind") == "speech"]
+            self.sounds = [int(source["id"]) for source in keys["sources"] if source.get("kind") == "sound"]
+            self.names = {int(source["id"]): str(source["name"]) for source in keys["sources"] if source.get("name")}
+        with lenient():
+            self.ids = file_ids(Path(keys["inputs"][0]))

@@ -38,10 +38,7 @@ def view_of(array: Array, truth: Bearings) -> View:
 
 def score_directions(truth: Bearings, found: Bearings, view: View) -> dict[str, float]:
     """Return the figures of FIGURES that concern directions."""
-    figures = _score_frames(truth, found, view) if is_timed(truth) else _score_fixed(truth, found, view)
-    if is_timed(truth):
-        figures["der"] = diarisation_error(truth, found)
-    return figures | {"count_ok": float(len(set(truth.source)) == len(set(found.source)))}
+    return _score_frames(truth, found, view) if is_timed(truth) else _score_fixed(truth, found, view)
 
 
 def position_error(truth: Places, found: Places) -> float:
@@ -61,8 +58,8 @@ def position_error(truth: Places, found: Places) -> float:
     return float(np.mean(errors or MISS_M))
 
 
-def diarisation_error(truth: Bearings, found: Bearings) -> float:
-    """Return missed, false and confused talker-time over all talker-time, away from the starts and ends of turns."""
+def diarisation_error(truth: Bearings, found: Bearings) -> tuple[float, float]:
+    """Return the DER by frames, away from the starts and ends of turns, and the seconds of speech that it counts."""
     true_frames, found_frames = (frames_of(rows, directions_of(rows)) for rows in (truth, found))
     together: Counter[tuple[int, int]] = Counter()
     most = spoken = 0
@@ -71,7 +68,7 @@ def diarisation_error(truth: Bearings, found: Bearings) -> float:
         if all(true_frames.get(frame + step, {}).keys() == talkers for step in NEIGHBOURS):
             together.update(product(talkers, tracks))
             most, spoken = most + max(len(talkers), len(tracks)), spoken + len(talkers)
-    return (most - _best_identities(together)) / max(spoken, 1)
+    return (most - _best_identities(together)) / max(spoken, 1), spoken * FRAME_S
 
 
 def frames_of(rows: Bearings, vectors: Floats) -> dict[int, Frame]:
@@ -83,6 +80,26 @@ def frames_of(rows: Bearings, vectors: Floats) -> dict[int, Frame]:
     return dict(frames)
 
 
+def sampled(rows: Bearings, time_s: Floats) -> Floats:
+    """Return (times, sources, 3): each source's direction, in the order of their numbers, or NaN while it is silent.
+
+    A row holds for half a frame to either side, or half the step between rows if they are denser.
+    """
+    sources, directions = np.unique(rows.source), directions_of(rows)
+    paths = np.full((len(time_s), len(sources), 3), np.nan)
+    for index, source in enumerate(sources):
+        own = np.flatnonzero(rows.source == source)
+        heard_s, first = np.unique(rows.time_s[own], return_index=True)
+        reach_s = np.diff(heard_s).min(initial=FRAME_S) / 2
+        # Within a run of rows the path is interpolated; at the run's ends it is held.
+        runs = np.split(np.arange(len(heard_s)), np.flatnonzero(np.diff(heard_s) > 1.5 * FRAME_S) + 1)
+        for run in runs:
+            start, end = np.searchsorted(time_s, np.add(heard_s[run[[0, -1]]], [-reach_s, reach_s]) - 1e-9)
+            path = [np.interp(time_s[start:end], heard_s[run], part) for part in directions[own[first[run]]].T]
+            paths[start:end, index] = normalise(np.column_stack(path))
+    return paths
+
+
 def main_directions(found: Bearings, count: int) -> Floats:
     """Return (at most count, 3): the median directions of the longest tracks."""
     directions = directions_of(found)
@@ -90,20 +107,21 @@ def main_directions(found: Bearings, count: int) -> Floats:
     return np.reshape([np.median(directions[found.source == source], axis=0) for source, _ in longest], (-1, 3))
 
 
-def _gaps(a: Floats | list[Floats], b: Floats | list[Floats]) -> Floats:
+def gaps_between(a: Floats | list[Floats], b: Floats | list[Floats]) -> Floats:
+    """Return (len(a), len(b)) angles in degrees."""
     return angle_between(np.reshape(a, (-1, 1, 3)), np.reshape(b, (1, -1, 3)))
 
 
-def _matches(gaps: Floats) -> list[tuple[int, int]]:
+def matches(gaps: Floats, gate_deg: float = GATE_DEG) -> list[tuple[int, int]]:
     """Pair as many rows with columns within the gate as can be, and then as closely as can be."""
-    rows, columns = linear_sum_assignment(np.where(gaps <= GATE_DEG, gaps, 1e4))
-    return [(row, column) for row, column in zip(rows, columns, strict=True) if gaps[row, column] <= GATE_DEG]
+    rows, columns = linear_sum_assignment(np.where(gaps <= gate_deg, gaps, 1e4))
+    return [(row, column) for row, column in zip(rows, columns, strict=True) if gaps[row, column] <= gate_deg]
 
 
 def _score_fixed(truth: Bearings, found: Bearings, view: View) -> dict[str, float]:
     count = len(truth.source)
-    gaps = _gaps(view(directions_of(truth)), view(main_directions(found, count)))
-    errors = [gaps[match] for match in _matches(gaps)]
+    gaps = gaps_between(view(directions_of(truth)), view(main_directions(found, count)))
+    errors = [gaps[match] for match in matches(gaps)]
     return {"error_deg": float(sum(errors) + GATE_DEG * (count - len(errors))) / count, "found": len(errors) / count}
 
 
@@ -118,12 +136,12 @@ def _score_frames(truth: Bearings, found: Bearings, view: View) -> dict[str, flo
         sure = [talker for talker in talkers if all(talker in near for near in nearby)]
         tracks = _not_excused(found_frames.get(frame, {}), talkers, sure)
         ids = list(tracks)
-        gaps = _gaps([talkers[talker] for talker in sure], list(tracks.values()))
+        gaps = gaps_between([talkers[talker] for talker in sure], list(tracks.values()))
         wanted, given = wanted + len(sure), given + len(tracks)
         together.update((sure[row], ids[column]) for row, column in np.argwhere(gaps <= GATE_DEG))
-        matches = _matches(gaps)
-        errors += [gaps[match] for match in matches]
-        for row, column in matches:
+        pairs = matches(gaps)
+        errors += [gaps[match] for match in pairs]
+        for row, column in pairs:
             # As in CLEAR MOT, a talker keeps the track that they had while it stays within the gate.
             held = last_track.setdefault(sure[row], ids[column])
             if held not in tracks or gaps[row, ids.index(held)] > GATE_DEG:
@@ -150,9 +168,9 @@ def _not_excused(tracks: Frame, talkers: Frame, sure: list[int]) -> Frame:
     unsure = [vector for talker, vector in talkers.items() if talker not in sure]
     if not unsure:
         return tracks
-    taken = {column for _, column in _matches(_gaps([talkers[talker] for talker in sure], list(tracks.values())))}
+    taken = {column for _, column in matches(gaps_between([talkers[talker] for talker in sure], list(tracks.values())))}
     spare = [track for column, track in enumerate(tracks) if column not in taken]
-    excused = {spare[column] for _, column in _matches(_gaps(unsure, [tracks[track] for track in spare]))}
+    excused = {spare[column] for _, column in matches(gaps_between(unsure, [tracks[track] for track in spare]))}
     return {track: vector for track, vector in tracks.items() if track not in excused}
 
 

@@ -1,5 +1,6 @@
 """Tables of who is where and when: truth.csv, and tracks.csv, which has the same columns."""
 
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
@@ -8,7 +9,7 @@ import numpy as np
 
 from audioloc.errors import InputError
 from audioloc.geometry.directions import unit_vectors
-from audioloc.support.aliases import Floats, Ints
+from audioloc.support.aliases import Bools, Floats, Ints
 from audioloc.support.table import Table, read_table
 
 HEADER = "time_s,source,azimuth_deg,elevation_deg"
@@ -25,8 +26,12 @@ class Bearings:
     """All NaN for fixed sources whose timing is unknown."""
     source: Ints
     azimuth_deg: Floats
+    """All NaN where there are no directions, as with a microphone each."""
     elevation_deg: Floats
     """NaN where unknown."""
+
+    def __getitem__(self, chosen: Bools) -> "Bearings":
+        return Bearings(*(column[chosen] for column in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,20 +43,27 @@ class Places:
     position_m: Floats
     """(rows, 3); the height is NaN where unknown."""
 
+    def __getitem__(self, chosen: Bools) -> "Places":
+        return Places(*(column[chosen] for column in vars(self).values()))
+
 
 def read_places(path: str | PathLike[str]) -> Places | None:
-    """Read a positions.csv, or the same columns of a truth.csv. None if there are no x_m and y_m."""
+    """Read a positions.csv, or the same columns of a truth.csv's talkers. None if there are no x_m and y_m."""
     table = read_table(path, ("time", "source", "azimuth"), limit=MAX_BYTES)
     columns = [table.find("time_s", "time"), *map(table.find, ("x_m", "y_m", "z_m"))]
     if None in columns[1:3]:
         return None
     unknown = [np.nan] * len(table.rows)
     time_s, *xyz = (unknown if column is None else table.numbers(column, blank=np.nan) for column in columns)
-    return Places(np.array(time_s), _sources(table), np.column_stack(xyz))
+    return Places(np.array(time_s), _sources(table), np.column_stack(xyz))[~_is_sound(table)]
 
 
 def is_timed(rows: Bearings) -> bool:
     return not np.isnan(rows.time_s).any()
+
+
+def has_angles(rows: Bearings) -> bool:
+    return not np.isnan(rows.azimuth_deg).any()
 
 
 def directions_of(rows: Bearings) -> Floats:
@@ -67,7 +79,12 @@ def by_source(rows: Bearings) -> Iterator[tuple[Floats, Floats, Floats]]:
 
 
 def read_truth(path: str | PathLike[str]) -> Bearings:
-    """Read a truth.csv. Sources that have names are numbered in order of appearance."""
+    """Read the talkers of a truth.csv. Sources that have names are numbered in order of appearance."""
+    return read_truth_and_sounds(path)[0]
+
+
+def read_truth_and_sounds(path: str | PathLike[str]) -> tuple[Bearings, Bearings]:
+    """Read a truth.csv: its talkers, and the rows whose `kind` is "sound"."""
     table, rows = _read(path)
     untimed = np.isnan(rows.time_s)
     if not table.rows:
@@ -79,7 +96,8 @@ def read_truth(path: str | PathLike[str]) -> Bearings:
         )
     if untimed.all() and len(set(rows.source)) < len(untimed):
         raise InputError(f"{table.name} has several rows for a source but no times. Add time_s, or keep a row each.")
-    return rows
+    is_sound = _is_sound(table)
+    return rows[~is_sound], rows[is_sound]
 
 
 def read_tracks(path: str | PathLike[str]) -> Bearings:
@@ -123,18 +141,31 @@ def _read(path: str | PathLike[str]) -> tuple[Table, Bearings]:
             )
         return values
 
+    # Angles are given in every row or in none, so a single blank is a mistake, and is named as one.
+    any_angle = not np.isnan(table.numbers(azimuth, blank=np.nan)).all()
     return table, Bearings(
         optional("time", "s", -1, MAX_TIME_S),
         _sources(table),
-        np.array(table.numbers(azimuth), float),
+        np.array(table.numbers(azimuth, blank=None if any_angle else np.nan), float),
         optional("elevation", "deg", -90, 90),
     )
+
+
+def _is_sound(table: Table) -> Bools:
+    kind = table.find("kind")
+    return np.array([kind is not None and row[kind].lower() == "sound" for row in table.rows], bool)
+
+
+def _name_key(name: str) -> str:
+    """A name is the same in any case, Unicode form and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold()).split())
 
 
 def _sources(table: Table) -> Ints:
     if (source := table.find(*SOURCE_COLUMNS)) is None:
         raise InputError(f"{table.name} has no source column. Add one.")
-    labels = [row[source] for row in table.rows]
+    keys = {name: _name_key(name) for name in {row[source] for row in table.rows}}
+    labels = [keys[row[source]] for row in table.rows]
     if "" in labels:
         raise InputError(f"{table.name}, line {table.lines[labels.index('')]} has no source. Give a number or a name.")
     numbers = {label: number for number, label in enumerate(dict.fromkeys(labels), 1)}

@@ -42,9 +42,9 @@ def leak_db(reference: Floats, estimate: Floats, sample_rate: int) -> float | No
 
 
 def score_voices(
-    references: Sequence[Sound], estimates: Sequence[Sound], mixture: Sound, sample_rate: int
+    references: Sequence[Sound], estimates: Sequence[Sound], channels: Sequence[Sound], sample_rate: int
 ) -> dict[str, float]:
-    """Return the talkers' mean SDR above the mixture's, and their mean leak, with the best pairing.
+    """Return the talkers' mean SDR above that of their best raw channel, and their mean leak, with the best pairing.
 
     A talker without an estimate gains 0.
     """
@@ -52,7 +52,7 @@ def score_voices(
     for row, load in enumerate(references):
         reference = load()
         gains[row] = [sdr_db(reference, estimate()) for estimate in estimates]
-        gains[row] -= sdr_db(reference, mixture())
+        gains[row] -= max(sdr_db(reference, channel()) for channel in channels)
     rows, columns = linear_sum_assignment(gains, maximize=True)
     figures = {"sdr_gain_db": float(gains[rows, columns].sum() / len(references))}
     leaks = (leak_db(references[r](), estimates[c](), sample_rate) for r, c in zip(rows, columns, strict=True))

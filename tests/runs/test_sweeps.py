@@ -15,7 +15,8 @@ from audioloc.runs import baselines
 from audioloc.runs.findings import mean
 from audioloc.runs.sweep import load_sweep
 from audioloc.runs.trial import Trial, run_trial
-from audioloc.scoring.sides import Answer, held
+from audioloc.scoring.sides import Answer
+from audioloc.scoring.sounds import held
 from audioloc.simulation.render import dry_signals, render
 from audioloc.support import shipped
 
