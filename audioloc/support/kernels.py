@@ -1,7 +1,6 @@
 """How the hot loops are compiled and cached."""
 
 import hashlib
-import logging
 import re
 from collections.abc import Callable
 from functools import cache
@@ -9,15 +8,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+
+from audioloc.support.kernel_cache import guard_cache, warn_uncached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-UNCACHED = (
-    "warning: No folder for numba's cache can be written, so every run starts slowly: it compiles anew. "
-    "Set NUMBA_CACHE_DIR to a folder that can be written and is kept."
-)
+# Options that numba does not document. They save time and change no result, so each is used only if numba knows it.
+_UNDOCUMENTED = ("_nrt", "no_cfunc_wrapper", "no_cpython_wrapper")
 
 _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(r"\nfrom (audioloc[\w.]*) import (\([^)]*|.*)")
@@ -29,38 +26,30 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
     A kernel holds copies of the kernels and constants that it uses, but numba watches the kernel's own file alone.
     It names a cache entry after the function, so that name is given a digest of all the sources.
     """
-
     options["no_cfunc_wrapper"] = True  # no kernel is called from C
+    options = {name: value for name, value in options.items() if name not in _UNDOCUMENTED or _is_known(name)}
 
     def decorate(function: Function) -> Function:
         function.__qualname__ += f"_{_digest(function.__module__)}"
-        dispatcher: Any = njit(**options)(function)
+        dispatcher: Any
         try:
-            dispatcher._cache = _QuickCache(function, allocates=options.get("_nrt", True))  # noqa: SLF001 (what `cache=True` does, with a cache of ours)
-        except RuntimeError:  # numba finds no folder that it may write, as in a read-only container
-            _say_uncached()
+            dispatcher = njit(cache=True, **options)(function)
+        except (RuntimeError, OSError):  # numba finds no folder that it may write, as in a read-only container
+            warn_uncached()
+            dispatcher = njit(**options)(function)
+        else:
+            guard_cache(dispatcher, allocates=options.get("_nrt", True))
         return dispatcher
 
     return decorate
 
 
-class _QuickCache(FunctionCache):
-    """numba imports its whole compiler before it loads machine code, which would be a quarter of a short run."""
-
-    def __init__(self, function: Callable[..., Any], *, allocates: bool) -> None:
-        super().__init__(function)
-        self._allocates = allocates
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if self._allocates:
-            rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
-
-
-@cache
-def _say_uncached() -> None:
-    logging.getLogger("audioloc").warning(UNCACHED)
+def _is_known(option: str) -> bool:
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return False
+    return hasattr(CPUTargetOptions, option)
 
 
 # For vectorised loops. Free of the GIL, so that threads can share the work. Inlined into the kernels that call them:

@@ -4,7 +4,11 @@ A kernel that works on lanes reads like the formula for one bin. It needs no vec
 times sooner than loops over the bins do. Lanes are single precision. They take + - * /, `>` (which gives 1 or 0),
 `.real` and `.imag`, and a plain number stands for the same in every lane. All of this works inside kernels only.
 
-Outside, lanes are the last axis of a C-contiguous float32 array: `split` and `joined` lay spectra out that way.
+Outside, lanes are the last axis of a C-contiguous float32 array: `split` and `joined` lay spectra out that way, and
+`support.tiled` hides that layout from the models.
+
+This is a type in numba's low-level extension API, which promises no stability, and nothing could stand in for it.
+So pyproject.toml allows only the releases of numba with which tests/support/test_lanes.py has passed.
 """
 
 import operator

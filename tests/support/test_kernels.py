@@ -5,9 +5,10 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import audioloc
-from audioloc.support.kernels import UNCACHED
+from audioloc.support.kernel_cache import UNCACHED, guard_cache
 
 HEAD = "from audioloc.support.kernels import kernel\n"
 PROGRAM = "from audioloc.outer import outer; print(outer(1), sum(outer.stats.cache_hits.values()))"
@@ -40,3 +41,64 @@ def test_kernels_run_and_say_why_they_are_slow_where_no_cache_can_be_written(tmp
     command = [sys.executable, "-Bc", "import loops; print(loops.two())"]
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("2\n", UNCACHED + "\n")
+
+
+LOOPS = """
+import numpy as np
+from audioloc.support.kernels import lean, part
+from audioloc.support.lanes import new_lanes, tiles, total
+@part
+def doubled(x): return 2 * x
+@lean
+def summed(x):
+    scratch = new_lanes((1,))
+    scratch[0] = doubled(tiles(x)[0])
+    return total(scratch[0])
+"""
+
+
+def run_loops(folder, fault=""):
+    """Return the kernel's result, how often it came from the cache, and the warnings. `fault` runs first."""
+    if not (folder / "loops.py").exists():
+        (folder / "loops.py").write_text(LOOPS)
+    program = f"{fault}\nfrom loops import *\nprint(summed(np.ones(16, 'f')), sum(summed.stats.cache_hits.values()))"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    done = subprocess.run([sys.executable, "-Bc", program], cwd=folder, env=environment, capture_output=True, text=True)
+    return [*done.stdout.split(), done.stderr.strip()]
+
+
+def test_a_numba_without_the_private_hooks_still_runs_and_caches(tmp_path):
+    fault = """
+from numba.core import caching, cpu
+load = caching.Cache._load_overload
+del caching.Cache._load_overload
+caching.Cache.load_overload = lambda self, signature, context: context.refresh() or load(self, signature, context)
+del cpu.CPUTargetOptions
+import numba
+from audioloc.support import kernels
+def njit(**options):
+    assert "no_cfunc_wrapper" not in options and "_nrt" not in options and "no_cpython_wrapper" not in options
+    return numba.njit(**options)
+kernels.njit = njit
+"""
+    assert run_loops(tmp_path, fault) == ["32.0", "0", ""]
+    assert run_loops(tmp_path, fault) == ["32.0", "1", ""]
+
+
+def test_a_dispatcher_without_the_private_cache_is_left_as_it_is():
+    guard_cache(dispatcher := SimpleNamespace(), allocates=True)
+    assert not vars(dispatcher)
+
+
+def test_a_full_disk_or_a_damaged_cache_costs_only_time(tmp_path):
+    full = """
+import errno, os
+def replace(*paths): raise OSError(errno.ENOSPC, "No space left on device")
+os.replace = replace
+"""
+    assert run_loops(tmp_path, full) == ["32.0", "0", UNCACHED]
+    assert run_loops(tmp_path) == ["32.0", "0", ""]
+    for index in tmp_path.rglob("*.nbi"):
+        index.write_bytes(b"")
+    assert run_loops(tmp_path) == ["32.0", "0", ""]
+    assert run_loops(tmp_path) == ["32.0", "1", ""]
