@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from audioloc.support.aliases import Floats, Ints
-from audioloc.support.kernels import lean
+from audioloc.support.kernels import lean, part
 from audioloc.tracking.motion import CONTEXT, miss_squared
 
-TAIL = 5.0  # degrees of freedom of the errors: more than the filters', since strays have been left out by now
-TURNING = 300.0  # nats per unit of acceleration: setting off at 10° a second costs 5
-MOVING = 0.3  # nats per interval, at any speed well above
-CRAWL = 0.001  # this one, 0.6° a second
-STEADY = 2e-4  # an acceleration well below this costs as its square, so that the fit is smooth
+STUDENT_DOF = 5.0  # degrees of freedom of the errors: more than the filters', since clutter has been left out by now
+ACCELERATION_PENALTY = 300.0  # nats per unit of acceleration: setting off at 10° a second costs 5
+ACCELERATION_KNEE = 2e-4  # an acceleration well below this costs as its square, so that the fit is smooth
+SPEED_PENALTY = 0.3  # nats per interval, at any speed well above the knee (the Geman-McClure loss)
+SPEED_KNEE = 0.001  # 0.6° a second
 PASSES = 20  # of reweighting
 
 
@@ -29,57 +29,76 @@ class Path:
 
 
 def smooth(intervals: Ints, slowness: Floats, variances: Floats, rank: int) -> Path:
-    """Fit a path to measurements in order of time.
+    """Fit a path to measurements in order of time, by L1 trend filtering.
 
-    People sit or keep their pace, and now and then change abruptly. So the penalty is on the absolute acceleration
-    (L1 trend filtering) and on moving at all: a sitter comes out still, and a walker is not held back.
+    People sit or keep their pace, and now and then change abruptly. So the penalty is on the absolute acceleration,
+    and on moving at all: a sitter comes out still, and a walker is not held back.
     """
-    slots = np.cumsum(np.minimum(np.diff(intervals, prepend=intervals[0]), 2 * CONTEXT))
-    points, system = np.zeros((slots[-1] + 3, 3)), np.empty((slots[-1] + 3, 6))
-    _fit(slots, np.ascontiguousarray(slowness), np.ascontiguousarray(variances), rank, points, system)
-    return Path(intervals, points[slots])
+    gaps = np.diff(intervals, prepend=intervals[0])
+    times = np.cumsum(np.minimum(gaps, 2 * CONTEXT))  # long silences are shortened, to bound the cost
+    rows = times[-1] + 3  # two spare ones let the loops run over the end
+    points, bands, right = np.zeros((rows, 3)), np.empty((rows, 3)), np.empty((rows, 3))
+    _fit(times, np.ascontiguousarray(slowness), np.ascontiguousarray(variances), rank, points, bands, right)
+    return Path(intervals, points[times])
 
 
 @lean
-def _fit(slots: Ints, z: Floats, variances: Floats, rank: int, x: Floats, system: Floats) -> None:
-    """Fill in x by iteratively reweighted least squares; each pass solves one symmetric system of five diagonals."""
-    size, bands, right = slots[-1] + 1, system[:, :3], system[:, 3:]
+def _fit(times: Ints, z: Floats, variances: Floats, rank: int, x: Floats, bands: Floats, right: Floats) -> None:
+    """Fill in x by iteratively reweighted least squares. Each pass solves one symmetric system of five diagonals.
+
+    bands[t, k] is that matrix's entry (t, t + k), and `right` the right-hand side. Both are scratch space.
+    """
+    size = times[-1] + 1
     for step in range(PASSES):
-        for t in range(len(system)):
+        for t in range(len(bands)):
             for k in range(3):
                 bands[t, k] = right[t, k] = 0
-        for n in range(len(slots)):
-            t = slots[n]
-            variance = variances[n] + (step > 0) * miss_squared(x[t], z[n], rank) / TAIL
+        for n in range(len(times)):
+            t, variance = times[n], variances[n]
+            if step > 0:  # Student's t: a measurement far from the path counts for less
+                variance += miss_squared(x[t], z[n], rank) / STUDENT_DOF
             bands[t, 0] += 1 / variance
             for k in range(3):
                 right[t, k] += z[n, k] / variance
-        soft = PASSES / (step + 1)  # the penalties sharpen gradually, to stay clear of local minima
-        for t in range(size - 1):
-            speed = turn = 0.0
-            for k in range(3):
-                speed += (x[t + 1, k] - x[t, k]) ** 2
-                turn += (x[t + 2, k] - 2 * x[t + 1, k] + x[t, k]) ** 2
-            w = 2 * MOVING * (soft * CRAWL) ** 2 / ((soft * CRAWL) ** 2 + speed) ** 2
-            bands[t, 0] += w
-            bands[t + 1, 0] += w
-            bands[t, 1] -= w
-            if t < size - 2:
-                w = TURNING / np.sqrt((soft * STEADY) ** 2 + turn)
-                bands[t, 0] += w
-                bands[t + 1, 0] += 4 * w
-                bands[t + 2, 0] += w
-                bands[t, 1] -= 2 * w
-                bands[t + 1, 1] -= 2 * w
-                bands[t, 2] += w
-        for t in range(size):
-            near, far = bands[t, 1] / bands[t, 0], bands[t, 2] / bands[t, 0]
-            bands[t + 1, 0] -= near * bands[t, 1]
-            bands[t + 1, 1] -= near * bands[t, 2]
-            bands[t + 2, 0] -= far * bands[t, 2]
-            for k in range(3):
-                right[t + 1, k] -= near * right[t, k]
-                right[t + 2, k] -= far * right[t, k]
-        for t in range(size - 1, -1, -1):
-            for k in range(3):
-                x[t, k] = (right[t, k] - bands[t, 1] * x[t + 1, k] - bands[t, 2] * x[t + 2, k]) / bands[t, 0]
+        # Graduated non-convexity: the knees start wide and narrow, to stay clear of local minima.
+        _add_penalties(x, size, PASSES / (step + 1), bands)
+        _solve_banded(bands, right, size, x)
+
+
+@part
+def _add_penalties(x: Floats, size: int, widening: float, bands: Floats) -> None:
+    """Add the quadratic bounds of both penalties at the path x: weighted first and second differences."""
+    speed_knee, acceleration_knee = (widening * SPEED_KNEE) ** 2, (widening * ACCELERATION_KNEE) ** 2
+    for t in range(size - 1):
+        speed = acceleration = 0.0  # squared, as the knees are
+        for k in range(3):
+            speed += (x[t + 1, k] - x[t, k]) ** 2
+            acceleration += (x[t + 2, k] - 2 * x[t + 1, k] + x[t, k]) ** 2
+        weight = 2 * SPEED_PENALTY * speed_knee / (speed_knee + speed) ** 2
+        bands[t, 0] += weight
+        bands[t + 1, 0] += weight
+        bands[t, 1] -= weight
+        if t < size - 2:
+            weight = ACCELERATION_PENALTY / np.sqrt(acceleration_knee + acceleration)
+            bands[t, 0] += weight
+            bands[t + 1, 0] += 4 * weight
+            bands[t + 2, 0] += weight
+            bands[t, 1] -= 2 * weight
+            bands[t + 1, 1] -= 2 * weight
+            bands[t, 2] += weight
+
+
+@part
+def _solve_banded(bands: Floats, right: Floats, size: int, x: Floats) -> None:
+    """Gaussian elimination, and back substitution into x."""
+    for t in range(size):
+        near, far = bands[t, 1] / bands[t, 0], bands[t, 2] / bands[t, 0]
+        bands[t + 1, 0] -= near * bands[t, 1]
+        bands[t + 1, 1] -= near * bands[t, 2]
+        bands[t + 2, 0] -= far * bands[t, 2]
+        for k in range(3):
+            right[t + 1, k] -= near * right[t, k]
+            right[t + 2, k] -= far * right[t, k]
+    for t in range(size - 1, -1, -1):
+        for k in range(3):
+            x[t, k] = (right[t, k] - bands[t, 1] * x[t + 1, k] - bands[t, 2] * x[t + 2, k]) / bands[t, 0]

@@ -17,7 +17,7 @@ SLOWNESS = np.array([0.6, -0.5, 0])
 def test_a_flat_array_discounts_distance_along_the_radius():
     a, b = np.array([[0.9, 0, 0], [0.9, 0.05, 0]]), np.array([[0.7, 0, 0], [0.9, -0.05, 0]])
     assert_allclose(distances(a, b, 3), [0.2, 0.1])
-    assert_allclose(distances(a, b, 2), [0.2 * motion.RADIAL**0.5, 0.1])
+    assert_allclose(distances(a, b, 2), [0.2 * motion.RADIAL_WEIGHT**0.5, 0.1])
 
 
 def test_echoes_gather_beside_their_source_and_above_a_flat_array():
@@ -32,7 +32,9 @@ def test_echoes_gather_beside_their_source_and_above_a_flat_array():
 def test_a_new_motions_density_is_students():
     density = motion.Motion(SLOWNESS, 0.01, 1).density(SLOWNESS + np.array([0.2, 0, 0]), 0.02)
     peak = 1 / np.sqrt(2 * np.pi * 0.03)
-    assert density == pytest.approx(peak * stats.t.pdf(0.2 / 0.03**0.5, motion.TAIL) / stats.t.pdf(0, motion.TAIL))
+    assert density == pytest.approx(
+        peak * stats.t.pdf(0.2 / 0.03**0.5, motion.STUDENT_DOF) / stats.t.pdf(0, motion.STUDENT_DOF)
+    )
 
 
 @pytest.mark.parametrize("speed", [0, 0.015])
