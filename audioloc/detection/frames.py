@@ -18,7 +18,8 @@ class Frames:
     """Gives each interval `count` frames of `size` samples, evenly spaced. The last one ends with the interval."""
 
     def __init__(self, size: int, count: int) -> None:
-        self._window, self._count = size * np.hanning(size + 1)[:-1].astype(np.float32), count
+        self._window = size * np.hanning(size + 1)[:-1].astype(np.float32)  # `mean_rfft` divides by the size
+        self._count = count
         self._tail: Floats | None = None
 
     def spectra(self, intervals: Sequence[Floats]) -> Complexes:
@@ -31,7 +32,9 @@ class Frames:
         signal = np.empty((self._tail.shape[1], size + lengths.sum()), np.float32)
         np.concatenate([self._tail, *intervals], out=signal.T)
         self._tail = signal[:, -size:].T
-        starts = lengths.cumsum(axis=0) - lengths + np.arange(1, self._count + 1) * lengths // self._count
+        # The signal begins a frame early, so a frame's start in it is the frame's end in the intervals.
+        interval_starts = lengths.cumsum(axis=0) - lengths
+        starts = interval_starts + np.arange(1, self._count + 1) * lengths // self._count
         frames = sliding_window_view(signal, size, axis=1).swapaxes(0, 1)[starts.ravel()]
         frames *= self._window
         return mean_rfft(frames).swapaxes(1, 2)
@@ -39,7 +42,7 @@ class Frames:
 
 @part
 def follow_floor(power: Lanes, rise: float, levels: Lanes) -> None:
-    """Move the smoothed power and its rising minimum, which are the first two of `levels`, on by one frame."""
+    """One frame of minimum statistics, for kernels. levels[0] is the smoothed power, and levels[1] the floor."""
     if total(power) > TINY:  # digital silence says nothing of the room
         if not total(levels[1]):
             levels[0] = levels[1] = power

@@ -8,7 +8,7 @@ from audioloc.detection.images import BandEdge
 from audioloc.detection.likelihood import diffuse_model
 from audioloc.detection.noise import NoiseEstimator
 from audioloc.geometry.steering import steering_vectors
-from audioloc.support.lanes import split
+from audioloc.support.tiled import Spectra
 
 ARRAY, HERTZ = Array.load("circle:5:5cm"), np.arange(2000, 6000, 31.25)
 WAVE = steering_vectors(ARRAY.centred, np.array([[0.6, 0.8, 0]]), HERTZ)[:, 0]
@@ -22,9 +22,9 @@ def spectra(rng, wave):
 
 
 def estimated(amplitudes):
-    rng, estimator = np.random.default_rng(0), NoiseEstimator(COHERENCE, INVERSE)
+    rng, estimator = np.random.default_rng(0), NoiseEstimator(COHERENCE, INVERSE, 8)
     for wave in amplitudes:
-        estimator.learn(split(spectra(rng, wave))[:, None])
+        estimator.learn(Spectra.of(spectra(rng, wave)))
     return estimator.noise
 
 
@@ -34,7 +34,7 @@ def test_a_steady_wave_is_learnt_and_turned_down_to_near_the_diffuse_level():
         abs(np.vecdot(noise.responses, WAVE)) ** 2 / 5 / np.vecdot(noise.responses, noise.responses).real
     ).min() > 0.99
     sound = spectra(np.random.default_rng(1), 10)
-    assert noise.power_beside(split(sound)[:, None]).mean() < 0.03 * (abs(sound) ** 2).sum(axis=2).mean()
+    assert noise.suppressed_power(Spectra.of(sound)).mean() < 0.03 * (abs(sound) ** 2).sum(axis=2).mean()
 
 
 @pytest.mark.parametrize("amplitudes", [[0] * 40, [10, 30, 0, 20] * 10, [10] * 40 + [0] * 10])
