@@ -111,6 +111,7 @@ class WaveModel:
         return to_slowness(self._array, directions)
 
     def _grid_at(self, points: Floats) -> _Grid:
+        """Tabulate the points' steering vectors, and after them that of a signal common to all channels."""
         if self._manifold:
             steering = self._manifold.at(points)
         else:

@@ -72,7 +72,7 @@ class LagSearch:
         self._side = float(np.clip(BOX_M / array.focus_m, *BOX_LIMITS))
         self._boxes = self._first_boxes(array, basis)
         self._entries = self._entries_of(self._boxes, self._side)
-        self._corners = self._offsets([-1, 1])
+        self._corners = self._offsets([-1, 1])  # towards the centres of a box's halves along each axis
         self._around_spot = SPOT_BOX * self._side * self._offsets([-1, 0, 1])
         self.spots = Spots(array, SPOT_RADIUS * self._side)
 

@@ -44,7 +44,8 @@ def table_entries(
 ) -> Ints:
     """Return (pairs, boxes): the entry of the flattened table that spans the delays within each box.
 
-    boxes: (boxes, 3), their centres as slowness vectors. mics: (mics, 3) and focus: both in lags.
+    boxes: (boxes, 3), their centres as slowness vectors. A slowness s stands for the point focus s / sqrt(1 - |s|^2).
+    mics: (mics, 3), in lags as the focus is. shell, axes: as in `wide.Region`. lags: the table's length.
     """
     entries = np.empty((len(pairs), len(boxes)), np.uint32)
     paths, slowness = np.empty((axes + 1, len(mics))), np.empty(3)

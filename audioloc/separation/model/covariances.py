@@ -53,7 +53,7 @@ class CovarianceStore:
     def add(self, owner: int, direction: Floats) -> int:
         """Make a node that has no cells yet, and return its index. A vacant one is reused."""
         owners, directions = self.nodes.owners.copy(), self.nodes.directions.copy()
-        if VACANT not in owners:
+        if VACANT not in owners:  # grow by one row, whose content is replaced below
             owners, directions = np.append(owners, VACANT), np.vstack([directions, direction])
             self.prior = Matrices.concatenate([self.prior, self.prior[:1]])
             self.scatter = Matrices.concatenate([self.scatter, self.scatter[:1]])

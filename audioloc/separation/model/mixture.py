@@ -78,7 +78,7 @@ def spectrum_prior(magnitudes: Floats, mode: Mode) -> Floats:
     Voices of different pitch favour different bins, which still tells two talkers apart while they cross.
     """
     spectra = moving_mean(magnitudes, 1)
-    spectra /= moving_mean(spectra, ENVELOPE_BINS) + TINY
+    spectra /= moving_mean(spectra, ENVELOPE_BINS) + TINY  # without its envelope, a louder voice has no advantage
     beside_others = spectra / (spectra.mean(axis=0) + TINY)
     return np.sqrt(beside_others + MIN_PRIOR) ** SPECTRUM_EXPONENT[mode]
 

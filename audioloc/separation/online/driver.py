@@ -29,11 +29,11 @@ class CausalVoices:
         if self._stft is None:
             self._stft = Stft(self._sample_rate, separator.window_s, separator.hop_s)
             self._synthesis = Synthesis(self._stft)
-        self._speak(0)
+        self._speak(held=0)  # the last separator finishes the frames that it has taken
         self._separator = separator
         self._mics = [mics[n] for n in separator.mics]
-        self._behind = round(self._delay_s * self._sample_rate) // self._stft.hop
-        self._span = self._separator.start(self._stft.frequencies, self._behind)
+        self._delay_frames = round(self._delay_s * self._sample_rate) // self._stft.hop
+        self._scene_frames = self._separator.start(self._stft.frequencies, self._delay_frames)
         self._places: dict[int, Floats] = {}
         """Where each source of the scene was last heard, the latest last."""
         self.see([], 0)
@@ -45,7 +45,7 @@ class CausalVoices:
         """
         assert self._stft is not None
         # Times are the centres of frames and of intervals, in seconds from now.
-        frame_ends = np.arange(1 - self._span, 1) * self._stft.hop - self._received % self._stft.hop
+        frame_ends = np.arange(1 - self._scene_frames, 1) * self._stft.hop - self._received % self._stft.hop
         time_s = (frame_ends - self._stft.size / 2) / self._sample_rate
         tracks = _tracks_of(lately)
         silent = [(source, at) for source, at in self._places.items() if source not in tracks and source <= known]
@@ -54,8 +54,8 @@ class CausalVoices:
             self._awaits_first_talker = False
 
         sources = tuple(sorted(self._places))
-        directions = np.empty((len(sources), self._span, 3))
-        activity = np.zeros((len(sources), self._span))
+        directions = np.empty((len(sources), self._scene_frames, 3))
+        activity = np.zeros((len(sources), self._scene_frames))
         for k, source in enumerate(sources):
             if source in tracks:
                 heard_s = tracks[source][:, 0]
@@ -74,7 +74,7 @@ class CausalVoices:
         """Finish the last frames on silence."""
         if self._stft and self._received:
             self._separate(np.zeros((self._stft.size, self._stft.channels), np.float32))
-            self._speak(0)
+            self._speak(held=0)
 
     def take(self) -> Speech:
         """Return all the sound that is ready, as one piece."""
@@ -92,7 +92,7 @@ class CausalVoices:
         for frame in self._stft.push(samples):
             self._separator.listen(frame[:, self._mics])
             self._held += 1
-            self._speak(self._behind)
+            self._speak(self._delay_frames)
 
     def _speak(self, held: int) -> None:
         """Turn frames into sound until only that many are held back."""
