@@ -1,12 +1,14 @@
 """`batch`: every recording below a folder."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from audioloc.cli.common import ARRAY_HELP, Method, Quiet, Raw, progress_bar, warn
 from audioloc.cli.experiment import Afresh, Jobs, Scheduler, give_up, resumable
+from audioloc.cli.score import Collar
+from audioloc.errors import InputError
 
 SHOWN_FAILURES = 10
 
@@ -19,6 +21,11 @@ def batch(
     ] = None,
     separate: Annotated[bool, typer.Option("--separate", help="Also write one WAV per talker.")] = False,
     method: Method = "auto",
+    sources: Annotated[
+        int | None, typer.Option("--sources", metavar="N", help="The number of talkers in each, if it is known.")
+    ] = None,
+    score: Annotated[bool, typer.Option("--score", help="Find each one's truth, and end with a table.")] = False,
+    collar: Collar = None,
     raw: Raw = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -32,11 +39,18 @@ def batch(
     from audioloc.audio.pcm import parse_raw
     from audioloc.geometry.array import Array, is_auto
     from audioloc.pipeline.methods import find_method
+    from audioloc.pipeline.settings import Settings
     from audioloc.runs.batch import run_batch
     from audioloc.runs.journal import mixed_versions
+    from audioloc.scoring.assessment import check_collar
     from audioloc.support.text import printable
 
-    find_method(method)
+    Settings(method=method, sources=sources)  # refuses a mistake before any work
+    if find_method(method).way and sources is None:
+        raise InputError(f"{printable(method)} cannot count the talkers. Give their number, as in --sources 2.")
+    if collar is not None and not score:
+        raise InputError("--collar is for scoring. Add --score, or leave it out.")
+    check_collar(collar)
     out = out or Path(f"{folder.resolve().name}-results")
     with resumable(), progress_bar(quiet) as progress:
         progress("starting", 0)
@@ -51,6 +65,9 @@ def batch(
             scheduler=scheduler,
             force=force,
             progress=progress,
+            sources=sources,
+            score=score,
+            collar_s=collar,
         )
     failed = [entry for entry in entries if "reason" in entry]
     for entry in failed[:SHOWN_FAILURES]:
@@ -67,3 +84,23 @@ def batch(
         before = f", {reused} of them from before" if reused else ""
         print(f"{len(entries) - len(failed)} of {len(entries)} recordings have results{before}.")
         print(f"The table is {printable(out / 'index.csv')}; open {printable(out / 'index.html')}")
+    if score:
+        _report_scores(entries, out, quiet)
+
+
+def _report_scores(entries: list[dict[str, Any]], out: Path, quiet: bool) -> None:
+    from audioloc.cli.process import print_table
+    from audioloc.runs.scores import SCORES_FILE, summary
+    from audioloc.support.text import printable
+
+    table, scored = out / SCORES_FILE, sum("figures" in entry for entry in entries)
+    for entry in [entry for entry in entries if "unscored" in entry][:SHOWN_FAILURES]:
+        warn(f"{printable(entry['key'])} was not scored: {entry['unscored']}")
+    if not scored:
+        raise InputError(f"no result could be scored. {printable(table)} gives each reason.")
+    if noted := sum(bool(entry.get("notes")) for entry in entries):
+        warn(f"{noted} of the scores came with remarks; {printable(table)} has them.")
+    if not quiet:
+        print(f"{scored} of {len(entries)} were scored. Every figure is in {printable(table)}\n")
+        names, rows = summary(entries)
+        print_table(["recording", *names], [[printable(key), *cells] for key, *cells in rows], "<" + ">" * len(names))

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from audioloc.cli.common import Out, Quiet, progress_bar, warn
-from audioloc.errors import InputError
+from audioloc.cli.score import PLOT_FORMATS
+from audioloc.errors import InputError, suggest
 
 SWEEP_HELP = "A sweep file, or a shipped one: sweep-reverberation, -noise, -speed, -angle or -array."
 
@@ -23,6 +24,7 @@ def experiment(
     sweep: Annotated[str, typer.Argument(metavar="SWEEP", help=SWEEP_HELP)],
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    plots: Annotated[str, typer.Option("--plots", metavar="FORMAT", help="Also write them as pdf or svg.")] = "png",
     out: Out = None,
     force: Afresh = False,
     quiet: Quiet = False,
@@ -36,11 +38,13 @@ def experiment(
     from audioloc.runs.workers import Failure
     from audioloc.support.text import printable
 
+    if plots.lower() not in PLOT_FORMATS:
+        raise InputError(f"--plots cannot write {printable(plots)}. {suggest(plots, PLOT_FORMATS)}")
     loaded, folder = load_sweep(sweep), out or Path(Path(sweep).stem)
     with resumable(), progress_bar(quiet) as progress:
         progress("starting", 0)
         findings = run_sweep(loaded, folder, jobs=jobs, scheduler=scheduler, force=force, progress=progress)
-        write_findings(findings, folder)
+        write_findings(findings, folder, plots.lower())
     for (method, reason), count in failures(findings).most_common(10):
         warn(f"{method} gave no figures for {count} of {len(findings.runs) // len(loaded.methods)} scenes: {reason}")
     if all(isinstance(outcome, Failure) for outcome in findings.outcomes):

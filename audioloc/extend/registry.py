@@ -1,14 +1,19 @@
-"""The methods from outside: those that scripts register, and those that installed packages offer."""
+"""The methods from outside: those that scripts register, that installed packages offer, or that `module:name` names."""
 
+import hashlib
+import re
+import sys
 from functools import cache
+from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from types import ModuleType
 
 from audioloc.errors import InputError
 from audioloc.extend.interface import Method
 from audioloc.support.text import brief, printable
 
 GROUP = "audioloc.methods"
-# The last three are sweeps' baselines.
 RESERVED = ("auto", "amend", "amend-lms", "amend-nlms", "ekf", "kalman-ar", "normmusic", "srp", "auxiva")
 
 _registered: dict[str, Method] = {}
@@ -29,7 +34,14 @@ def names() -> list[str]:
 
 
 def origin(name: str) -> str:
-    """Return the package and the version that a method comes from; nothing for one of ours."""
+    """Return the package and the version that a method comes from; nothing for one of ours.
+
+    A module has no version, so a digest of its file stands for one.
+    """
+    if _is_reference(name):
+        module = _module(name)
+        code = Path(module.__file__).read_bytes() if module.__file__ else b""
+        return f"{module.__name__} {hashlib.sha256(code).hexdigest()[:12]}"
     return " and ".join(map(_package, _offers().get(name.lower(), [])))
 
 
@@ -43,6 +55,12 @@ def check_origin(name: str, wanted: str) -> None:
 
 def find(name: str) -> Method | None:
     """Return the method of that name. Only its own package is imported, so a broken one harms no other method."""
+    if _is_reference(name):
+        if not isinstance(method := getattr(_module(name), name.partition(":")[2], None), Method):
+            raise InputError(
+                f"{brief(name)} is no audioloc.extend.Method. Give the name of a Method(tracker=..., separator=...)."
+            )
+        return method
     if (name := name.lower()) in _registered or name not in _offers():
         return _registered.get(name)
     offer, *rivals = _offers()[name]
@@ -61,6 +79,25 @@ def find(name: str) -> Method | None:
             "audioloc.extend.Method. Point the entry point at a Method(tracker=..., separator=...)."
         )
     return method
+
+
+def _is_reference(name: str) -> bool:
+    return ":" in name and name.lower() not in names()
+
+
+def _module(reference: str) -> ModuleType:
+    """Import the module of `module:name`, from Python's path or else from the current folder."""
+    if not (match := re.fullmatch(r"(\w+(?:\.\w+)*?)(?:\.py)?:\w+", reference)):
+        raise InputError(f"{brief(reference)} names no method. For `simple` in ./mine.py, write mine:simple.")
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)  # last, so that a file there hides no library
+    try:
+        return import_module(match[1])
+    except Exception as error:
+        raise InputError(
+            f"The module {brief(match[1])} did not load ({type(error).__name__}: {printable(error)}). "
+            "Mend it, or run the command in the folder that holds it."
+        ) from error
 
 
 @cache

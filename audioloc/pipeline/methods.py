@@ -36,6 +36,8 @@ class Method:
     """Its model is that of bare microphones far from the talker, as its paper's is."""
     detector: Callable[..., Any] | None = None
     """Takes the array, the sample rate and the band. The tracker then steps on its detections, and not on sound."""
+    way: Callable[..., Any] | None = None
+    """Takes the recording, the settings and the progress, and returns the Result by none of the usual stages."""
 
     def with_separator(self, new: Callable[[Array, bool], Separator]) -> Self:
         """Return it with one separator for files and streams. `new` takes the array, and whether it must be causal."""
@@ -59,8 +61,19 @@ METHODS = {
 }
 
 
+def _baseline(name: str) -> Method:
+    def tracker(*given: Any, **keys: Any) -> None:
+        raise InputError(f"{name} hears a whole recording. Use it with `track` or `separate`, or use --method auto.")
+
+    return Method(tracker, way=partial(_later("pipeline.baselines", "run_baseline"), name))
+
+
+BASELINES = ("NormMUSIC", "SRP", "AuxIVA")
+METHODS |= {name.lower(): _baseline(name) for name in BASELINES}
+
+
 def find_method(name: str) -> Method:
-    """Return the method of that name, in any case."""
+    """Return the method of that name, in any case, or the one that `module:name` points to."""
     if (method := METHODS.get(str(name).lower())) is not None:
         return method
     if (outside := registry.find(str(name))) is None:

@@ -1,36 +1,35 @@
 """Every recording below a folder, each to a result folder, with an index of them all."""
 
-import csv
 import hashlib
 import io
 import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import quote
 
 from audioloc import pipeline
-from audioloc.audio.files import AudioFile
+from audioloc.audio.files import AudioFile, NotAudio
 from audioloc.audio.pcm import Pcm
 from audioloc.errors import InputError
 from audioloc.extend.registry import check_origin, origin
 from audioloc.geometry.array import Array
 from audioloc.geometry.files import array_toml
 from audioloc.output.folder import RESULT_FILES
-from audioloc.output.pages import render
-from audioloc.output.talkers import clock
-from audioloc.runs.journal import FIRST_VERSION, Entry, Journal, fingerprint, mixed_versions
-from audioloc.runs.workers import Failure, open_workers, run_tasks
+from audioloc.runs.index import INDEX_FILES, write_index
+from audioloc.runs.journal import FIRST_VERSION, Entry, Journal, fingerprint
+from audioloc.runs.scores import SCORES_FILE, Scoring, score_one
+from audioloc.runs.workers import Failure, Workers, open_workers, run_tasks
+from audioloc.scoring import locata
+from audioloc.scoring.corpus import Corpus, TruthFiles, corpus_array, is_by_product
+from audioloc.scoring.pose import pose_csv
 from audioloc.simulation.case import CASE_FILES
 from audioloc.simulation.sounds import SOUND_FILE
 from audioloc.support import staging
 from audioloc.support.aliases import Progress
-from audioloc.support.text import csv_cell, printable
+from audioloc.support.text import printable
 
 JOURNAL = "recordings.jsonl"
-INDEX_FILES = ("index.csv", "index.html")
 RAW_FILE = re.compile(r"[^.].*\.(raw|pcm)", re.I | re.S)
-COLUMNS = ("recording", "result", "duration_s", "talkers", "warnings", "failure", "version")
 SHARED_DISK = "Workers need the recordings and the results at the same paths as here, on a shared disk."
 _PROBE_BYTES = 1 << 16
 
@@ -47,6 +46,7 @@ class Job:
     raw: Pcm | None
     origin: str
     """The package that the method comes from on the driver."""
+    sources: int | None = None
 
 
 def run_batch(
@@ -61,9 +61,16 @@ def run_batch(
     scheduler: str | None = None,
     force: bool = False,
     progress: Progress | None = None,
+    sources: int | None = None,
+    score: bool = False,
+    collar_s: float | None = None,
 ) -> tuple[list[Entry], int]:
-    """Process what is new, changed or unfinished. Return the index's rows, and how many were done before."""
+    """Process what is new, changed or unfinished. Return the index's rows, and how many were done before.
+
+    score: give each row its `figures` against the truth, or under `unscored` the reason for having none.
+    """
     names = find_recordings(folder, out, SOUND_FILE if raw is None else RAW_FILE)
+    truths = _find_truths(folder, names) if score else {}
     journal = Journal(out / JOURNAL, afresh=False)
     staging.check_folder(out, INDEX_FILES, force=force or bool(journal.entries))
     how = fingerprint(
@@ -71,12 +78,12 @@ def run_batch(
         method,
         array_toml(array) if isinstance(array, Array) else array,
         FIRST_VERSION,
-        *filter(None, [raw and str(raw), origin(method)]),
+        *filter(None, [raw and str(raw), origin(method), sources]),
     )
     earlier = {name: journal.entries[name] for name in names if name in journal.entries}
     if not force and any("talkers" in old and old["how"] != how for old in earlier.values()):
         raise InputError(
-            f"{printable(out)} holds results from another --array, --method, --raw or --separate. "
+            f"{printable(out)} holds results from another --array, --method, --raw or --separate, or other --sources. "
             "Add --force to replace them, or name another folder with --out."
         )
     results = _result_folders(names, journal)
@@ -90,10 +97,8 @@ def run_batch(
         return {"key": name, "result": results[name], "how": how, "stamp": stamps[name]}
 
     left = [name for name in names if name not in done]
-    tasks = (
-        Job(name, folder.resolve() / name, out.resolve() / results[name], array, separate, method, raw, origin(method))
-        for name in left
-    )
+    options = array, separate, method, raw, origin(method), sources
+    tasks = (Job(name, folder.resolve() / name, out.resolve() / results[name], *options) for name in left)
     with open_workers(jobs, scheduler) as workers:
         journal.add(*map(entry, left))  # claims their folders, which a crash might leave written but not recorded
         for count, (job, outcome) in enumerate(run_tasks(workers, _process, tasks), len(done) + 1):
@@ -102,9 +107,45 @@ def run_batch(
             journal.add(entry(job.name) | (vars(outcome) if isinstance(outcome, Failure) else outcome))
             if progress:
                 progress("recordings", count / len(names))
-    entries = [journal.entries[name] for name in names]
-    _write_index(entries, folder, out)
+        entries = [journal.entries[name] for name in names]
+        if score:
+            entries = _scored(entries, truths, out, collar_s, workers, progress)
+    write_index(entries, folder, out, scored=score)
     return entries, len(done)
+
+
+def _find_truths(folder: Path, names: list[str]) -> dict[str, TruthFiles]:
+    corpus = Corpus(folder.resolve())
+    truths = {name: files for name in names if (files := corpus.files_of(folder.resolve() / name))}
+    if not truths:
+        raise InputError(
+            f"no recording below {printable(folder)} has truth. Put a truth.csv, or an RTTM of its name, beside each; "
+            "or name the top folder of a DCASE or LOCATA corpus; or leave out --score."
+        )
+    return truths
+
+
+def _scored(
+    entries: list[Entry],
+    truths: dict[str, TruthFiles],
+    out: Path,
+    collar_s: float | None,
+    workers: Workers,
+    progress: Progress | None,
+) -> list[Entry]:
+    """Return the entries with their figures. These are never reused, since a truth or a result may have been edited."""
+    tasks = [
+        Scoring(entry["key"], truths[entry["key"]], out.resolve() / entry["result"], collar_s)
+        for entry in entries
+        if "talkers" in entry and entry["key"] in truths
+    ]
+    scores: dict[str, Entry] = {}
+    for task, outcome in run_tasks(workers, score_one, tasks):
+        scores[task.name] = {"unscored": outcome.reason} if isinstance(outcome, Failure) else outcome
+        if progress:
+            progress("scoring", len(scores) / len(tasks))
+    lacking = {"unscored": "no truth was found for it."}
+    return [entry | scores.get(entry["key"], lacking) if "talkers" in entry else entry for entry in entries]
 
 
 def find_recordings(folder: Path, out: Path, pattern: re.Pattern[str] = SOUND_FILE) -> list[str]:
@@ -123,7 +164,7 @@ def find_recordings(folder: Path, out: Path, pattern: re.Pattern[str] = SOUND_FI
         for path in (Path(home, file) for file in files):
             voice = "tracks.csv" in files and re.fullmatch(r"source-[0-9]+|report-mixture", path.stem)
             reference = "truth.csv" in files and path.stem != "mix" and staging.is_owned(f"{path.stem}.wav", CASE_FILES)
-            if pattern.fullmatch(path.name) and not (voice or reference):
+            if pattern.fullmatch(path.name) and not (voice or reference or is_by_product(path)):
                 names.append(path.relative_to(folder).as_posix())
     if not names:
         raise InputError(
@@ -136,7 +177,7 @@ def find_recordings(folder: Path, out: Path, pattern: re.Pattern[str] = SOUND_FI
 def _result_folders(names: list[str], journal: Journal) -> dict[str, str]:
     """Name each result after its recording, with the file's ending only where two would clash. Names stay."""
     results = {name: entry["result"] for name, entry in journal.entries.items()}
-    taken = {name.casefold() for name in (*results.values(), *INDEX_FILES, JOURNAL)}
+    taken = {name.casefold() for name in (*results.values(), *INDEX_FILES, SCORES_FILE, JOURNAL)}
     for name in names:
         if name not in results:
             stem, ending = name.rsplit(".", 1)
@@ -158,7 +199,13 @@ def _stamp(path: Path, *, beside: bool) -> str:
             facts += [status.st_size, start, status.st_mtime_ns if file == path else None]
         except OSError:
             facts.append(None)  # the worker will say why
-    return fingerprint(facts)
+    return fingerprint(facts + ["its corpus's array"] * (beside and _has_corpus_array(path)))
+
+
+def _has_corpus_array(recording: Path) -> bool:
+    """Whether its place in DCASE's or LOCATA's layout gives the geometry, and no array.toml does."""
+    in_corpus = corpus_array(recording) is not None or locata.is_locata(recording.parent)
+    return in_corpus and not recording.with_name("array.toml").exists()
 
 
 def _is_whole(entry: Entry, out: Path) -> bool:
@@ -177,7 +224,12 @@ def _process(job: Job) -> Entry:
         raise InputError(f"{printable(job.recording)} is a pipe. Save its sound to a file.")
     check_origin(job.method, job.origin)
     run = pipeline.separate if job.separate else pipeline.track
-    result = run(AudioFile(job.recording, job.raw), job.array, method=job.method)
+    array, take = job.array, locata.read_take(job.recording.parent) if locata.is_locata(job.recording.parent) else None
+    if array is None and _has_corpus_array(job.recording):
+        array = take.array if take else corpus_array(job.recording)
+    if take and take.moves:
+        staging.write_file(job.result / "pose.csv", pose_csv(take.pose))
+    result = run(_opened(job), array, method=job.method, sources=job.sources)
     result.save(job.result, force=True)
     files = [path.name for path in staging.own_files(job.result, RESULT_FILES)]
     return {
@@ -188,21 +240,11 @@ def _process(job: Job) -> Entry:
     }
 
 
-def _write_index(entries: list[Entry], folder: Path, out: Path) -> None:
-    table = io.StringIO()
-    writer = csv.writer(table, lineterminator="\n")
-    writer.writerow(COLUMNS)
-    for entry in entries:
-        cells = [entry["key"], "", "", "", "", entry.get("reason")]
-        if "talkers" in entry:
-            cells[1:] = entry["result"], f"{entry['duration_s']:.2f}", entry["talkers"], " ".join(entry["warnings"]), ""
-        writer.writerow(map(csv_cell, [*cells, entry["version"]]))
-    mixed = mixed_versions(entry["version"] for entry in entries)
-    page = render("batch.html", name=folder.resolve().name, entries=entries, mixed=mixed, clock=clock, link=_link)
-    with staging.staged(out, INDEX_FILES, force=True) as scratch:
-        (scratch / "index.csv").write_text(table.getvalue(), encoding="utf-8")
-        (scratch / "index.html").write_text(page, encoding="utf-8")
-
-
-def _link(entry: Entry) -> str:
-    return f"./{quote(os.fsencode(entry['result']))}/report.html"
+def _opened(job: Job) -> AudioFile:
+    try:
+        return AudioFile(job.recording, job.raw)
+    except NotAudio as error:
+        if job.raw or "--raw" not in str(error):
+            raise
+        # A batch with --raw passes over every other ending, so that option alone would not help.
+        raise InputError(f"{error} In a batch, headerless PCM must also be renamed to end in .raw.") from None

@@ -17,7 +17,7 @@ from audioloc.support.aliases import Progress
 from audioloc.support.text import printable
 
 JOURNAL = "trials.jsonl"
-REPORT_FILES = ("results.csv", "plot-{n}.png", "report.html")
+REPORT_FILES = ("results.csv", "plot-{n}.png", "plot-{n}.pdf", "plot-{n}.svg", "report.html")
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import stdtrit
 
-from audioloc.output.figures import colour, literal, new_figure, png_bytes, tidy
+from audioloc.output.figures import colour, figure_bytes, literal, new_figure, png_bytes, tidy
 from audioloc.output.pages import render
 from audioloc.runs.experiment import REPORT_FILES, Findings
 from audioloc.runs.journal import mixed_versions
@@ -27,6 +28,16 @@ from audioloc.support.text import csv_cell
 PLOTTED = {"error_deg": "error (°)", "f1": "F1", "idf1": "IDF1", "sdr_gain_db": "SDR gain (dB)"}
 TABLED = (*PLOTTED, "count_ok", "der", "leak_db", "cpu_s")
 MAX_PLOTS = 24
+UNITS = {  # of a room's keys
+    "s": r"rt60|seconds|start|stop|offset|\w+_s",
+    "m": r"size|at|distance|height|sway|rock|microphone",
+    "mm": r"\w+_mm",
+    "m/s": r"speed",
+    "dB": r"\w+_db",
+    "°": r"azimuth|turn|facing|head_turn|\w+_deg",
+    "Hz": r"sample_rate",
+    "semitones": r"pitch",
+}
 
 
 @dataclass(frozen=True)
@@ -53,10 +64,11 @@ class Group:
     """The versions of audioloc that ran its trials."""
 
 
-def write_findings(findings: Findings, folder: Path) -> None:
+def write_findings(findings: Findings, folder: Path, plot_format: str = "png") -> None:
     """Write results.csv, the plots and the page."""
     sweep, groups = findings.sweep, summarise(findings)
-    plots = [png_bytes(figure) for figure in islice(plot_findings(findings, groups), MAX_PLOTS)]
+    figures = list(islice(plot_findings(findings, groups), MAX_PLOTS))
+    plots = [png_bytes(figure) for figure in figures]
     page = render(
         "experiment.html",
         sweep=sweep,
@@ -73,6 +85,8 @@ def write_findings(findings: Findings, folder: Path) -> None:
         (scratch / "report.html").write_text(page, encoding="utf-8")
         for number, plot in enumerate(plots, 1):
             (scratch / f"plot-{number}.png").write_bytes(plot)
+        for number, figure in enumerate(figures if plot_format != "png" else (), 1):
+            (scratch / f"plot-{number}.{plot_format}").write_bytes(figure_bytes(figure, plot_format))
 
 
 def summarise(findings: Findings) -> list[Group]:
@@ -109,7 +123,7 @@ def failures(findings: Findings) -> Counter[tuple[str, str]]:
 
 
 def titled(method: str) -> str:
-    return f"{method} (told the count)" if method in BASELINES else f"audioloc {method}"
+    return f"{method} (told the count)" if method in BASELINES else method if ":" in method else f"audioloc {method}"
 
 
 def plot_findings(findings: Findings, groups: list[Group]) -> Iterable[Figure]:
@@ -126,13 +140,20 @@ def plot_findings(findings: Findings, groups: list[Group]) -> Iterable[Figure]:
         figure = new_figure(max(2.75 * len(names), 6), 3.4)
         for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
             _draw(axes, values, {method: [means[at, method].get(name) for at in labels] for method in methods})
-            axes.set(xlabel=literal(across or ""), ylabel=PLOTTED[name])
+            axes.set(xlabel=_axis_label(across or ""), ylabel=PLOTTED[name])
             if name != "sdr_gain_db":
                 axes.set_ylim(0, 1.03 if name.endswith("f1") else min(axes.get_ylim()[1], 21))
         drawn: dict[str, Any] = {str(bars.get_label()): bars for axes in figure.axes for bars in axes.containers}
         figure.legend(drawn.values(), drawn, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
         figure.suptitle(literal(describe(settings)[:120]), fontsize=10)
         yield figure
+
+
+def _axis_label(key: str) -> str:
+    """Return a room's key with its unit."""
+    name = next((step for step in reversed(key.split(".")) if not step.isdecimal()), "")
+    unit = next((unit for unit, pattern in UNITS.items() if re.fullmatch(pattern, name)), None)
+    return literal(f"{key} ({unit})" if unit else key)
 
 
 def _draw(axes: Axes, values: list[Any], series: dict[str, list[Mean | None]]) -> None:

@@ -15,7 +15,7 @@ from typing import Any
 from pydantic import Field
 
 from audioloc.errors import InputError, suggest
-from audioloc.pipeline.methods import find_method, method_names
+from audioloc.pipeline.methods import BASELINES, find_method, method_names
 from audioloc.simulation.draws import Keys, replace_ranges, sounds_in
 from audioloc.simulation.room import Room, build_room, find_audio, find_file
 from audioloc.simulation.schema import MAX_SEED, RoomTable, Table, blaming, checked, inner_table
@@ -23,7 +23,6 @@ from audioloc.simulation.sounds import duration_s
 from audioloc.simulation.template import RANDOM_FORM, Drawn, Template
 from audioloc.support.text import brief, printable, read_toml
 
-BASELINES = ("NormMUSIC", "SRP", "AuxIVA")
 MAX_SCENES = 20_000
 LEFT_OUT = "none"
 
@@ -149,9 +148,9 @@ def _is_drawn_from(value: Any) -> bool:
 def _methods(table: SweepTable) -> list[str]:
     known = {name.lower(): name for name in (*method_names(), *BASELINES)}
     for name in table.methods:
-        if name.lower() not in known:
+        if name.lower() not in known and ":" not in name:
             raise InputError(f"methods: {brief(name)} is unknown. Choose from: {', '.join(known.values())}.")
-    methods = list(dict.fromkeys(known[name.lower()] for name in table.methods))
+    methods = list(dict.fromkeys(known.get(name.lower(), name) for name in table.methods))
     for name in set(methods) - set(BASELINES):
         find_method(name)  # a package's method that does not load is refused before any work
     if "AuxIVA" in methods and not table.separate:

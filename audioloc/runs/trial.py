@@ -58,10 +58,11 @@ def _answer(method: str, case: Case, trial: Trial) -> Answer:
     if method not in BASELINES:
         run = pipeline.separate if trial.separate else pipeline.track
         return answer_from(run(case.mix, case.array, sample_rate=case.sample_rate, method=method, causal=trial.causal))
+    from audioloc.published.baselines import auxiva
     from audioloc.runs import baselines
 
     if method == "AuxIVA":
-        return Answer(voices=list(map(held, baselines.auxiva(case.mix, case.sample_rate, len(case.references)).T)))
+        return Answer(voices=list(map(held, auxiva(case.mix, case.sample_rate, len(case.references)).T)))
     counts = baselines.talker_counts(case.truth)
     return Answer(tracks=baselines.locate(method, case.mix, case.sample_rate, case.array, counts))
 

@@ -74,6 +74,8 @@ def diarisation_error(truth: Bearings, found: Bearings) -> tuple[float, float]:
 def frames_of(rows: Bearings, vectors: Floats) -> dict[int, Frame]:
     """Return, by frame and source, the vector of the row that lies nearest to the frame's centre."""
     place = rows.time_s / FRAME_S
+    if np.allclose(place % 1, 0.5):  # rows at 0.05, 0.15, ... s would round two to one frame, and none to the next
+        place = np.floor(place)
     frames: dict[int, Frame] = defaultdict(dict)
     for row in np.argsort(-np.abs(place - np.rint(place)), kind="stable"):
         frames[round(place[row])][int(rows.source[row])] = vectors[row]

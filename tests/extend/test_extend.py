@@ -3,13 +3,14 @@
 import csv
 import os
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile as sf
 from made_results import RATE, write_meeting
-from scenes import ROOM_TOML
+from scenes import ROOM_TOML, refusal
 from scenes import audioloc as run
 
 import audioloc
@@ -76,6 +77,21 @@ def test_commands_and_workers_find_it_and_a_new_version_is_not_mixed_in(site):
         registry.check_origin("simple", "my_methods 1.0")
     assert "Add --force" in run("experiment", "trial.toml", "--jobs", 1).stderr
     assert "1 talker" in run("track", "meeting.wav", "--array", PRESET, "--method", "simple", "--no-report").stdout
+
+
+def test_a_module_in_the_current_folder_needs_no_package(site, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("Local.py").write_text((site / "my_methods.py").read_text() + "\nMine = simple\n")
+    Path("room.toml").write_text(ROOM_TOML)
+    Path("trial.toml").write_text('room = "room.toml"\nmethods = ["Local:Mine"]')
+    (source,) = audioloc.track("meeting.wav", PRESET, method="Local:Mine").sources
+    assert set(source.elevation_deg.round()) == {0}
+    assert "Local:Mine" in run("experiment", "trial.toml", "--jobs", 1).stdout
+    Path("Local.py").write_text(Path("Local.py").read_text().replace("0.6", "0.55"))
+    assert "Add --force" in refusal("experiment", "trial.toml")
+    for name, message in {"Local:Loudest": "is no audioloc", "gone:x": "did not load", "a/b.py:c": "names no"}.items():
+        with pytest.raises(InputError, match=message):
+            audioloc.track("meeting.wav", PRESET, method=name)
 
 
 def test_a_faulty_offer_is_named_and_harms_no_other(site):

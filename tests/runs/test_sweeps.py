@@ -11,6 +11,7 @@ from scipy import stats
 
 from audioloc import InputError, score, simulate
 from audioloc.geometry.directions import angle_between
+from audioloc.published.baselines import auxiva
 from audioloc.runs import baselines
 from audioloc.runs.findings import mean
 from audioloc.runs.sweep import load_sweep
@@ -145,14 +146,14 @@ def test_baselines_find_a_talker_in_free_field(name, geometry):
 def test_auxiva_separates_two_talkers_in_free_field():
     array = ARRAY | {"geometry": "line:2:8cm"}
     case = simulate(room(seconds=4, array=array, source=[TALKER, {"audio": "cori", "at": [2, 3.5, 1.5]}]))
-    voices = baselines.auxiva(case.mix, case.sample_rate, 2)
+    voices = auxiva(case.mix, case.sample_rate, 2)
     assert score(case, Answer(voices=list(map(held, voices.T))))["sdr_gain_db"] > 10
 
 
 def test_auxiva_gives_voices_where_its_model_collapses():
     scene = next(load_sweep("sweep-noise").scenes())
     mix = render(scene.room, dry_signals(scene.room)).mix[:32000]
-    voices = baselines.auxiva(mix, 16000, 2)
+    voices = auxiva(mix, 16000, 2)
     levels = voices.std(axis=0) / mix[:, 0].std()
     assert ((levels > 0.01) & (levels < 1)).all()
 
@@ -160,7 +161,7 @@ def test_auxiva_gives_voices_where_its_model_collapses():
 def test_auxiva_is_not_scored_on_the_silence_of_a_breakdown():
     mix = np.random.default_rng(0).standard_normal((16000, 1)) * [1, 1, 0]
     with pytest.raises(InputError, match="singular"):
-        baselines.auxiva(mix, 16000, 2)
+        auxiva(mix, 16000, 2)
 
 
 def test_the_interval_is_students():
