@@ -74,13 +74,14 @@ def _text(kind: str, result: "Result", answer: "Answer", session: str, home: Pat
     from audioloc.output import exports
     from audioloc.scoring.pose import read_pose
 
+    end_s = answer.span[1] if answer.span else result.duration_s
     if kind == "dcase":
         pose = read_pose(home / "pose.csv") if answer.frame == "world" and (home / "pose.csv").is_file() else None
         if len(result.sources) > len(result.talkers):
             warn("the sounds that are no speech are left out: audioloc does not know their classes.")
-        return exports.dcase_csv(_directions(result, answer, pose), result.duration_s)
+        return exports.dcase_csv(_directions(result, answer, pose), end_s)
     if kind == "textgrid":
-        return exports.textgrid(exports.tiers_of(result, answer.words, sounds=True), result.duration_s)
+        return exports.textgrid(exports.tiers_of(result, answer.words, sounds=True), end_s)
     if answer.words is None:
         warn("the result has no transcript, so the turns have no words. Run `audioloc transcribe` first for those.")
     tiers = exports.tiers_of(result, answer.words)

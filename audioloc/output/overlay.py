@@ -63,7 +63,7 @@ def draw_turns(axes: Axes, rows: Bearings, first_lane: int = 0, ink: str | None 
 def _plot_turns(assessment: Assessment) -> Figure:
     figure = new_figure()
     axes = tidy(figure.subplots())
-    lanes = [f"true talker {source}" for source in draw_turns(axes, assessment.truth, ink=TRUTH_INK)]
+    lanes = [true_name(assessment, source) for source in draw_turns(axes, assessment.truth, ink=TRUTH_INK)]
     if assessment.tracks:
         lanes += [_name(assessment, source) for source in draw_turns(axes, assessment.tracks, len(lanes))]
     axes.set_yticks(range(len(lanes)), lanes)
@@ -71,6 +71,11 @@ def _plot_turns(assessment: Assessment) -> Figure:
     axes.grid(False, axis="y")
     figure.set_figheight(min(1 + 0.35 * len(lanes), 12))
     return figure
+
+
+def true_name(assessment: Assessment, source: int) -> str:
+    name = assessment.true_names.get(source)
+    return literal(f"{name} (truth)") if name else f"true talker {source}"
 
 
 def _name(assessment: Assessment, source: int) -> str:

@@ -124,12 +124,12 @@ def _draw_turns_alone(
     if talkers:
         _turns(axes, talkers)
     if assessment:
-        from audioloc.output.overlay import draw_turns
+        from audioloc.output.overlay import draw_turns, true_name
 
         first = max((talker.id for talker in talkers), default=0) + 1
         true = draw_turns(axes, assessment.truth, first, _TRUTH_COLOUR)
         lanes = {talker.id: literal(talker.name) for talker in talkers}
-        lanes |= {lane: f"true talker {source}" for lane, source in enumerate(true, first)}
+        lanes |= {lane: true_name(assessment, source) for lane, source in enumerate(true, first)}
         axes.set_yticks(list(lanes), list(lanes.values()))
         axes.set_ylim(max(lanes) + 0.7, min(lanes) - 0.7)
     axes.set_xlim(0, result.duration_s)

@@ -12,26 +12,27 @@ from audioloc.errors import InputError
 from audioloc.geometry.array import Array
 from audioloc.scoring.dcase import score_dcase
 from audioloc.scoring.frames import turned_onto
-from audioloc.scoring.known import Known, check_case, known_from
+from audioloc.scoring.known import Known, check_case, known_from, within
 from audioloc.scoring.locata import score_locata
 from audioloc.scoring.misalignment import frame_hint
 from audioloc.scoring.pose import Axes, along
 from audioloc.scoring.sides import Answer, answer_from
 from audioloc.scoring.tracks import NEIGHBOURS, diarisation_error, frames_of, position_error, score_directions, view_of
 from audioloc.scoring.truth import Bearings, directions_of, has_angles, is_timed
-from audioloc.scoring.turns import Weighted, score_turns, turns_of
+from audioloc.scoring.turns import Weighted, score_turns, speakers_of, turns_of
 from audioloc.scoring.voices import score_voices
 from audioloc.scoring.words import score_words
 from audioloc.support.aliases import Floats
 from audioloc.support.text import brief
 
 MAX_COLLAR_S = 10.0
+OVERHANG_S = 1.0  # a truth that goes on for longer than this after the result is that of a longer recording
 
 FIGURES = {
     "error_deg": "mean error of the directions, in degrees",
     "position_m": "mean error of the positions on the floor plan, in metres; a miss counts 1",
     "f1": "F1 of directions within 20°, frame by frame (1 is best)",
-    "idf1": "the same when each talker may use one track only",
+    "idf1": "F1 of directions when each talker may use one track only",
     "found": "share of the fixed talkers that were found",
     "count_ok": "1 if there are as many tracks as talkers",
     "sdr_gain_db": "SDR of the voices above that of the first microphone, or of a talker's best close one, in dB",
@@ -74,7 +75,8 @@ class Assessment:
     turn: Floats
     """(3, 3): takes the result's directions, as rows, to the truth's frame. `tracks` are turned already."""
     names: dict[int, str]
-    """Of the tracks that have one."""
+    true_names: dict[int, str]
+    """Of the tracks, and of the true talkers, that have one."""
 
 
 def score(
@@ -101,6 +103,12 @@ def assess(
         check_case(case)  # if the two were swapped, this says so
         raise
     known = known_from(case, answer.ids, None if uem is None else Path(uem))
+    notes = []
+    if answer.span and (answer.span[0] > 0 or (known.truth.time_s > answer.span[1] + OVERHANG_S).any()):
+        known = within(known, answer.span)
+        notes.append(
+            "The result covers {:g} to {:g} s of the recording, and only that was scored.".format(*answer.span)
+        )
     answer, turn = turned_onto(known, answer)
     array = known.array or answer.array
     # What an array can tell depends on its own axes, so those are used wherever the truth has times to turn it by.
@@ -111,10 +119,14 @@ def assess(
     if tracks and has_angles(truth) and has_angles(tracks):
         weighted |= _score_places(replace(known, truth=truth), replace(answer, tracks=tracks), array)
     if not weighted:
+        if answer.tracks:
+            raise InputError(
+                "Nothing to score: the truth has no talker in the time that the result covers. Check both."
+            )
         raise InputError("Nothing to score: the result has no tracks.csv, and the case lacks mix.wav or references.")
     figures = {name: weighted[name][0] for name in FIGURES if name in weighted}
 
-    notes = _omissions(known, answer)
+    notes += _omissions(known, answer)
     if hints and array and tracks and "error_deg" in figures:
         if array.estimated:
             notes.append("The geometry was estimated, so its 0° is not the truth's. Put array.toml beside truth.csv.")
@@ -124,7 +136,10 @@ def assess(
             notes.append(hint)
     shown = answer.frame if is_timed(known.truth) else frame
     weights = {name: float(weighted[name][1]) for name in figures}
-    return Assessment(figures, weights, notes, *_along(known, answer, shown), shown, array, turn, answer.names)
+    true_names = dict(enumerate(speakers_of(known.turns or []), 1))
+    return Assessment(
+        figures, weights, notes, *_along(known, answer, shown), shown, array, turn, answer.names, true_names
+    )
 
 
 def check_collar(collar_s: object) -> None:

@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, channels_of
 from audioloc.scoring import locata
@@ -18,6 +20,7 @@ from audioloc.scoring.truth import HEADER, Bearings, Places, has_angles, read_pl
 from audioloc.scoring.turns import Span, Turn, file_ids, of_recording, read_rttm, read_uem, rows_of
 from audioloc.scoring.voices import Sound
 from audioloc.scoring.words import read_words
+from audioloc.support.aliases import Bools, Floats
 from audioloc.support.text import printable, read_json
 
 TABLES = (".csv", ".tsv", ".txt")
@@ -65,6 +68,32 @@ def known_from(case: Any, ids: Sequence[str] = (), uem: Path | None = None) -> K
         places, pose = getattr(case, "places", None), getattr(case, "pose", None)
         known = Known(case.truth, case.array, *sounds, {case.sample_rate}, places, pose=pose)
     return replace(known, uem=of_recording(read_uem(uem), ids, uem)) if uem else known
+
+
+def within(known: Known, span: Span) -> Known:
+    """Return the truth of one part of the recording. Times stay those of the whole, and sounds are cut."""
+    start_s, end_s = span
+
+    def inside(time_s: Floats) -> Bools:
+        return np.isnan(time_s) | ((time_s >= start_s) & (time_s <= end_s))
+
+    def cut(sound: Sound) -> Sound:
+        rate = min(known.sample_rates)
+        return lambda: sound()[round(start_s * rate) : round(end_s * rate)]
+
+    uem = known.uem and [(max(a, start_s), min(b, end_s)) for a, b in known.uem if a < end_s and b > start_s]
+    sources = known.locata_sources
+    return replace(
+        known,
+        truth=known.truth[inside(known.truth.time_s)],
+        sounds=known.sounds and known.sounds[inside(known.sounds.time_s)],
+        places=known.places and known.places[inside(known.places.time_s)],
+        references=list(map(cut, known.references)),
+        channels=list(map(cut, known.channels)),
+        uem=[span] if uem is None and known.turns else uem,
+        words=known.words and [turn for turn in known.words if start_s <= (turn.start_s + turn.end_s) / 2 <= end_s],
+        locata_sources=sources and locata.Sources(*(part[inside(sources.time_s)] for part in vars(sources).values())),
+    )
 
 
 def check_case(case: Any) -> None:

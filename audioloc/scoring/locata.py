@@ -141,7 +141,7 @@ def score_locata(truth: Sources, found: Bearings) -> Weighted:
     figures: Weighted = {
         "locata_azimuth_deg": (float(means[:, 0].mean()) if len(means) else GATE_DEG, 1),
         "locata_miss": (float(np.mean([np.isnan(period[0]).mean() for period in periods] or 0)), 1),
-        "locata_false_per_s": (false / float(np.ptp(truth.time_s)), 1),
+        "locata_false_per_s": (false / max(float(np.ptp(truth.time_s)), 1e-9), 1),
     }
     if len(means) and not np.isnan(found.elevation_deg).any():
         figures["locata_elevation_deg"] = float(means[:, 1].mean()), 1

@@ -16,7 +16,7 @@ from audioloc.geometry.files import stored_array
 from audioloc.scoring.pose import Axes
 from audioloc.scoring.sounds import numbered, rates_of, read_channel
 from audioloc.scoring.truth import Bearings, Places, read_places, read_tracks
-from audioloc.scoring.turns import Turn, file_ids, of_recording, read_rttm, rows_of
+from audioloc.scoring.turns import Span, Turn, file_ids, of_recording, read_rttm, rows_of
 from audioloc.scoring.voices import Sound
 from audioloc.scoring.words import read_transcript
 from audioloc.support.text import printable, read_json
@@ -41,6 +41,8 @@ class Answer:
     """What a corpus may call the recording."""
     names: dict[int, str] = field(default_factory=dict)
     """Of the sources that have one."""
+    span: Span | None = None
+    """The part of the recording that was processed, where that is known. The voices hold this part."""
 
 
 def answer_from(result: Any) -> Answer:
@@ -52,7 +54,7 @@ def answer_from(result: Any) -> Answer:
     if not hasattr(result, "sources"):
         raise InputError("The result must be a result folder, or what track() or separate() returns.")
     sources = result.talkers or result.sources
-    rows, places = _rows_of(sources), None
+    rows, places, start_s = _rows_of(sources), None, getattr(result, "start_s", 0.0)
     if result.array.locates and all(source.position_m is not None for source in sources):
         positions = np.vstack([np.zeros((0, 3)), *(source.position_m for source in sources)])
         places = Places(rows.time_s, rows.source, positions)
@@ -66,6 +68,7 @@ def answer_from(result: Any) -> Answer:
         frame=frame_of(result),
         ids=[name for path in result.recording.paths[:1] for name in file_ids(path)],
         names={source.id: source.name for source in result.sources if source.name},
+        span=(start_s, start_s + result.duration_s),
     )
 
 
@@ -118,6 +121,7 @@ def _read_folder(given: Path) -> Answer:
         words=read_transcript(folder),
         ids=[*(rttm or ()), *summary.ids],
         names=summary.names,
+        span=summary.span,
     )
 
 
@@ -134,6 +138,7 @@ class _Summary:
         self.sounds: list[int] = []
         self.names: dict[int, str] = {}
         self.ids: list[str] = []
+        self.span: Span | None = None
         lenient = partial(suppress, LookupError, TypeError, AttributeError, ValueError)
         with lenient():
             self.array = stored_array(keys["array"])
@@ -146,3 +151,6 @@ class _Summary:
             self.names = {int(source["id"]): str(source["name"]) for source in keys["sources"] if source.get("name")}
         with lenient():
             self.ids = file_ids(Path(keys["inputs"][0]))
+        with lenient():
+            start_s = float(keys.get("start_s", 0))
+            self.span = start_s, start_s + float(keys["duration_s"])

@@ -106,9 +106,14 @@ def turns_of(rows: Bearings) -> list[Turn]:
     ]
 
 
+def speakers_of(turns: Sequence[Turn]) -> list[str]:
+    """Return the speakers in order of appearance."""
+    return list(dict.fromkeys(turn.speaker for turn in sorted(turns)))
+
+
 def rows_of(turns: Sequence[Turn]) -> Bearings:
     """Return rows without angles, one in every ROW_S of each turn. Speakers are numbered in order of appearance."""
-    numbers = {name: n for n, name in enumerate(dict.fromkeys(turn.speaker for turn in sorted(turns)), 1)}
+    numbers = {name: n for n, name in enumerate(speakers_of(turns), 1)}
     times = [np.arange(np.ceil(turn.start_s / ROW_S), turn.end_s / ROW_S) * ROW_S for turn in turns]
     source = np.repeat([numbers[turn.speaker] for turn in turns], [len(own) for own in times]).astype(int)
     unknown = np.full(len(source), np.nan)

@@ -29,7 +29,7 @@ def draw_room(axes: Axes, room: Room) -> None:
     for noise in room.noises:
         _draw_route(axes, noise.route, room.seconds, "noise", MUTED, "X")
     mics = room.mount.microphones(np.zeros(1))[0]
-    axes.plot(mics[:, 0], mics[:, 1], ".", color=INK, markersize=4)
+    axes.plot(mics[:, 0], mics[:, 1], ".", color=INK, markersize=4, zorder=4)
     if not is_close(room.table):
         _draw_route(axes, room.mount.route, room.seconds, "array", INK, "")
         centre = room.mount.route.at(0)[:2]

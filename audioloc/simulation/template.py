@@ -64,19 +64,23 @@ class Template:
 
         fix: sets the keys that must not be drawn.
         """
+        faults: list[str] = []
         for attempt in range(DRAWS):
+            keys: Keys = {}
             try:
                 keys = fix(self._drawn(np.random.default_rng([self.seed, number, attempt])))
                 room = build_room(keys, self.home)
             except InputError as error:
-                reason = error
+                faults.append(str(error))
                 continue
             room.inputs.extend(self.inputs)
             count = {"talkers": len(keys["source"])} if "talkers" in self.keys else {}
             return room, count | dict(_changes(self.keys, keys))
+        if keys and len(set(faults)) == 1:  # no draw has any bearing on it, as with a missing file
+            raise InputError(faults[0])
         raise InputError(
             f"{DRAWS} random draws gave no possible room. Raise size, narrow the ranges, or shorten random. "
-            f"Last: {reason}"
+            f"Last: {faults[-1]}"
         )
 
     def _drawn(self, rng: np.random.Generator) -> Keys:

@@ -91,6 +91,7 @@ def test_a_sweep_draws_the_same_scenes(tmp_path):
         ({"sample_rate": {"min": 8000.5, "max": 9000}}, "two whole numbers"),
         ({"rt60": {"min": 0.2, "max": 30}}, "rt60 must be from 0"),
         ({"rt60": {"min": 0.01, "max": 0.02}}, "100 random draws gave no possible room.*is impossible"),
+        ({"rt60": {"min": 0.2, "max": 0.3}, "source": [TALKER | {"audio": "x"}]}, "^room: source.1.audio: there is no"),
         ({"talkers": 2}, "talkers goes beyond the 1"),
     ],
 )

@@ -117,6 +117,13 @@ def test_without_angles_a_voice_must_beat_its_best_channel(tmp_path):
     assert in_process("score", tmp_path, result, "--plot", tmp_path / "turns.svg")[0] == 0
     assert all(text in (tmp_path / "turns.svg").read_text() for text in (">time (s)<", ">true talker 2<", ">track 1<"))
 
+    # A result of the last second alone.
+    (result / "summary.json").write_text(json.dumps({"start_s": 3, "duration_s": 1}))
+    (result / "tracks.csv").write_text(header + "\n".join(f"{k / 10},1,," for k in range(30, 40)))
+    for path in result.glob("*.wav"):
+        sf.write(path, sf.read(path)[0][3 * RATE :], RATE, "FLOAT")
+    assert score(tmp_path, result) == {"count_ok": 1, "der": 0, "sdr_gain_db": pytest.approx(20, abs=0.3)}
+
 
 @pytest.mark.parametrize(
     ("name", "text", "message"),
