@@ -1,6 +1,6 @@
 """What `track` and `separate` return."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from os import PathLike
@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from audioloc.audio.spool import Spool
 from audioloc.geometry.array import Array
-from audioloc.support.aliases import Floats
+from audioloc.identity.doubt import Doubt
+from audioloc.support.aliases import Floats, Progress
 from audioloc.tracking.base import Kind
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from audioloc.identity.evidence import Evidence
+    from audioloc.output.transcript import Transcript
 
 
 class Input(Protocol):
@@ -46,6 +48,8 @@ class Source:
     """(rows, 3) in the array file's own frame, if the array is spread widely enough to tell."""
     name: str | None = None
     """What the user calls it."""
+    corrected: bool = field(default=False, repr=False)
+    """An edit has settled what belongs to it, so a later change of the count leaves it whole. Not public."""
 
     @property
     def audio(self) -> Floats | None:
@@ -79,11 +83,55 @@ class Result:
     """For a published method, the share of its tracks' updates at which one had lost its talker and started again."""
     evidence: "Evidence | None" = field(default=None, repr=False)
     """What the sources were identified from, if it was kept. Not public."""
+    voice_model: str = "builtin"
+    """The one that told voices apart."""
+    doubts: list[Doubt] = field(default_factory=list)
+    """Where the count may be wrong, the likeliest first. Each has `text`, `probability`, and the `edit` to mend it."""
+    start_s: float = 0.0
+    """Where in the recording the span begins that `duration_s` and the voices cover. All times count from 0."""
+    transcript: "Transcript | None" = field(default=None, repr=False)
+    """What `audioloc transcribe` wrote. Not public."""
+    edits: tuple[str, ...] = ()
+    """The corrections so far, each in the words of `audioloc edit`."""
+    history: "tuple[Result | Path, ...]" = field(default=(), repr=False)
+    """The result before each edit, or the folder that holds that. Not public."""
 
     @property
     def talkers(self) -> list[Source]:
         """The sources that are speech."""
         return [source for source in self.sources if source.kind == "speech"]
+
+    @property
+    def input_paths(self) -> list[Path]:
+        """Where the recording is, from the current folder. Not public."""
+        return getattr(self.recording, "found_at", self.recording.paths)
+
+    def edited(
+        self,
+        words: str | Sequence[str] = (),
+        *,
+        name: Any = None,
+        merge: Any = None,
+        move: Any = None,
+        kind: Any = None,
+        sources: int | None = None,
+        undo: bool = False,
+        recording: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
+        progress: Progress | None = None,
+    ) -> "Result":
+        """Return a corrected result, as `audioloc edit` makes it. This one stays as it is.
+
+        words: those of that command, such as a doubt's `edit`. Or give any of name={2: "Ann"}, merge=(2, 5),
+        move=(2, 61.2, 65, 3) or (2, 61.2, 65, "new"), kind={4: "sound"}, sources=3 and undo=True. A list makes several
+        mergers or moves. recording: its file or files, if it has moved since the result was saved.
+        """
+        from audioloc.editing import Edit, edited
+        from audioloc.editing.words import words_of
+
+        given = Edit.parse(words).words if words else []
+        given += words_of(name=name, kind=kind, move=move, merge=merge, sources=sources) + ["--undo"] * undo
+        paths = [recording] if isinstance(recording, str | PathLike) else recording
+        return edited(self, Edit.parse(given), paths, progress)
 
     def save(self, folder: str | PathLike[str], *, force: bool = False, report: bool = True) -> Path:
         """Write the result folder and return its path. `force` replaces earlier results there."""
@@ -91,11 +139,14 @@ class Result:
 
         return write_result(self, Path(folder), force=force, report=report)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each source's azimuth against time on these Matplotlib axes, or on new ones, and return them."""
+    def plot(self, ax: "Axes | None" = None, *, truth: Any = None) -> "Axes":
+        """Draw each source's azimuth against time on these Matplotlib axes, or on new ones, and return them.
+
+        truth: whatever `score` takes as its case; it is drawn behind the tracks.
+        """
         from audioloc.output.timeline import draw_azimuths
 
-        return draw_azimuths(self, ax)
+        return draw_azimuths(self, ax, truth)
 
     def __repr__(self) -> str:
         from audioloc.output.talkers import clock, counted

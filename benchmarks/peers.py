@@ -7,7 +7,7 @@ from nara_wpe.wpe import wpe
 from scipy.signal import istft, stft
 
 import audioloc
-from audioloc.runs.baselines import auxiva
+from audioloc.published.baselines import auxiva
 from audioloc.support import shipped
 from audioloc.support.aliases import Floats
 

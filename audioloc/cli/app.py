@@ -26,6 +26,7 @@ COMMANDS = {
     "live": "live",
     "record": "record",
     "check": "check",
+    "edit": "edit",
     "transcribe": "transcribe",
     "simulate": "simulate",
     "score": "score",

@@ -24,16 +24,15 @@ def transcribe(
     quiet: Quiet = False,
 ) -> None:
     """Write down who said what, with Whisper."""
-    from audioloc.output.folder import TRANSCRIPT_FILES
-    from audioloc.output.stored import load
+    from audioloc.output.stored import open_folder
+    from audioloc.output.transcript import TRANSCRIPT_FILES, Transcript, text_line
     from audioloc.support.staging import check_file
     from audioloc.support.text import printable, shell_word
     from audioloc.transcription import phrases
-    from audioloc.transcription.files import text_line, write_transcript
+    from audioloc.transcription.files import add_transcript
     from audioloc.transcription.whisper import Whisper
 
-    loaded = load(result)
-    if not loaded.settings.get("separate"):
+    if not open_folder(result).settings.get("separate"):
         raise InputError(
             f"{printable(result)} holds tracks but no voices. Make it again with `separate` in place of `track` "
             f"(or `live --separate`), and --out {shell_word(result)} --force."
@@ -44,10 +43,13 @@ def transcribe(
         print(f"Loading {printable(model)}. A model from the hub is downloaded the first time.", file=sys.stderr)
     recogniser = Whisper(model, language, quiet=quiet or not sys.stderr.isatty())
     with progress_bar(quiet) as progress:
-        lines = phrases.transcribe(loaded, recogniser, progress)
-    write_transcript(lines, result, model, force=force)
+        done = add_transcript(
+            result, lambda loaded: Transcript(model, phrases.transcribe(loaded, recogniser, progress))
+        )
     if not quiet:
-        print(*(map(text_line, lines) if lines else ["No words were recognised."]), sep="\n")
+        assert done.transcript is not None
+        names = {source.id: source.name for source in done.sources}
+        print("\n".join(text_line(line, names) for line in done.transcript.lines) or "No words were recognised.")
         page = result / "report.html"
         print(
             f"\nWrote {printable(result / 'transcript')}.txt, .vtt and .json"

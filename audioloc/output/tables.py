@@ -2,25 +2,28 @@
 
 import heapq
 import json
-import math
 import re
 from collections.abc import Iterator
+from dataclasses import asdict
 from itertools import repeat
 
 from audioloc.geometry.array import channels_of, keys_of
 from audioloc.output.talkers import Talker, orientation
 from audioloc.result import Result, Source
+from audioloc.support.text import csv_cell, printable
 from audioloc.version import __version__
 
 SUMMARY_FORMAT = 1
 
 
 def track_lines(result: Result) -> Iterator[str]:
-    """Yield the lines of tracks.csv, by time and then by source."""
-    yield "time_s,source,azimuth_deg,elevation_deg,confidence\n"
-    for time_s, source, azimuth, elevation, confidence in heapq.merge(*map(_rows, result.sources)):
-        height = "" if math.isnan(elevation) else f"{round(elevation, 2) + 0.0:.2f}"
-        yield f"{time_s:.3f},{source},{round(azimuth, 2) % 360:.2f},{height},{confidence:.3f}\n"
+    """Yield the lines of tracks.csv, by time and then by source. If any source has a name, a last column holds it."""
+    has_names = any(source.name for source in result.sources)
+    endings = {source.id: f",{_quoted(source.name or '')}\n" if has_names else "\n" for source in result.sources}
+    yield "time_s,source,azimuth_deg,elevation_deg,confidence" + ",name" * has_names + "\n"
+    for time_s, source, azimuth, elevation, confidence in sorted(row for own in result.sources for row in _rows(own)):
+        angles = f"{azimuth:.2f},{elevation:.2f}".replace("nan", "")
+        yield f"{time_s:.3f},{source},{angles},{confidence:.3f}{endings[source]}"
 
 
 def position_lines(result: Result) -> Iterator[str]:
@@ -40,24 +43,26 @@ def rttm_lines(result: Result, talkers: list[Talker]) -> Iterator[str]:
     paths = result.recording.paths
     # Fields are split at spaces, and spreadsheets take a leading sign for a formula.
     name = re.sub(r"^-|[^\w.-]", "_", paths[0].stem) if paths else "recording"
-    for start, end, source in _turns([talker for talker in talkers if talker.kind == "speech"]):
-        yield f"SPEAKER {name} 1 {start:.3f} {end - start:.3f} <NA> <NA> source-{source} <NA> <NA>\n"
+    for start, end, _, label in _turns([talker for talker in talkers if talker.kind == "speech"]):
+        yield f"SPEAKER {name} 1 {start:.3f} {end - start:.3f} <NA> <NA> {'_'.join(label.split())} <NA> <NA>\n"
 
 
 def label_lines(talkers: list[Talker]) -> Iterator[str]:
     """Yield a label per turn, as Audacity imports them."""
-    for start, end, source in _turns(talkers):
-        yield f"{start:.3f}\t{end:.3f}\tsource-{source}\n"
+    for start, end, _, label in _turns(talkers):
+        yield f"{start:.3f}\t{end:.3f}\t{label}\n"
 
 
-def summary_json(result: Result, talkers: list[Talker], gain: float) -> str:
+def summary_json(result: Result, talkers: list[Talker], gain: float, inputs_from_result: list[str]) -> str:
     """Return the text of summary.json."""
     array = result.array
     summary = {
         "format": SUMMARY_FORMAT,
         "version": __version__,
         "inputs": [str(path) for path in result.recording.paths],
+        "inputs_from_result": inputs_from_result,
         "sample_rate": result.sample_rate,
+        "start_s": result.start_s,
         "duration_s": result.duration_s,
         "started_at": result.started_at and result.started_at.isoformat(timespec="milliseconds"),
         "array": keys_of(array)
@@ -68,14 +73,19 @@ def summary_json(result: Result, talkers: list[Talker], gain: float) -> str:
         },
         "method": result.method,
         "settings": dict(result.settings),
+        "voice_model": result.voice_model,
         "restart_share": result.restart_share,
         "gain": gain,
         "notes": orientation(array),
         "warnings": result.warnings,
+        "doubts": [asdict(doubt) for doubt in result.doubts],
+        "edits": result.edits,
         "sources": [
             {
                 "id": talker.id,
                 "kind": talker.kind,
+                "name": source.name,
+                "corrected": source.corrected,
                 "azimuth_deg": talker.azimuth_deg,
                 "elevation_deg": talker.elevation_deg,
                 "moving": talker.arc_deg is not None,
@@ -84,7 +94,7 @@ def summary_json(result: Result, talkers: list[Talker], gain: float) -> str:
                 "active_s": talker.active_s,
                 "file": talker.file,
             }
-            for talker in talkers
+            for talker, source in zip(talkers, result.sources, strict=True)
         ],
     }
     # A caller may have given a count or a rate as a NumPy integer.
@@ -92,11 +102,17 @@ def summary_json(result: Result, talkers: list[Talker], gain: float) -> str:
 
 
 def _rows(source: Source) -> Iterator[tuple[float, int, float, float, float]]:
-    for time_s, azimuth, elevation, confidence in zip(
-        source.time_s, source.azimuth_deg, source.elevation_deg, source.confidence, strict=True
-    ):
-        yield float(time_s), source.id, float(azimuth), float(elevation), float(confidence)
+    azimuth, elevation = source.azimuth_deg.astype(float).round(2) % 360, source.elevation_deg.astype(float).round(2)
+    columns = azimuth.tolist(), (elevation + 0.0).tolist(), source.confidence.tolist()
+    return zip(source.time_s.tolist(), repeat(source.id), *columns, strict=False)
 
 
-def _turns(talkers: list[Talker]) -> list[tuple[float, float, int]]:
-    return sorted((start, end, talker.id) for talker in talkers for start, end in talker.turns)
+def _quoted(text: str) -> str:
+    cell = csv_cell(text)
+    return '"{}"'.format(cell.replace('"', '""')) if re.search('[",;#]', cell) else cell
+
+
+def _turns(talkers: list[Talker]) -> list[tuple[float, float, int, str]]:
+    """Return each one's start, end, source and label."""
+    labels = {talker.id: printable(talker.given_name or f"source-{talker.id}") for talker in talkers}
+    return sorted((start, end, talker.id, labels[talker.id]) for talker in talkers for start, end in talker.turns)

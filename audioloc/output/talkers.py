@@ -10,6 +10,7 @@ from audioloc.geometry.directions import angles, drawn_places, normalise, unit_v
 from audioloc.output.estimated import estimate_line
 from audioloc.result import Result, Source
 from audioloc.support.aliases import Floats
+from audioloc.support.text import printable
 from audioloc.tracking.base import Kind
 
 PAUSE_S = 0.5  # a shorter silence is a breath within one turn
@@ -35,10 +36,12 @@ class Talker:
     active_s: float
     file: str | None
     kind: Kind
+    given_name: str | None = None
 
     @property
     def name(self) -> str:
-        return source_name(self.id, self.kind)
+        """The one that the user gave it, or else such as "talker 2"."""
+        return self.given_name or source_name(self.id, self.kind)
 
     @property
     def direction(self) -> str:
@@ -55,18 +58,17 @@ class Talker:
 
 def talkers_of(result: Result) -> list[Talker]:
     """Sum up every source."""
-    return [_sum_up(source, result.duration_s) for source in result.sources]
+    return [_sum_up(source, result.start_s, result.start_s + result.duration_s) for source in result.sources]
 
 
 def describe(source: Source) -> str:
     """Return one source in one line."""
     if not len(source.time_s):
         return f"{source.id}: {source.kind}, never heard"
-    talker = _sum_up(source, float(source.time_s[-1]) + INTERVAL_S)
+    talker = _sum_up(source, 0, float(source.time_s[-1]) + INTERVAL_S)
     where = talker.direction if talker.arc_deg else f"at {talker.direction}"
-    return f"{source.id}: {source.kind}, {where}, heard for {clock(talker.active_s)}" + ", with audio" * bool(
-        talker.file
-    )
+    words = [printable(source.name or source.kind), where, f"heard for {clock(talker.active_s)}"]
+    return f"{source.id}: " + ", ".join(words + ["with audio"] * bool(talker.file))
 
 
 def degrees(azimuth_deg: float) -> str:
@@ -128,7 +130,7 @@ def _side(front: Floats) -> str:
     return "({:.2f}, {:.2f}, {:.2f})".format(*front.round(2) + 0.0)
 
 
-def _sum_up(source: Source, duration_s: float) -> Talker:
+def _sum_up(source: Source, start_s: float, end_s: float) -> Talker:
     # Unrolled about the mean, a talker at 0° is not half at 1° and half at 359°.
     mean = angles(unit_vectors(source.azimuth_deg).mean(axis=0))[0]
     unrolled = (source.azimuth_deg - mean + 180) % 360 - 180 + mean
@@ -141,7 +143,7 @@ def _sum_up(source: Source, duration_s: float) -> Talker:
     breaks = np.flatnonzero(np.diff(source.time_s) > PAUSE_S + INTERVAL_S / 2)
     starts = source.time_s[np.r_[0, breaks + 1]] - INTERVAL_S / 2
     ends = source.time_s[np.r_[breaks, -1]] + INTERVAL_S / 2
-    turns = np.column_stack([starts, ends]).round(3).clip(0, np.floor(duration_s * 1000) / 1000)
+    turns = np.column_stack([starts, ends]).round(3).clip(start_s, np.floor(end_s * 1000) / 1000)
     return Talker(
         id=source.id,
         azimuth_deg=round(middle % 360, 1) % 360,
@@ -151,4 +153,5 @@ def _sum_up(source: Source, duration_s: float) -> Talker:
         active_s=round(min(len(source.time_s) * INTERVAL_S, float(np.diff(turns).sum())), 2),
         file=None if source.spool is None else f"source-{source.id}.wav",
         kind=source.kind,
+        given_name=source.name,
     )

@@ -65,7 +65,7 @@ def separate(
 
 
 def _process(recording: Recording, settings: Settings, progress: Progress | None) -> Result:
-    way = _as_stream if settings.causal else _as_file
+    way = find_method(settings.method).way or (_as_stream if settings.causal else _as_file)
     return way(recording, settings, progress or (lambda stage, done: None))
 
 

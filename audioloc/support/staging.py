@@ -181,7 +181,7 @@ def temporary_folder(home: Path | None = None) -> Iterator[Path]:
     folder = _new_name(home)
     folder.mkdir(0o700 if sys.platform != "win32" else 0o777)  # on Windows, files would take a private mode along
     try:
-        with _claim(folder):
+        with claimed(folder):
             yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
@@ -208,14 +208,14 @@ def _sweep(home: Path) -> None:
         with suppress(OSError):
             # A new workshop is unclaimed for an instant, so age counts too.
             if time.time() - workshop.stat().st_mtime > 60 and not (workshop / "old").exists():
-                with _claim(workshop) as abandoned:
+                with claimed(workshop) as abandoned:
                     pass
                 if abandoned:
                     shutil.rmtree(workshop)
 
 
 @contextmanager
-def _claim(workshop: Path) -> Iterator[bool]:
+def claimed(workshop: Path) -> Iterator[bool]:
     """Hold a lock that ends with the process, and yield whether it was to be had."""
     windows = sys.platform == "win32"  # it locks no folder, only bytes of a file
     handle = os.open(workshop / "lock", os.O_RDWR | os.O_CREAT) if windows else os.open(workshop, os.O_RDONLY)

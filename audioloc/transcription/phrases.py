@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +9,7 @@ import soxr
 
 from audioloc.detection.intervals import INTERVAL_S
 from audioloc.geometry.directions import angles, unit_vectors
+from audioloc.output.transcript import Line
 from audioloc.result import Result, Source
 from audioloc.support.aliases import Floats, Progress
 
@@ -19,18 +19,6 @@ LONGEST_S = 15.0  # about a subtitle's worth; Whisper itself takes 30 s
 MARGIN_S = 0.3  # the tracker misses a quiet first or last syllable
 SHORTEST_S = 0.3  # of tracked sound; less holds no word, and Whisper would make one up
 _FRAME_S = 0.2  # a cut goes in the middle of the quietest stretch this long
-
-
-@dataclass(frozen=True)
-class Line:
-    """What one talker said in one phrase, and from where."""
-
-    start_s: float
-    end_s: float
-    source: int
-    azimuth_deg: float
-    elevation_deg: float | None
-    text: str
 
 
 class Recogniser(Protocol):
@@ -67,7 +55,8 @@ def phrases_of(talker: Source, result: Result) -> Iterator[tuple[float, float]]:
         if len(rows) < round(SHORTEST_S / INTERVAL_S):
             continue
         reach = MARGIN_S + INTERVAL_S / 2
-        start, end = max(float(rows[0]) - reach, 0), min(float(rows[-1]) + reach, result.duration_s)
+        start = max(float(rows[0]) - reach, result.start_s)
+        end = min(float(rows[-1]) + reach, result.start_s + result.duration_s)
         while end - start > LONGEST_S:
             shortest = LONGEST_S / 3
             cut = _quietest(talker, start + shortest, min(start + LONGEST_S, end - shortest), result)
@@ -84,7 +73,7 @@ def _quietest(talker: Source, start: float, end: float, result: Result) -> float
 def _sound(talker: Source, start: float, end: float, result: Result) -> Floats:
     assert talker.spool is not None
     rate = result.sample_rate
-    samples = talker.spool.read(round(start * rate), round((end - start) * rate))
+    samples = talker.spool.read(round((start - result.start_s) * rate), round((end - start) * rate))
     return samples if rate == RATE else soxr.resample(samples, rate, RATE)
 
 
@@ -92,4 +81,5 @@ def _line(talker: Source, start: float, end: float, text: str) -> Line:
     rows = (start <= talker.time_s) & (talker.time_s <= end)
     azimuth, elevation = angles(unit_vectors(talker.azimuth_deg[rows], talker.elevation_deg[rows]).mean(axis=0))
     height = None if math.isnan(talker.elevation_deg[0]) else round(float(elevation), 1) + 0.0
-    return Line(round(start, 3), round(end, 3), talker.id, round(float(azimuth), 1) % 360, height, text)
+    bearing = None if math.isnan(azimuth) else round(float(azimuth), 1) % 360
+    return Line(round(start, 3), round(end, 3), talker.id, bearing, height, text)

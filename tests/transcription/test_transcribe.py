@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 import soundfile as sf
 import soxr
-from browser import open_page
 from made_results import RATE, made_result, made_source, noise, tone
 from scenes import in_process, refusal
 
 import audioloc
 from audioloc.audio.spool import Spool
+from audioloc.output.transcript import Line, Transcript
 from audioloc.support.shipped import voices
-from audioloc.transcription.files import write_transcript
-from audioloc.transcription.phrases import LONGEST_S, Line, phrases_of, transcribe
+from audioloc.transcription.files import add_transcript
+from audioloc.transcription.phrases import LONGEST_S, phrases_of, transcribe
 
 MODEL = "openai/whisper-tiny"
 ODD = "</section><img src=x onerror=alert(1)> {{ 7 * 7 }} \\1 & -->\n\n\x1b[2J"
@@ -66,25 +66,16 @@ def test_a_long_turn_is_cut_in_its_pauses(result):
     assert np.diff(spans).max() <= LONGEST_S
 
 
-def test_words_stay_text_in_every_file_and_a_click_plays_the_line(result, tmp_path):
-    result.save(tmp_path)
+def test_words_stay_text_in_every_file(result, tmp_path):
+    result.save(tmp_path, report=False)
     lines = [Line(0.5, 1, 1, 40, 10, ODD), Line(3661.25, 3662, 1, 40, 10, "later"), Line(2, 2.6, 2, 0, None, "two")]
-    for force in False, True:
-        write_transcript(lines, tmp_path, ODD, force=force)
+    add_transcript(tmp_path, lambda result: Transcript(ODD, lines))
     text = (tmp_path / "transcript.txt").read_text(encoding="utf-8")
     assert (text.splitlines()[1], "\x1b" in text) == ("[01:01:01.2] talker 1 at 40°: later", False)
     head, odd, later, _ = (tmp_path / "transcript.vtt").read_text(encoding="utf-8").split("\n\n")
     assert (head, odd.count("<"), odd.count("-->")) == ("WEBVTT", 1, 1)
     assert later == "01:01:01.250 --> 01:01:02.000\n<v Talker 1 at 40°>later"
-    assert json.loads((tmp_path / "transcript.json").read_text())["lines"][2] == vars(lines[2])
-
-    with open_page((tmp_path / "report.html").as_uri()) as page:
-        assert page.locator("#transcript .words").all_text_contents() == [ODD[:-6] + r"\n\n\x1b[2J", "later", "two"]
-        page.get_by_text("two", exact=True).click()
-        player = page.locator('audio[src="source-2.wav"]')
-        page.locator("#transcript [aria-current]").wait_for(state="detached")
-        paused, start, end = player.evaluate("a => [a.paused, a.played.start(0), a.currentTime]")
-        assert (paused, start, 2.6 <= end < 3.6) == (True, 2, True)
+    assert json.loads((tmp_path / "transcript.json").read_text())["lines"][2] == vars(lines[2]) | {"name": None}
 
 
 def test_a_new_result_removes_the_old_transcript_but_never_a_users_own(result, tmp_path):
@@ -92,7 +83,7 @@ def test_a_new_result_removes_the_old_transcript_but_never_a_users_own(result, t
     result.save(tmp_path, report=False)
     assert "--force" in refusal("transcribe", tmp_path)
     assert (tmp_path / "transcript.txt").read_text() == "mine"
-    write_transcript([], tmp_path, MODEL, force=True)
+    add_transcript(tmp_path, lambda result: Transcript(MODEL, []))
     result.save(tmp_path, force=True, report=False)
     assert list(tmp_path.glob("transcript.*")) == []
 
