@@ -4,6 +4,7 @@ import hashlib
 import io
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from audioloc.errors import InputError
 from audioloc.extend.registry import check_origin, origin
 from audioloc.geometry.array import Array
 from audioloc.geometry.files import array_toml
-from audioloc.output.folder import RESULT_FILES
+from audioloc.output.folder import HISTORY, RESULT_FILES
 from audioloc.runs.index import INDEX_FILES, write_index
 from audioloc.runs.journal import FIRST_VERSION, Entry, Journal, fingerprint
 from audioloc.runs.scores import SCORES_FILE, Scoring, score_one
@@ -26,7 +27,7 @@ from audioloc.simulation.case import CASE_FILES
 from audioloc.simulation.sounds import SOUND_FILE
 from audioloc.support import staging
 from audioloc.support.aliases import Progress
-from audioloc.support.text import printable
+from audioloc.support.text import printable, read_json
 
 JOURNAL = "recordings.jsonl"
 RAW_FILE = re.compile(r"[^.].*\.(raw|pcm)", re.I | re.S)
@@ -89,6 +90,11 @@ def run_batch(
     results = _result_folders(names, journal)
     stamps = {name: _stamp(folder / name, beside=array is None) for name in names}
     done = set() if force else {n for n, e in earlier.items() if e["stamp"] == stamps[n] and _is_whole(e, out)}
+    edited = {} if force else {name: row for name in earlier if (row := _edited(out / results[name]))}
+    for name, row in edited.items():  # a user's corrections are never redone unasked
+        if earlier[name]["stamp"] != stamps[name]:
+            row["warnings"].append("The recording changed after this result was edited. Delete the result to redo it.")
+        done.add(name)
     for name in names:
         if name not in earlier:
             staging.check_folder(out / results[name], RESULT_FILES, force=force)
@@ -107,7 +113,7 @@ def run_batch(
             journal.add(entry(job.name) | (vars(outcome) if isinstance(outcome, Failure) else outcome))
             if progress:
                 progress("recordings", count / len(names))
-        entries = [journal.entries[name] for name in names]
+        entries = [journal.entries[name] | edited.get(name, {}) for name in names]
         if score:
             entries = _scored(entries, truths, out, collar_s, workers, progress)
     write_index(entries, folder, out, scored=score)
@@ -158,6 +164,8 @@ def find_recordings(folder: Path, out: Path, pattern: re.Pattern[str] = SOUND_FI
 
     names = []
     for home, folders, files in os.walk(folder, onerror=unreadable):
+        if "tracks.csv" in files and HISTORY in folders:
+            folders.remove(HISTORY)
         folders[:] = [
             name for name in folders if not name.startswith(".") and Path(home, name).resolve() != out.resolve()
         ]
@@ -210,6 +218,16 @@ def _has_corpus_array(recording: Path) -> bool:
 
 def _is_whole(entry: Entry, out: Path) -> bool:
     return "talkers" in entry and all((out / entry["result"] / name).is_file() for name in entry["files"])
+
+
+def _edited(result: Path) -> Entry | None:
+    """Return what the index shows of a result that has been edited, as it now stands."""
+    with suppress(InputError, LookupError, TypeError):
+        summary = read_json(result / "summary.json", 100_000_000)
+        if summary["edits"]:
+            talkers = sum(source["kind"] == "speech" for source in summary["sources"])
+            return {"duration_s": summary["duration_s"], "talkers": talkers, "warnings": [*summary["warnings"]]}
+    return None
 
 
 def _appears(result: Path) -> bool:

@@ -66,6 +66,7 @@ def answer_from(result: Any) -> Answer:
         places,
         sounds=_rows_of([source for source in result.sources if source.kind != "speech"]),
         frame=frame_of(result),
+        words=_words_of(result),
         ids=[name for path in result.recording.paths[:1] for name in file_ids(path)],
         names={source.id: source.name for source in result.sources if source.name},
         span=(start_s, start_s + result.duration_s),
@@ -75,6 +76,12 @@ def answer_from(result: Any) -> Answer:
 def frame_of(result: Any) -> Axes:
     """Return the axes along which a Result gives its directions."""
     return "world" if getattr(result, "frame", None) == "world" else "array"
+
+
+def _words_of(result: Any) -> list[Turn] | None:
+    if result.transcript is None:
+        return None
+    return [Turn(line.start_s, line.end_s, str(line.source), line.text) for line in result.transcript.lines]
 
 
 def _rows_of(sources: Sequence[Any]) -> Bearings:

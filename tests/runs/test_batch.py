@@ -2,10 +2,12 @@
 
 import csv
 import json
+import os
 
 import pytest
 import soundfile as sf
-from scenes import InProcess, audioloc, room
+from made_results import write_meeting
+from scenes import InProcess, audioloc, in_process, room
 
 from audioloc import Array, InputError, simulate
 from audioloc.runs.batch import find_recordings, run_batch
@@ -56,8 +58,25 @@ def test_a_batch_goes_on_past_a_bad_file_and_redoes_only_what_changed(tmp_path, 
         run_batch(archive, out, separate=True)
 
 
+def test_an_edited_result_is_kept_and_counted_as_it_stands(tmp_path, monkeypatch):
+    monkeypatch.setattr("audioloc.runs.batch.open_workers", InProcess)
+    (archive := tmp_path / "archive").mkdir()
+    recording, out = write_meeting(archive / "talk.wav"), tmp_path / "out"
+
+    def run():
+        (entry,), reused = run_batch(archive, out, array="respeaker-usb-4mic", separate=True)
+        return entry["talkers"], reused, "changed after" in " ".join(entry["warnings"])
+
+    assert run() == (2, 0, False)
+    assert in_process("edit", out / "talk", "--merge", "1,2")[0] == 0
+    assert run() == (1, 1, False)
+    os.utime(recording, (1, 1))
+    assert run() == (1, 1, True)
+
+
 def test_results_references_and_hidden_files_are_no_recordings(tmp_path):
     skipped = ["a/source-1.wav", "a/report-mixture.flac", "b/reference-1.wav", ".git/x.wav", "._x.wav", "out/x.wav"]
+    skipped.append("a/before-edits/1/source-2.wav")
     wanted = ["a/mix.wav", "b/c/source-1.wav", "x.FLAC"]
     for name in [*skipped, *wanted, "a/tracks.csv", "b/truth.csv"]:
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)

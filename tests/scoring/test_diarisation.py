@@ -9,7 +9,7 @@ import soundfile as sf
 from made_results import RATE, made_result, made_source, noise
 from scenes import in_process, refusal
 
-from audioloc import score
+from audioloc import load, score
 from audioloc.scoring.turns import Turn
 from audioloc.scoring.words import score_words
 
@@ -96,6 +96,7 @@ def test_a_result_against_an_rttm_and_its_words(tmp_path):
     transcript = {"format": "audioloc transcript 1", "lines": [dict(zip(keys, line, strict=True)) for line in lines]}
     (folder / "transcript.json").write_text(json.dumps(transcript))
     assert score(truth, folder)["cpwer"] == score(tmp_path / "talk.stm", folder)["cpwer"] == pytest.approx(1 / 6)
+    assert score(truth, load(folder))["cpwer"] == pytest.approx(1 / 6)
 
 
 def test_without_angles_a_voice_must_beat_its_best_channel(tmp_path):
