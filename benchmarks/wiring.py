@@ -19,10 +19,10 @@ import numpy as np
 from scipy.signal import resample_poly
 
 import audioloc
-from audioloc.audio.recording import open_recording
 from audioloc.calibration import Monitor
-from audioloc.calibration.inspection import inspect
 from audioloc.calibration.order import symmetries
+from audioloc.frontend.inspection import inspect
+from audioloc.frontend.recording import open_recording
 from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.keys import MAX_WIDTH
 from audioloc.geometry.presets import PRESETS
@@ -132,7 +132,7 @@ def empties_trial(mix: Floats, rate: int, array: Array, rng: np.random.Generator
     """A device with two empty channels after its microphones. Only a warning of wrong directions counts."""
     mics, shift = list(range(len(array))), int(rng.integers(1, len(array) + 2))
     sound = np.roll(np.pad(mix, ((0, 0), (0, 2))), shift, axis=1)
-    recording = open_recording(sound, Array(array.positions, channels=mics), sample_rate=rate, refuse_dead=False)
+    recording = open_recording(sound, Array(array.positions, channels=mics), sample_rate=rate, mend=False)
     inspection = inspect(recording)
     return [
         any("directions are wrong" in warning for warning in recording.warnings),

@@ -8,8 +8,9 @@ from pathlib import Path
 import audioloc
 
 LAYERS = [
-    *("errors", "version", "support", "geometry", "audio", "narrowband", "calibration", "detection", "tracking"),
+    *("errors", "version", "support", "geometry", "audio", "narrowband", "calibration", "frontend", "detection"),
     *(
+        "tracking",
         "identity",
         "separation",
         "published",

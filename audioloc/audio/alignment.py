@@ -1,5 +1,7 @@
 """Brings late and drifting channels back into step."""
 
+from functools import cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
@@ -10,9 +12,22 @@ HALF = 24  # taps on each side of the windowed sinc, which is then flat to 90% o
 PHASES = 1024  # fractions of a sample
 
 
+@cache
 def _sincs() -> Floats:
     offsets = np.arange(1 - HALF, HALF + 1) - np.arange(PHASES)[:, None] / PHASES
     return (np.sinc(offsets) * np.i0(7 * np.sqrt(1 - (offsets / HALF) ** 2)) / np.i0(7)).astype(np.float32)
+
+
+def interpolated(signal: Floats, places: Floats, first: int) -> Floats:
+    """Return the band-limited signal at fractional sample numbers. first: the number of its first sample."""
+    whole, phase = np.divmod(np.rint(places * PHASES).astype(np.int64) - first * PHASES, PHASES)
+    signal = np.ascontiguousarray(signal)
+    values, between = signal[whole], np.flatnonzero(phase)
+    for begin in range(0, len(between), 8192):
+        some = between[begin : begin + 8192]
+        near = sliding_window_view(signal, 2 * HALF)[whole[some] + 1 - HALF]
+        values[some] = np.einsum("nt,nt->n", near, _sincs()[phase[some]])
+    return values
 
 
 class Aligner:
@@ -24,7 +39,6 @@ class Aligner:
 
     def __init__(self, delay_s: ArrayLike, drift_ppm: ArrayLike, sample_rate: int, start: int = 0) -> None:
         self._delay, self._pace = np.multiply(delay_s, sample_rate), 1 + np.multiply(drift_ppm, 1e-6)
-        self._sincs = _sincs()
         self._given = self._taken = start
         self._first = min(int(self._places(start).min()), start) - HALF - 1  # the number of the first sample held
         self._held = np.zeros((len(self._delay), start - self._first), np.float32)
@@ -48,13 +62,7 @@ class Aligner:
         numbers = np.arange(self._given, max(end, self._given))
         aligned = np.empty((len(numbers), len(self._held)), np.float32)
         for mic, held in enumerate(self._held if len(numbers) else []):
-            steps = np.rint((self._delay[mic] + self._pace[mic] * numbers) * PHASES).astype(np.int64)
-            whole, phase = np.divmod(steps - self._first * PHASES, PHASES)
-            aligned[:, mic] = held[whole]
-            between = np.flatnonzero(phase)
-            for some in np.array_split(between, len(between) // 8192 + 1):
-                near = sliding_window_view(held, 2 * HALF)[whole[some] + 1 - HALF]
-                aligned[some, mic] = np.einsum("nt,nt->n", near, self._sincs[phase[some]])
+            aligned[:, mic] = interpolated(held, self._delay[mic] + self._pace[mic] * numbers, self._first)
         self._given += len(numbers)
         spent = min(int(self._places(self._given).min()) - HALF - 1, self._taken) - self._first
         if spent > 0:

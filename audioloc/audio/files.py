@@ -18,6 +18,7 @@ import soundfile
 
 from audioloc.audio import containers
 from audioloc.audio.blocks import checked_rate
+from audioloc.audio.bwf import read_notes
 from audioloc.audio.decoders import UNKNOWN_LENGTH, Decoder, open_decoder
 from audioloc.audio.pcm import OPENING_BYTES, RAW_EXAMPLE, Pcm, check_agreement, has_header, is_wav, read_wav_header
 from audioloc.errors import InputError
@@ -101,6 +102,11 @@ class AudioFile(os.PathLike[str]):
         """Return the length for certain, by reading the file through."""
         return sum(map(len, self.blocks()))
 
+    def settle_length(self) -> None:
+        """Make `length` certain. The file is read through only if it ends before its header says."""
+        if self.length == UNKNOWN_LENGTH or not list(self.blocks(1, max(self.length - 1, 0))):
+            self.measured_length()
+
     def _is_pipe(self) -> bool:
         try:
             mode = (os.fstat(0) if self.path == STDIN else self._store.stat()).st_mode
@@ -133,6 +139,8 @@ class AudioFile(os.PathLike[str]):
             file.seek(OPENING_BYTES)
             wav = read_wav_header(file.read) if is_wav(head) and (raw or self._piped) else None
             start = file.tell()
+            notes = read_notes(file)
+        self.time_reference, self.track_names = notes.time_reference, notes.track_names
         if not head:
             cure = "Check the command that feeds the pipe." if self._piped else "Record it, or copy it, again."
             raise InputError(f"{self.name} is empty. {cure}")
@@ -226,7 +234,8 @@ class AudioFiles:
         if len(names) > MAX_FILES:
             raise InputError(f"{len(names)} files are over the limit of {MAX_FILES}. Give those of one recording.")
         self.files = [name if isinstance(name, AudioFile) else AudioFile(Path(name)) for name in names]
-        self._paths = [file.path for file in self.files]
+        self.paths = [file.path for file in self.files]
+        self.name = self.files[0].name if len(names) == 1 else f"The recording in these {len(names)} files"
         first = self.files[0]
         for file in self.files:
             if file.sample_rate != first.sample_rate:
@@ -274,10 +283,10 @@ class AudioFiles:
                 f"{lossy.name} has a lossy codec ({lossy.codec}), which blurs the delays between channels. "
                 f"Use the original WAV or FLAC if there is one. {lossy.order_note}".rstrip()
             )
-        if _sorted_as_text(self._paths):
+        if _sorted_as_text(self.paths):
             found.append(
                 f"The files are in alphabetical order, not in the order of their numbers: "
-                f"{', '.join(printable(path.name) for path in self._paths[:4])}... They are taken as the channels "
+                f"{', '.join(printable(path.name) for path in self.paths[:4])}... They are taken as the channels "
                 "in that order. If that is not meant, list them by number."
             )
         return found

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy  # its parts load on first use, and most runs need no estimate
 
+from audioloc.audio.blocks import name_channels
 from audioloc.audio.coherence import Coherence
-from audioloc.audio.screen import name_channels
 from audioloc.calibration.diagnosis import Sound, low_end
 from audioloc.errors import InputError
 from audioloc.support.aliases import Floats

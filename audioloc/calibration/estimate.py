@@ -2,11 +2,10 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from audioloc.audio.recording import Audio, Recording, SoundSource, open_recording, open_source
+from audioloc.audio.sources import Audio, SoundSource, open_source
 from audioloc.calibration.channels import CURE, Microphones, find_microphones
 from audioloc.calibration.clues import Cells, cells_of, coherence_of, find_waves
 from audioloc.calibration.excerpts import Excerpts
@@ -42,21 +41,15 @@ def calibrate(audio: Audio, *, sample_rate: int | None = None) -> Array:
 
     audio: a file, a list with one file per channel, or (samples, channels) with their `sample_rate`.
     """
-    array = _estimate(*open_source(audio, sample_rate))
+    array = estimate_array(open_source(audio, sample_rate))
     for doubt in array.caveats:
         warnings.warn(doubt, stacklevel=2)
     return array
 
 
-def open_or_estimate(
-    audio: Audio, array: Any, *, sample_rate: int | None = None, refuse_dead: bool = True
-) -> Recording:
-    """As `open_recording`, but estimate the array if it is "auto", or if there is none."""
-    return open_recording(audio, array, sample_rate=sample_rate, refuse_dead=refuse_dead, estimate=_estimate)
-
-
-def _estimate(source: SoundSource, subject: str) -> Array:
-    """Return the array, `estimated` unless it is a preset, with its doubts in `caveats`. subject: for messages."""
+def estimate_array(source: SoundSource) -> Array:
+    """Return the array, `estimated` unless it is a preset, with its doubts in `caveats`."""
+    subject = source.name
     excerpts = Excerpts(source.blocks, source.sample_rate, source.length, source.channel_count)
     if excerpts.channel_count == 1:
         raise InputError(

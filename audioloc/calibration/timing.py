@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from audioloc.audio.alignment import aligned
+from audioloc.audio.blocks import name_channels
 from audioloc.audio.coherence import Coherence
-from audioloc.audio.screen import name_channels
 from audioloc.calibration.clues import cells_of, coherence_of, peak_places, phasors
 from audioloc.calibration.diagnosis import Sound, diagnose, explained_share, telling_sound
 from audioloc.geometry.array import Array

@@ -12,8 +12,8 @@ from audioloc.cli.process import ArrayOrBeside, Audio, print_table
 from audioloc.errors import InputError
 
 if TYPE_CHECKING:
-    from audioloc.audio.recording import Recording
-    from audioloc.calibration.inspection import Inspection
+    from audioloc.frontend.inspection import Inspection
+    from audioloc.frontend.recording import Recording
 
 TOO_LITTLE = "The channels share too little sound to judge the wiring. Record 5 s of speech, 1 or 2 m from the array."
 
@@ -32,8 +32,8 @@ def check(
 
     Checks levels, channel order, polarity, timing and scale. With no array, it estimates one.
     """
-    from audioloc.calibration.estimate import open_or_estimate
-    from audioloc.calibration.inspection import inspect
+    from audioloc.frontend.inspection import inspect
+    from audioloc.frontend.recording import open_or_estimate
     from audioloc.geometry.files import array_toml
     from audioloc.support.staging import check_file, write_file
     from audioloc.support.text import printable, shell_word
@@ -43,7 +43,7 @@ def check(
             raise InputError(f"--out writes an array file, not {printable(out)}. Give a name such as fixed.toml.")
         geometry = Path(array or audio[0].parent / "array.toml")
         check_file(out, force=force, inputs=[*audio, *[geometry] * os.path.isfile(geometry)])  # noqa: PTH113
-    recording = open_or_estimate(sound_files(audio, raw), array, refuse_dead=False)
+    recording = open_or_estimate(sound_files(audio, raw), array, mend=False)
     inspection = inspect(recording)
     for warning in [*recording.warnings, *recording.array.caveats]:
         warn(warning)
@@ -70,16 +70,21 @@ def _sentence(clause: str) -> str:
 
 
 def _print_levels(recording: "Recording", inspection: "Inspection") -> None:
-    from audioloc.geometry.array import channels_of
+    from audioloc.frontend.health import roles_of
 
-    given, kept = channels_of(recording.given_array), channels_of(inspection.array)
-    roles = {(True, True): "microphone", (True, False): "left out", (False, True): "microphone, unused"}
+    given, kept = (roles_of(array, recording.channel_count) for array in (recording.given_array, inspection.array))
+    words = {
+        ("microphone", "microphone"): "microphone",
+        ("microphone", "unused"): "left out",
+        ("unused", "microphone"): "microphone, unused",
+        ("unused", "unused"): "not in the array",
+    }
     rows = [
         [
             str(level.channel),
             *(f"{db:.1f}" if db > -1e3 else "silent" for db in (level.level_db, level.noise_db, level.peak_db)),
             f"{level.clipped:.2%}",
-            roles.get((level.channel in given, level.channel in kept), "not in the array"),
+            words.get((given[level.channel], kept[level.channel]), given[level.channel]),
         ]
         for level in inspection.levels
     ]
@@ -109,6 +114,10 @@ def _print_verdict(recording: "Recording", inspection: "Inspection", out: Path |
         print(f"The sound does not fit the geometry (fit {before:.1%}; corrected, {after:.1%}):")
         for fault in inspection.faults:
             print(f"  {_sentence(fault)}")
+    elif recording.changes:
+        until_s = recording.start_s + recording.changes[0].sample / recording.sample_rate
+        print(f"The wiring changes during the recording, and is right only until {until_s:.1f} s (fit {after:.1%}).")
+        print("No array file can hold that. The warnings say what `track` and `separate` do about it.")
     else:
         tried = "swap or inversion" if mended.hearing else "other order, polarity or scale"
         print(f"The sound fits the geometry (fit {after:.1%}): no {tried} is clearly better.")

@@ -149,7 +149,7 @@ def _pipe(array: str | None, raw: str | None, rivals: dict[str, object]) -> tupl
 def _choose_source(
     array: str | None, device: str | None, replay: Path | None, raw: str | None, rate: int | None
 ) -> tuple["Source", "Array", list[str]]:
-    from audioloc.audio.recording import open_recording
+    from audioloc.frontend.recording import open_recording
     from audioloc.live.sources import Microphones, Replay
 
     if replay is not None:

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from audioloc.audio.recording import open_recording
+from audioloc.frontend.recording import open_recording
 from audioloc.geometry.array import Array
 from audioloc.geometry.files import array_toml
 from audioloc.output.folder import RESULT_FILES

@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from audioloc.audio import devices
-from audioloc.audio.recording import Recording
+from audioloc.frontend.recording import Recording
 from audioloc.geometry.array import Array
 from audioloc.live.clock import DropDetector
 from audioloc.live.pipe import BLOCK_S

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.audio.recording import Recording
 from audioloc.audio.spool import Spool
 from audioloc.detection.absence import why_nothing
 from audioloc.detection.cells import speech_band
+from audioloc.frontend.recording import Recording
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import positions_of, reported_angles
 from audioloc.identity.evidence import Evidence

@@ -5,9 +5,8 @@ from dataclasses import asdict, replace
 from functools import partial
 from os import PathLike
 
-from audioloc.audio.recording import Audio, Recording
-from audioloc.calibration import Monitor
-from audioloc.calibration.estimate import open_or_estimate
+from audioloc.audio.sources import Audio
+from audioloc.frontend.recording import Recording, open_or_estimate
 from audioloc.geometry.array import Array
 from audioloc.identity.offline import identify
 from audioloc.pipeline.collection import Collector, Voices, assemble
@@ -18,7 +17,6 @@ from audioloc.pipeline.stream import Stream
 from audioloc.result import Result
 from audioloc.separation import FileSeparator
 from audioloc.support.aliases import Progress
-from audioloc.support.threads import meanwhile
 
 
 def track(
@@ -72,20 +70,18 @@ def _process(recording: Recording, settings: Settings, progress: Progress | None
 def _as_file(recording: Recording, settings: Settings, progress: Progress) -> Result:
     """Observe, identify, separate."""
     method, array = find_method(settings.method), recording.array
-    monitor, voices = Monitor(array, recording.sample_rate), Voices()
+    voices = Voices()
     # Dereverberation needs no tracks, so the separator starts on another thread at once.
     with FileSeparator(method.separator, recording) if settings.separate else nullcontext() as separator:
-        evidence, restarts = observe(recording, settings, on_block=monitor.push, progress=partial(progress, "tracking"))
-
-        with meanwhile(monitor.warnings) as warnings:
-            tracks = identify(evidence, array, settings.sources)
+        evidence, restarts = observe(recording, settings, progress=partial(progress, "tracking"))
+        tracks = identify(evidence, array, settings.sources)
 
         if separator and tracks:
             progress("separating", 0.0)
             for speech in separator.separate(tracks):
                 voices.add(speech)
                 progress("separating", (speech.start + speech.length) / recording.length)
-    result = assemble(recording, array, settings, tracks, voices, recording.warnings + warnings())
+    result = assemble(recording, array, settings, tracks, voices, recording.warnings)
     return replace(result, evidence=evidence, restart_share=restarts)
 
 

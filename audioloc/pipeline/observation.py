@@ -4,9 +4,9 @@ import inspect
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from audioloc.audio.recording import Recording
 from audioloc.detection.intervals import INTERVALS_PER_S, Intervals
 from audioloc.errors import InputError
+from audioloc.frontend.recording import Recording
 from audioloc.geometry.array import Array, shape_of
 from audioloc.geometry.keys import MAX_WIDTH
 from audioloc.identity.evidence import Evidence
@@ -54,19 +54,18 @@ def observe(
     settings: Settings,
     span_s: tuple[int, int | None] = (0, None),
     *,
-    on_block: Callable[[Floats], None] = lambda block: None,
     progress: Callable[[float], None] = lambda done: None,
 ) -> tuple[Evidence, float | None]:
     """Return the evidence of a span, and the tracker's `restart_share`.
 
-    span_s: from and to which whole second; None is the end. on_block: is shown the sound, (samples, mics).
+    span_s: from and to which whole second; None is the end.
     """
     rate = recording.sample_rate
     first_s = max(span_s[0] - RUN_IN_S, 0)
     start = first_s * rate
     stop = recording.length if span_s[1] is None else min(span_s[1] * rate, recording.length)
     stages = Stages(recording.array, rate, settings, first_s * INTERVALS_PER_S)
-    batches = _batches(recording.blocks(BATCH_S * rate, start, stop), rate, on_block)
+    batches = _batches(recording.blocks(BATCH_S * rate, start, stop), rate)
     parts: list[Rows] = []
     # Detection and tracking each work one batch ahead, on a thread of their own.
     with (
@@ -86,10 +85,9 @@ def restart_share(tracker: Any) -> float | None:
     return getattr(tracker, "restart_share", None)
 
 
-def _batches(blocks: Iterator[Floats], sample_rate: int, on_block: Callable[[Floats], None]) -> Iterator[list[Floats]]:
+def _batches(blocks: Iterator[Floats], sample_rate: int) -> Iterator[list[Floats]]:
     """Yield the intervals of each block."""
     intervals = Intervals(sample_rate)
     for block in blocks:
-        on_block(block)
         if batch := [interval for _, interval in intervals.split(block) if interval is not None]:
             yield batch

@@ -1,18 +1,18 @@
 """The causal path, which `Stream`, `--causal` and `live` share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from os import PathLike
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.audio.blocks import BlockReader, OffsetRemover, checked_rate
-from audioloc.audio.screen import Screen
-from audioloc.calibration import Monitor
+from audioloc.audio.blocks import checked_rate
 from audioloc.detection.intervals import INTERVALS_PER_S, Intervals
 from audioloc.errors import InputError
+from audioloc.frontend.chain import FrontEnd
 from audioloc.geometry.array import Array, subarray
 from audioloc.geometry.directions import reported_angles
 from audioloc.identity.numbering import Numbering
@@ -73,8 +73,7 @@ class Stream:
             method=method, separate=separate, causal=True, sources=sources, band_hz=band_hz, delay_s=delay_s
         )
         self._method, self._delay_s = find_method(method), self.settings.delay_s or 0.0
-        self._read, self._screen = BlockReader(self._given, self._sample_rate), Screen(self._given, self._sample_rate)
-        self._centre = OffsetRemover(len(self._given))
+        self._front = FrontEnd(self._given, self._sample_rate, INTERVALS_PER_S)
         self._intervals = Intervals(self._sample_rate)
         self._numbering, self._elapsed = Numbering(), 0
         self.intervals = 0
@@ -89,7 +88,7 @@ class Stream:
     @property
     def warnings(self) -> list[str]:
         """What seems wrong with the sound or the wiring so far."""
-        return self._read.warnings + self._screen.warnings() + self._monitor.warnings()
+        return self._front.warnings()
 
     @property
     def tracker(self) -> Any:
@@ -100,13 +99,13 @@ class Stream:
         """Take (samples, channels), of any length, and return an update for each 0.1 s that is `delay_s` old."""
         if self._closed:
             raise InputError("This Stream is closed. Make a new one for more sound.")
-        return self._take(self._read(block))
+        return self._take(self._front.push(block))
 
-    def _take(self, samples: Floats) -> list[Update]:
+    def _take(self, pieces: Iterator[Floats]) -> list[Update]:
         updates = []
-        for piece, interval in self._intervals.split(samples):
+        for piece, interval in chain.from_iterable(map(self._intervals.split, pieces)):
             if self._voices:
-                self._voices.push(self._centre(piece))
+                self._voices.push(self._front.without_offset(piece))
             if interval is not None:
                 updates += self._step(interval)
         return updates
@@ -122,7 +121,7 @@ class Stream:
         if self._closed:
             return []
         self._closed = True
-        updates = self._take(self._read.flush()) + self._updates(self._roster.flush())
+        updates = self._take(self._front.flush()) + self._updates(self._roster.flush())
         if self._voices:
             self._voices.flush()
         return updates
@@ -132,21 +131,18 @@ class Stream:
         self._mics, self.array = mics, subarray(self._given, mics)
         self._stages = Stages(self.array, self._sample_rate, self.settings)
         self._roster = Roster(self.array, self.settings.sources, int(self._delay_s * INTERVALS_PER_S + 1e-9))
-        self._monitor = Monitor(self.array, self._sample_rate)
         self._numbering.restart(self.array)
         self._first_interval = self.intervals
         if self._voices:
             self._voices.use(self._method.stream_separator(self.array), mics)
 
     def _step(self, interval: Floats) -> list[Update]:
-        self._screen.push(interval)
         updates = []
-        if self._screen.mics != self._mics:
+        if self._front.mics != self._mics:
             updates = self._updates(self._roster.flush())
-            self._use(list(self._screen.mics))
-        self._undecided = self._screen.undecided
+            self._use(list(self._front.mics))
+        self._undecided = self._front.screen.undecided
         samples = interval[:, self._mics]
-        self._monitor.push(samples)
         sightings = self._stages.track(self._stages.detect([samples]))
         rows = self._stages.observer.observe([samples], sightings)
         updates += self._updates(self._roster.step(sightings[0], rows))
@@ -180,13 +176,12 @@ class Stream:
     def _warm_up(self, separate: bool) -> None:
         """Run throwaway stages on made-up sound, so that no kernel compiles while real sound waits."""
         array, rate = self._given, self._sample_rate
-        stages, roster, monitor = Stages(array, rate, self.settings), Roster(array), Monitor(array, rate)
+        stages, roster = Stages(array, rate, self.settings), Roster(array)
         voices = CausalVoices(rate, min(self._delay_s, 0.1))
         if separate:
             voices.use(self._method.stream_separator(array), list(range(len(array))))
         sound = warm_up_sound(array, rate)
         for samples in np.array_split(sound, len(sound) * INTERVALS_PER_S // rate):
-            monitor.push(samples)
             sightings = stages.track(stages.detect([samples]))
             roster.step(sightings[0], stages.observer.observe([samples], sightings))
             if separate:

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from audioloc import Array, InputError
-from audioloc.audio.blocks import BlockReader, OffsetRemover
 from audioloc.audio.files import AudioFiles
-from audioloc.audio.recording import open_recording
-from audioloc.audio.screen import Screen
+from audioloc.frontend.conditioning import BlockReader, OffsetRemover
+from audioloc.frontend.recording import open_recording
+from audioloc.frontend.screen import Screen
 
 ARRAY = Array.load("circle:5:4cm")
 SOUND = field(ARRAY.positions, (40, 200))

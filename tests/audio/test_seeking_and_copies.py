@@ -18,8 +18,8 @@ from made_results import write_meeting
 import audioloc
 from audioloc import Array
 from audioloc.audio.decoders import Decoder
-from audioloc.audio.recording import open_recording
 from audioloc.audio.spool import Spool
+from audioloc.frontend.recording import open_recording
 
 PAIR = Array.load("line:2:5cm")
 SOUND = field(PAIR.positions, (40, 120))

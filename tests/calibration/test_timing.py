@@ -11,10 +11,10 @@ from scipy.signal import resample_poly
 import audioloc
 from audioloc import Array, InputError
 from audioloc.audio.alignment import Aligner, aligned
-from audioloc.audio.recording import open_recording
 from audioloc.calibration import Monitor
 from audioloc.calibration.excerpts import Excerpts
-from audioloc.calibration.inspection import inspect
+from audioloc.frontend.inspection import inspect
+from audioloc.frontend.recording import open_recording
 from audioloc.geometry.files import array_toml
 
 SQUARE, RING = "circle:4:3.2cm", "circle:6:4.6cm"

@@ -6,10 +6,10 @@ from fields import RATE, field
 
 from audioloc import Array
 from audioloc.audio.coherence import Coherence
-from audioloc.audio.recording import open_recording
 from audioloc.calibration import Monitor
-from audioloc.calibration.inspection import inspect
 from audioloc.calibration.order import symmetries
+from audioloc.frontend.inspection import inspect
+from audioloc.frontend.recording import open_recording
 from audioloc.geometry.array import channels_of
 from audioloc.geometry.fit import field_residual
 from audioloc.geometry.steering import diffuse_coherence, steering_vectors

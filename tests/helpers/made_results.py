@@ -3,8 +3,8 @@
 import numpy as np
 import soundfile as sf
 
-from audioloc.audio.recording import open_recording
 from audioloc.audio.spool import Spool
+from audioloc.frontend.recording import open_recording
 from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.directions import unit_vectors
 from audioloc.geometry.steering import steering_vectors

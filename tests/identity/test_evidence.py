@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from scenes import room
 
 import audioloc
-from audioloc.audio.recording import open_recording
+from audioloc.frontend.recording import open_recording
 from audioloc.identity.evidence import Evidence
 from audioloc.identity.offline import identify
 from audioloc.pipeline.observation import observe

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from audioloc.audio.recording import open_recording
+from audioloc.frontend.recording import open_recording
 from audioloc.geometry.directions import unit_vectors
 from audioloc.separation import FileSeparator
 from audioloc.separation.offline import driver

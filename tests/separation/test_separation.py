@@ -12,7 +12,7 @@ from scenes import room
 
 import audioloc
 from audioloc import Array
-from audioloc.audio.recording import open_recording
+from audioloc.frontend.recording import open_recording
 from audioloc.geometry.directions import unit_vectors
 from audioloc.separation.default import file_separator
 from audioloc.separation.offline import driver, em

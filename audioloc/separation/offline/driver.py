@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from audioloc.audio.recording import Recording
+from audioloc.frontend.recording import Recording
 from audioloc.audio.stft import Stft
 from audioloc.geometry.array import Array
 from audioloc.separation.base import Scene, Separator, Speech, path_at

@@ -1,22 +1,30 @@
 """The full examination behind `audioloc check`: levels, faults, and the array that fits."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, islice
 
 import numpy as np
 
 from audioloc.audio.alignment import Aligner
-from audioloc.audio.blocks import LARGEST_SAMPLE
+from audioloc.audio.blocks import LARGEST_SAMPLE, name_channels
 from audioloc.audio.coherence import Coherence
-from audioloc.audio.recording import Recording
-from audioloc.audio.screen import WINDOW_S, Meter, name_channels
-from audioloc.calibration.diagnosis import Diagnosis, Sound, diagnose, explained_share, raw_signals, telling_sound
+from audioloc.calibration.diagnosis import (
+    MIN_SECONDS,
+    Diagnosis,
+    Sound,
+    diagnose,
+    explained_share,
+    raw_signals,
+    telling_sound,
+)
 from audioloc.calibration.excerpts import Excerpts
 from audioloc.calibration.modelled import judge
 from audioloc.calibration.monitor import describe, has_diagnosis
 from audioloc.calibration.order import symmetries
 from audioloc.calibration.recognition import misreading
+from audioloc.frontend.recording import Recording
+from audioloc.frontend.screen import WINDOW_S, Meter
 from audioloc.geometry.array import Array, changed, channels_of, subarray
 from audioloc.geometry.keys import MAX_MICROPHONES
 from audioloc.support.aliases import Floats
@@ -54,8 +62,13 @@ class Inspection:
 
 
 def inspect(recording: Recording) -> Inspection:
-    """Examine every channel, including those that the array leaves out: one of them may be the missing microphone."""
+    """Examine every channel, including those that the array leaves out: one of them may be the missing microphone.
+
+    If a fault begins midway, the sound before it is examined.
+    """
     given = recording.given_array
+    if recording.changes and recording.changes[0].sample >= MIN_SECONDS * recording.sample_rate:
+        recording = replace(recording, length=recording.changes[0].sample)  # the wiring that an array file can hold
     spare = [channel for channel in range(recording.channel_count) if channel not in channels_of(given)]
     channels = sorted(channels_of(given) + spare[:MAX_MICROPHONES])
     rate = recording.sample_rate
@@ -153,7 +166,7 @@ def _listen(recording: Recording, channels: list[int], array: Array) -> tuple[li
     aligner = Aligner(delay_s, drift_ppm, recording.sample_rate)
     meter, coherence = Meter(len(channels)), Coherence(len(channels), recording.sample_rate, enough_s=ENOUGH_S)
     noise, size = np.full(len(channels), np.inf), int(WINDOW_S * recording.sample_rate)
-    for block in recording.raw_blocks(size):
+    for block in recording.raw_blocks(size, stop=recording.length):
         samples = np.where(abs(block[:, channels]) <= LARGEST_SAMPLE, block[:, channels], 0)
         meter.push(np.ascontiguousarray(samples.T))
         if not coherence.full:

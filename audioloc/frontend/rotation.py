@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from audioloc.audio.screen import name_channels
+from audioloc.audio.blocks import name_channels
 from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.keys import MAX_MICROPHONES
 

@@ -1,9 +1,8 @@
 """Find dead, duplicated and clipped channels as the sound goes by. Files and streams share these rules."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
+from audioloc.audio.blocks import name_channels
 from audioloc.audio.coherence import Coherence
 from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.fit import diffuse_cost, field_residual, spacing, telling_bins, wavenumbers
@@ -16,12 +15,6 @@ STRIKES = 6  # bad windows, with no good one between them, that condemn a channe
 FIRST_STRIKES = 2  # and one which never did
 HEAVY_CLIPPING = 0.002  # share of a channel's samples
 DECISIVE = 0.3  # nats per band by which one place must suit a duplicated signal better than the other
-
-
-def name_channels(channels: Iterable[int]) -> str:
-    """Return "channel 2" or "channels 1, 2 and 5"."""
-    *others, last = map(str, channels)
-    return f"channels {', '.join(others)} and {last}" if others else f"channel {last}"
 
 
 class Meter:

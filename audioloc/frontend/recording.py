@@ -1,0 +1,221 @@
+"""A recording and its array, surveyed once by the front end, and then read in blocks from any sample on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from audioloc.audio.alignment import HALF
+from audioloc.audio.blocks import check_channel_count, cropped, in_blocks, name_channels
+from audioloc.audio.parts import refuse_likely_parts
+from audioloc.audio.sources import Audio, SoundSource, Span, check_length, open_source, span_of
+from audioloc.calibration.estimate import ENOUGH_S, estimate_array
+from audioloc.calibration.excerpts import Excerpts
+from audioloc.calibration.monitor import Cure, timing_cure
+from audioloc.calibration.timing import LISTEN_S
+from audioloc.errors import InputError
+from audioloc.frontend.chain import FrontEnd
+from audioloc.frontend.conditioning import BlockReader
+from audioloc.frontend.health import Change
+from audioloc.frontend.repair import repaired
+from audioloc.geometry.array import NEEDS_GEOMETRY, Array, changed, channels_of, is_auto
+from audioloc.support.aliases import Floats
+
+SCAN_VALUES = 2**18  # samples of all channels together, read at once
+STEPS_PER_S = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """What `open_recording` returns. It holds no open file, can be read any number of times, and can be pickled."""
+
+    paths: list[Path]
+    """Empty for samples in memory."""
+    array: Array
+    """The microphones in use: those of `given_array` that are neither dead nor doubled."""
+    given_array: Array
+    sample_rate: int
+    length: int
+    """In samples."""
+    start_s: float
+    """The time of sample 0 in the whole recording, if only a span was asked for."""
+    channel_count: int
+    changes: list[Change]
+    """The microphones' health over time."""
+    warnings: list[str]
+    file_warnings: list[str]
+    """Those of `warnings` that the samples alone do not show."""
+    source: SoundSource = field(repr=False)
+    _mics: list[int] = field(repr=False)
+    _offsets: Floats = field(repr=False)
+
+    def raw_blocks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Floats]:
+        """Yield (samples, channels) float32 as a device would: every channel, with nothing mended."""
+        yield from self.source.blocks(size, start, stop)
+        if self.source.length < self.length:
+            raise InputError("The recording changed while it was being read. Run again once it is complete.")
+
+    def blocks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Floats]:
+        """Yield (samples, mics) float32 for the microphones of `array`: finite, without offset, and repaired.
+
+        They run from sample `start` up to `stop`, and do not depend on either. Only the last block is shorter.
+        """
+        stop = self.length if stop is None else min(stop, self.length)
+        if self.changes:
+            plan = [(change.sample, change.repair) for change in self.changes]
+            pieces = repaired(lambda first, last: self._conditioned(size, first, last), plan, start, stop)
+        else:
+            pieces = self._conditioned(size, start, stop)
+        if len(self._mics) < len(self.given_array):
+            pieces = (piece.take(self._mics, axis=1) for piece in pieces)
+        return in_blocks(pieces, size)
+
+    def _conditioned(self, size: int, start: int, stop: int) -> Iterator[Floats]:
+        """Yield all the microphones, with the array's own polarity and timing."""
+        array = self.given_array
+        # The aligner looks this far to either side of the sample that it gives.
+        shifts = np.abs(array.delay_s) * self.sample_rate + np.abs(array.drift_ppm) * 1e-6 * stop
+        margin = int(shifts.max()) + HALF + 2 if shifts.any() else 0
+        first = max(start - margin, 0)
+
+        def pieces() -> Iterator[Floats]:
+            read = BlockReader(array, self.sample_rate, first)
+            for block in self.raw_blocks(size, first, stop + margin):
+                with np.errstate(invalid="ignore"):
+                    centred = block - self._offsets if self._offsets.any() else block
+                yield read(centred)
+            yield read.flush()
+
+        return cropped(pieces(), start - first, stop - first)
+
+
+def open_or_estimate(audio: Audio, array: Any, **options: Any) -> Recording:
+    """As `open_recording`, but estimate the array if it is "auto", or if there is none."""
+    return open_recording(audio, array, estimate=True, **options)
+
+
+def open_recording(
+    audio: Audio,
+    array: Any = None,
+    *,
+    sample_rate: int | None = None,
+    parts: bool = False,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    mend: bool = True,
+    estimate: bool = False,
+) -> Recording:
+    """Open a file, one file per channel, or (samples, channels) at `sample_rate`, and read it through once.
+
+    array: whatever `Array.load` takes, or None for the array.toml beside the recording.
+    parts: the files follow each other. start_s, end_s: read only this span.
+    mend: False is for an examination. It leaves faults from the start as they are, and takes one live microphone.
+    """
+    source, start = span_of(open_source(audio, sample_rate, parts=parts), start_s, end_s)
+    start_s = start / source.sample_rate
+    if array is None and source.paths and (beside := source.paths[0].parent / "array.toml").exists():
+        array = beside
+    if array is None and source.paths and not estimate:
+        raise InputError(f"No array was given, and there is no array.toml beside {source.name}. {NEEDS_GEOMETRY}")
+    is_estimated = estimate and (array is None or is_auto(array))
+    refuse_likely_parts(source.files)
+    array = estimate_array(source) if is_estimated else _from_time(Array.load(array), start_s)
+    if len(source.files) > 1 and source.files[0].channels > max(channels_of(array)):
+        raise InputError(
+            f"Several files are taken as the channels of one recording, but {source.files[0].name} alone has "
+            f"{source.files[0].channels}. If they follow each other, add --parts. Otherwise give one recording at a "
+            "time, or use `audioloc batch` on their folder."
+        )
+    check_channel_count(source.channel_count, array, source.name)
+
+    survey = _Survey(source, array, mend)
+    if is_estimated and (healthy := _first_stretch(source, survey.front.changes)):
+        survey = _Survey(source, array := estimate_array(healthy), mend)
+    front = survey.front
+    if front.screen.hopeless and mend:
+        raise InputError(f"{source.name} is mono in effect. {front.screen.warnings()[0]}")
+    return Recording(
+        paths=source.paths,
+        array=front.array,
+        given_array=array,
+        sample_rate=source.sample_rate,
+        length=source.length,
+        start_s=start_s,
+        channel_count=source.channel_count,
+        changes=front.changes,
+        warnings=source.warnings() + front.warnings(start_s) + survey.warnings,
+        file_warnings=source.warnings(),
+        source=source,
+        _mics=front.mics,
+        _offsets=survey.offsets,
+    )
+
+
+class _Survey:
+    """Runs the front end over all the sound. If that cures a fault from the start, it runs again with the cure."""
+
+    def __init__(self, source: SoundSource, array: Array, mend: bool) -> None:
+        self.front = FrontEnd(array, source.sample_rate, STEPS_PER_S, causal=False, monitored=mend)
+        self._anything = False
+        is_done = self._pass(source)
+        cure = _drift_from_start(source, self.front)
+        if cure and not mend:
+            self.front.changes.clear()
+        elif cure:
+            self.front.cures, is_done = (cure,), False
+        while not is_done:
+            self.front = FrontEnd(array, source.sample_rate, STEPS_PER_S, causal=False, cures=self.front.cures)
+            is_done = self._pass(source)
+        check_length(source)
+        reader, meter = self.front.reader, self.front.screen.meter
+        if reader.broken > source.length * len(array) / 2:
+            raise InputError(f"{source.name} is mostly NaN or infinite, not sound. Check what produced it.")
+        self.warnings = []
+        if self._anything and not meter.peak.any() and not reader.broken:
+            self.warnings.append(
+                f"The microphones' {name_channels(channels_of(array))} are silent, though other channels are not. "
+                "Switch them on in the device's mixer, or correct the array's `channels`."
+            )
+        # Any sound has some mean. A small one is left alone, so that clean samples pass unchanged.
+        mean, self.offsets = reader.total / source.length, np.zeros(source.channel_count, np.float32)
+        self.offsets[channels_of(array)] = np.where(mean**2 > 1e-3 * meter.variance, mean * array.polarity, 0)
+
+    def _pass(self, source: SoundSource) -> bool:
+        """Return whether it reached the end with no new cure."""
+        front, known = self.front, len(self.front.cures)
+        for block in source.blocks(SCAN_VALUES // source.channel_count):
+            self._anything = self._anything or bool((block != 0).any())
+            for _ in front.push(block):
+                if len(front.cures) > known:
+                    return False
+        for _ in front.flush():
+            pass
+        front.conclude()
+        return len(front.cures) == known
+
+
+def _drift_from_start(source: SoundSource, front: FrontEnd) -> Cure | None:
+    """Where the first seconds show a drift, measure it over the whole recording, which is far more exact."""
+    array, rate = front.array, source.sample_rate
+    early = [change for change in front.changes if change.sample < LISTEN_S / 2 * rate]
+    is_early = any(cure.timing for cure in front.cures) or any(change.event == "drifting" for change in early)
+    if not is_early or any(array.delay_s) or any(array.drift_ppm):
+        return None
+    timing = Excerpts(source.blocks, rate, source.length, source.channel_count).timing(array)
+    return timing_cure(timing, front.mics, channels_of(array), rate) if timing.drift_ppm.any() else None
+
+
+def _from_time(array: Array, start_s: float) -> Array:
+    """Return the array for sound that begins at `start_s`, by when a drift has added to its delays."""
+    if not (start_s and any(array.drift_ppm)):
+        return array
+    return changed(array, delay_s=np.add(array.delay_s, np.multiply(array.drift_ppm, 1e-6 * start_s)))
+
+
+def _first_stretch(source: SoundSource, changes: list[Change]) -> SoundSource | None:
+    """Return the sound before the first fault, if there is one and that is enough for an estimate of the geometry."""
+    if changes and changes[0].sample > ENOUGH_S * source.sample_rate:
+        return Span(source, 0, changes[0].sample)
+    return None
