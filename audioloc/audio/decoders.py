@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import threading
 from contextlib import suppress
 from typing import BinaryIO
@@ -13,6 +14,7 @@ from audioloc.audio.headers import Mended, find_extent, is_wrong
 from audioloc.support.aliases import Floats
 
 UNKNOWN_LENGTH = 2**63 - 1  # libsndfile's
+_SYSTEM_ERROR = 2
 
 
 class Decoder(soundfile.SoundFile):
@@ -20,6 +22,16 @@ class Decoder(soundfile.SoundFile):
 
     damaged = False
     """The header's size was wrong, or the sound broke off."""
+
+    descriptor: int | None = None
+    """It is closed with the decoder. On Windows libsndfile would close only its handle, and leak the descriptor."""
+    is_piped = False
+
+    def close(self) -> None:
+        super().close()
+        descriptor, self.descriptor = self.descriptor, None
+        if descriptor is not None:
+            os.close(descriptor)
 
     def seekable(self) -> bool:
         return False
@@ -45,8 +57,9 @@ class Decoder(soundfile.SoundFile):
         block = np.full((count, self.channels), np.nan, np.float32)
         try:
             return self.read(out=block)
-        except soundfile.SoundFileError:
-            self.damaged = True
+        except soundfile.SoundFileError as error:
+            # Windows reports the end of a pipe as a system error.
+            self.damaged |= not (self.is_piped and getattr(error, "code", None) == _SYSTEM_ERROR)
             return block[: int(np.isfinite(block[:, -1]).sum())]
 
 
@@ -57,7 +70,7 @@ def open_decoder(file: BinaryIO) -> Decoder:
     extent = find_extent(file)
     if extent is None or not is_wrong(file, extent):
         file.seek(0)
-        return Decoder(os.dup(file.fileno()))  # libsndfile closes it, even when it fails
+        return _by_descriptor(os.dup(file.fileno()))
     mended = Mended(file, extent)
     sound = Decoder(mended)
     if mended.overflows:
@@ -91,4 +104,18 @@ def _piped(file: BinaryIO, start: int) -> Decoder:
             shutil.copyfileobj(file, pipe)
 
     threading.Thread(target=feed, daemon=True).start()
-    return Decoder(outlet)
+    sound = _by_descriptor(outlet)
+    sound.is_piped = True
+    return sound
+
+
+def _by_descriptor(descriptor: int) -> Decoder:
+    try:
+        sound = Decoder(descriptor, closefd=False)
+    except soundfile.SoundFileError:
+        if sys.platform == "win32":  # elsewhere libsndfile closes it when it fails, whatever it was told
+            with suppress(OSError):
+                os.close(descriptor)
+        raise
+    sound.descriptor = descriptor
+    return sound

@@ -20,7 +20,17 @@ from audioloc.audio import containers
 from audioloc.audio.blocks import checked_rate
 from audioloc.audio.bwf import read_notes
 from audioloc.audio.decoders import UNKNOWN_LENGTH, Decoder, open_decoder
-from audioloc.audio.pcm import OPENING_BYTES, RAW_EXAMPLE, Pcm, check_agreement, has_header, is_wav, read_wav_header
+from audioloc.audio.headers import is_wrong
+from audioloc.audio.pcm import (
+    OPENING_BYTES,
+    RAW_EXAMPLE,
+    Pcm,
+    check_agreement,
+    find_w64_floats,
+    has_header,
+    is_wav,
+    read_wav_header,
+)
 from audioloc.errors import InputError
 from audioloc.support.aliases import Floats
 from audioloc.support.staging import TEMPORARY, explain_write_errors, temporary_folder
@@ -54,7 +64,7 @@ class AudioFile(os.PathLike[str]):
         self.path, self.name = path, "stdin" if path == STDIN else printable(path)
         self.damaged = False
         """It is cut short, or its header was never finished."""
-        self.order_note = ""
+        self.order_note = self.stream_note = ""
         self._store = path.absolute()
         self._container: Path | None = None  # the file from which `_store` was unpacked
         self._bare: tuple[Pcm, int] | None = None  # the format and the first byte of plain samples
@@ -139,7 +149,7 @@ class AudioFile(os.PathLike[str]):
             file.seek(OPENING_BYTES)
             wav = read_wav_header(file.read) if is_wav(head) and (raw or self._piped) else None
             start = file.tell()
-            notes = read_notes(file)
+            notes, floats = read_notes(file), find_w64_floats(file)
         self.time_reference, self.track_names = notes.time_reference, notes.track_names
         if not head:
             cure = "Check the command that feeds the pipe." if self._piped else "Record it, or copy it, again."
@@ -150,6 +160,13 @@ class AudioFile(os.PathLike[str]):
             self._use_bare(wav[0], start)
         elif raw and not wav:
             self._use_bare(raw, 0)
+        elif floats:
+            pcm, extent = floats
+            self._use_bare(pcm, extent.start)
+            if not self._piped:
+                with self._open() as file:
+                    self.damaged = is_wrong(file, extent)
+                self.length = self.length if self.damaged else extent.declared // pcm.frame_bytes
         elif containers.is_container(head):
             self._container = self._store
             self._unpack(self._container)
@@ -158,7 +175,7 @@ class AudioFile(os.PathLike[str]):
 
     def _unpack(self, container: Path) -> None:
         self._store = self._scratch / "unpacked"
-        pcm, codec, self.damaged = containers.unpack(container, self._store, self.path)
+        pcm, codec, self.damaged, self.stream_note = containers.unpack(container, self._store, self.path)
         self._use_bare(pcm, 0, codec)
 
     def _use_bare(self, pcm: Pcm, start: int, codec: str = "PCM") -> None:
@@ -283,6 +300,7 @@ class AudioFiles:
                 f"{lossy.name} has a lossy codec ({lossy.codec}), which blurs the delays between channels. "
                 f"Use the original WAV or FLAC if there is one. {lossy.order_note}".rstrip()
             )
+        found += [file.stream_note for file in self.files if file.stream_note]
         if _sorted_as_text(self.paths):
             found.append(
                 f"The files are in alphabetical order, not in the order of their numbers: "

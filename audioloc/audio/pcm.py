@@ -4,10 +4,12 @@ import re
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import BinaryIO
 
 import numpy as np
 
 from audioloc.audio.blocks import as_float, checked_rate
+from audioloc.audio.headers import Extent, find_extent
 from audioloc.errors import InputError, suggest
 from audioloc.geometry.keys import MAX_CHANNELS
 from audioloc.support.aliases import Floats
@@ -72,7 +74,7 @@ def is_wav(opening: bytes) -> bool:
 
 def has_header(opening: bytes) -> bool:
     """Whether these first bytes are beyond doubt those of a sound file, and so no samples."""
-    marks = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"caff", b".snd", b"fLaC", b"OggS", b"\x1aE\xdf\xa3")
+    marks = (b"RIFF", b"RIFX", b"RF64", b"BW64", b"riff", b"FORM", b"caff", b".snd", b"fLaC", b"OggS", b"\x1aE\xdf\xa3")
     return opening.startswith((*marks, b"ID3\x03\0", b"ID3\x04\0")) or opening[4:8] == b"ftyp"
 
 
@@ -92,6 +94,16 @@ def read_wav_header(read: Callable[[int], bytes]) -> tuple[Pcm, int | None] | No
         if name == b"fmt ":
             pcm = _wav_format(chunk.ljust(26, b"\0"))
     return None
+
+
+def find_w64_floats(file: BinaryIO) -> tuple[Pcm, Extent] | None:
+    """Return the format and extent of a W64 file of floats with an extensible header, which libsndfile misreads."""
+    file.seek(0)
+    head = file.read(104)  # the file's own chunk, and then that of the format
+    if (head[:4], head[40:44], head[64:66]) != (b"riff", b"fmt ", _EXTENSIBLE.to_bytes(2, "little")):
+        return None
+    pcm, extent = _wav_format(head[64:].ljust(26, b"\0")), find_extent(file)
+    return (pcm, extent) if pcm and extent and pcm.encoding.startswith("f") else None
 
 
 def _wav_format(chunk: bytes) -> Pcm | None:

@@ -25,6 +25,10 @@ DRY = 0.3  # with a smaller share of diffuse sound in the tails, they tell no di
 MISFIT = 10.0  # per microphone; simulated rooms leave about 1, and real ones 2 to 8
 ECHO_ERROR = 0.35  # with more, the echo is too one-sided to tell a delay
 NARROWEST = 0.008  # metres
+COINCIDENT = {
+    2: "For crossed capsules add --array xy, and for a mid-side pair --array mid-side. ",
+    4: "For the raw capsules of an Ambisonic microphone add --array a-format. ",
+}
 
 
 @dataclass(frozen=True)
@@ -123,7 +127,8 @@ def _locate(cells: Cells, subject: str) -> _Layout:
     low, *_, high = (band.real.mean(axis=0) for band in np.array_split(tails, 4))
     if width < NARROWEST or (abs(sources.leads).max(initial=0) < NARROWEST / 4 and (high > 0.7 * low).all()):
         raise InputError(
-            f"{subject} shows no delay between its channels: they differ in level at most, as in a studio's mix. {CURE}"
+            f"{subject} shows no delay between its channels: they differ in level at most, as in a studio's mix. "
+            f"{COINCIDENT.get(len(distances), '')}{CURE}"
         )
     doubts = {
         "it is too short": cells.time_s[-1] < ENOUGH_S,

@@ -7,7 +7,7 @@ import numpy as np
 
 from audioloc.audio.blocks import name_channels
 from audioloc.audio.coherence import Coherence
-from audioloc.calibration.diagnosis import Diagnosis, diagnose, explained_share, telling_sound
+from audioloc.calibration.diagnosis import MIN_BANDS, Diagnosis, diagnose, explained_share, telling_sound
 from audioloc.calibration.modelled import judge
 from audioloc.calibration.recognition import misreading
 from audioloc.calibration.timing import LISTEN_S, Timing, find_timing
@@ -17,6 +17,7 @@ from audioloc.support.aliases import Floats
 ENOUGH_S = 4.0  # of speech; with that, and LISTEN_S of any sound, the monitor stops listening
 KEPT = 2**23  # samples of all channels, at most
 KEEP_CURE = "Run `audioloc check` on the recording, with --out, to keep the cure in an array file."
+UNRELATED = 0.4  # low-frequency coherence, below which a channel is mere noise
 GOOD_FIT = 0.85  # the share of the coherence that a rewiring must explain; with less, the geometry itself is in doubt
 
 
@@ -141,6 +142,9 @@ class Monitor:
         diagnosis = diagnose(self._array, sound, thorough=True)
         kept = [mic for mic in range(len(self._array)) if mic not in diagnosis.foreign]
         if not diagnosis or diagnosis.scale != 1 or (diagnosis.foreign and len(kept) < 3):
+            return None
+        low_end = abs(sound.coherence[:MIN_BANDS][:, list(diagnosis.foreign)][:, :, kept]).mean(axis=0)
+        if low_end.max(initial=0) > UNRELATED:  # it may be bad only at times, or the channel map may be wrong
             return None
         signs = np.where(np.isin(np.arange(len(self._array)), diagnosis.inverted), -1.0, 1.0)
         signals = [diagnosis.orders[0][mic] for mic in kept] if diagnosis.orders else kept

@@ -13,13 +13,15 @@ LEAST_FRAMES = 20
 LOW_HZ, MIDDLE_HZ, HIGH_HZ = (150, 600), (200, 3000), (2000, 5000)
 IN_PHASE_ONSETS, IN_PHASE_TAILS = 0.2, 0.45  # of B-format, and of a coincident pair, which shares even diffuse sound
 IN_PHASE_DRY = 0.8  # of B-format in a dry room; bare microphones are alike too, but part in phase higher up
-DIPOLE_POWER = {"ambix": 1.0, "fuma": 2.0}  # X, Y and Z together over W, from whatever directions sound comes
-LEEWAY = {"ambix": (0.6, 1.5), "fuma": (1.35, 2.45)}  # what a microphone may make of that; pressure capsules have 3
+IN_PHASE_N3D = 0.4
+DIPOLE_POWER = {"ambix": 1.0, "fuma": 2.0, "n3d": 3.0}  # X, Y and Z together over W, whatever the directions
+LEEWAY = {"ambix": (0.6, 1.5), "fuma": (1.35, 2.45), "n3d": (2.45, 3.9)}  # what a microphone may make of that
 EXACT = 1.05  # the factor by which an encoder may miss it
 ALIKE = 0.4  # the mean low coherence that pressure or cardioid capsules exceed, and dipoles only in a dry room
 ONSETS = 0.03  # the share of the cells that are taken as direct sound
 PANNED_DB, CHANGING_DB = 4.0, 3.0  # a level difference, or a spread of it, that no error of gain explains
 NAMES = {"ambix": "Ambisonic B-format (AmbiX)", "fuma": "Ambisonic B-format (FuMa)"}
+NAMES["n3d"] = "Ambisonic B-format with N3D levels"
 NAMES["xy"] = "a stereo pair that differs in level alone"
 
 
@@ -51,7 +53,10 @@ def recognise(samples: Floats, sample_rate: int) -> str | None:
     least, most = (DIPOLE_POWER[name] / EXACT, DIPOLE_POWER[name] * EXACT) if is_alike else LEEWAY[name]
     if not least < ratios.min() <= ratios.max() < most:
         return ""
-    return name if _in_phase(_onsets(band(HIGH_HZ))) > (IN_PHASE_DRY if is_alike else IN_PHASE_ONSETS) else None
+    in_phase = _in_phase(_onsets(band(HIGH_HZ)))
+    if name == "n3d":  # any four capsules of one kind have its ratio too, but are alike at the low end, or far apart
+        return name if not is_alike and in_phase > IN_PHASE_N3D else ""
+    return name if in_phase > (IN_PHASE_DRY if is_alike else IN_PHASE_ONSETS) else None
 
 
 def caveat(name: str) -> str:
@@ -66,11 +71,9 @@ def misreading(array: Array, samples: Floats, sample_rate: int) -> str:
     if (heard := recognise(samples, sample_rate)) is None or heard == given:
         return ""
     if not heard:
-        return (
-            "it does not look like B-format: convert raw capsules (A-format) first, or name their array"
-            if given
-            else ""
-        )
+        if given in (None, "n3d"):  # in a dry room N3D cannot be told from capsules
+            return ""
+        return "it does not look like B-format: for the raw capsules of an Ambisonic microphone use --array a-format"
     if heard == "xy" and array.hearing:  # capsules, a head and a sphere all make a talker louder on one side
         return ""
     if "responses" in array.hearing:  # which may be those of an Ambisonic microphone

@@ -43,6 +43,12 @@ class Cure:
     misfit: float
     """What is left after it."""
 
+    @property
+    def amount(self) -> float:
+        """Of a slip in samples, and of any other fault in decibels."""
+        mic = self.mics[0]
+        return float(self.repair.delay[mic] if self.fault == "slipped" else -20 * np.log10(abs(self.repair.gain[mic])))
+
 
 def misfit_of(precision: Complexes, covariance: Complexes, share: Floats) -> float:
     """precision, covariance: (bins, mics, mics). share: (bins,), the weights."""
@@ -166,6 +172,11 @@ class Examination:
         numbers = np.arange(count)
         orders = [np.where(numbers == a, b, np.where(numbers == b, a, numbers)) for a, b in combinations(numbers, 2)]
         orders += [np.roll(numbers, shift) for shift in range(1, count)]
+        distances = self._array.distances[self._mics][:, self._mics]
+        # A turn or a mirror image of the array sounds like a talker somewhere else, and cannot be proven.
+        orders = [o for o in orders if not np.allclose(distances[o][:, o], distances, rtol=0.05)]
+        if not orders:
+            return None
         order = min(orders, key=lambda o: misfit_of(self._precision, self._covariance[:, o][:, :, o], self._share))
         source = self._none.source.copy()
         source[self._mics] = np.array(self._mics)[order]

@@ -20,11 +20,13 @@ from audioloc.frontend.chain import FrontEnd
 from audioloc.frontend.conditioning import BlockReader
 from audioloc.frontend.health import Change
 from audioloc.frontend.repair import repaired
+from audioloc.frontend.screen import Screen
 from audioloc.geometry.array import NEEDS_GEOMETRY, Array, changed, channels_of, is_auto
 from audioloc.support.aliases import Floats
 
 SCAN_VALUES = 2**18  # samples of all channels together, read at once
 STEPS_PER_S = 4
+COARSE_STEPS = 32  # below this peak, rounding is within some 25 dB of the speech
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class Recording:
     """The microphones' health over time."""
     warnings: list[str]
     file_warnings: list[str]
-    """Those of `warnings` that the samples alone do not show."""
+    """Those of `warnings` that a stream of the samples cannot give."""
     source: SoundSource = field(repr=False)
     _mics: list[int] = field(repr=False)
     _offsets: Floats = field(repr=False)
@@ -121,7 +123,7 @@ def open_recording(
         raise InputError(f"No array was given, and there is no array.toml beside {source.name}. {NEEDS_GEOMETRY}")
     is_estimated = estimate and (array is None or is_auto(array))
     refuse_likely_parts(source.files)
-    array = estimate_array(source) if is_estimated else _from_time(Array.load(array), start_s)
+    array = estimate_array(source) if is_estimated else from_time(Array.load(array), start_s)
     if len(source.files) > 1 and source.files[0].channels > max(channels_of(array)):
         raise InputError(
             f"Several files are taken as the channels of one recording, but {source.files[0].name} alone has "
@@ -136,6 +138,7 @@ def open_recording(
     front = survey.front
     if front.screen.hopeless and mend:
         raise InputError(f"{source.name} is mono in effect. {front.screen.warnings()[0]}")
+    file_warnings = source.warnings() + _coarseness(front.screen)
     return Recording(
         paths=source.paths,
         array=front.array,
@@ -145,8 +148,8 @@ def open_recording(
         start_s=start_s,
         channel_count=source.channel_count,
         changes=front.changes,
-        warnings=source.warnings() + front.warnings(start_s) + survey.warnings,
-        file_warnings=source.warnings(),
+        warnings=file_warnings + front.warnings(start_s) + survey.warnings,
+        file_warnings=file_warnings,
         source=source,
         _mics=front.mics,
         _offsets=survey.offsets,
@@ -199,15 +202,25 @@ class _Survey:
 def _drift_from_start(source: SoundSource, front: FrontEnd) -> Cure | None:
     """Where the first seconds show a drift, measure it over the whole recording, which is far more exact."""
     array, rate = front.array, source.sample_rate
-    early = [change for change in front.changes if change.sample < LISTEN_S / 2 * rate]
-    is_early = any(cure.timing for cure in front.cures) or any(change.event == "drifting" for change in early)
+    early = [change.event for change in front.changes if change.sample < LISTEN_S / 3 * rate]
+    is_early = any(cure.timing for cure in front.cures) or "drifting" in early or early.count("slipped") > 1
     if not is_early or any(array.delay_s) or any(array.drift_ppm):
         return None
     timing = Excerpts(source.blocks, rate, source.length, source.channel_count).timing(array)
     return timing_cure(timing, front.mics, channels_of(array), rate) if timing.drift_ppm.any() else None
 
 
-def _from_time(array: Array, start_s: float) -> Array:
+def _coarseness(screen: Screen) -> list[str]:
+    steps = screen.meter.peak.max() / screen.resolution
+    if not 0 < steps < COARSE_STEPS:
+        return []
+    return [
+        f"The sound is so faint that it peaks at {steps:.0f} steps of its format. Rounding buries the quieter parts, "
+        "and talkers may be lost. Record with more gain, or with 24 bits; amplifying this file will not help."
+    ]
+
+
+def from_time(array: Array, start_s: float) -> Array:
     """Return the array for sound that begins at `start_s`, by when a drift has added to its delays."""
     if not (start_s and any(array.drift_ppm)):
         return array

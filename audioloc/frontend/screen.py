@@ -63,6 +63,8 @@ class Screen:
         self.meter = Meter(len(array))
         self.hopeless = False
         """One microphone alone has ever worked."""
+        self.resolution = np.inf
+        """The step to which the samples are rounded, if they show one."""
         self._array, self._sample_rate, self._channels = array, sample_rate, channels_of(array)
         self._window = np.empty((len(array), int(WINDOW_S * sample_rate)), np.float32)
         self._filled = 0
@@ -126,7 +128,10 @@ class Screen:
         level = np.minimum(*(each / np.sort(each[witnesses])[-2:][0] for each in (power, plain_power)))
         # A copy at another gain differs from its original by rounding alone.
         steps = abs(slopes[witnesses[0]])
-        rounding = slopes.shape[1] * steps[steps > 0].min() ** 2 / np.maximum(np.minimum.outer(power, power), 1e-200)
+        least_step = steps[steps > 0].min()
+        if least_step < self.resolution and abs((steps / least_step + 0.5) % 1 - 0.5).max() < 0.01:
+            self.resolution = least_step
+        rounding = slopes.shape[1] * least_step**2 / np.maximum(np.minimum.outer(power, power), 1e-200)
         unlikeness = 1 - likeness**2
         bad = (unlikeness < np.clip(rounding / 2, 1e-5, 2e-3)) & busy & busy[:, None]
         good = (unlikeness > np.maximum(rounding, 1e-3)) & busy & busy[:, None]

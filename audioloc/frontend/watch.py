@@ -93,7 +93,7 @@ class Watch:
     def _judge_short(self) -> None:
         starts, spectra, parts = zip(*self._short, strict=True)
         cells, self._short = joined(parts), []
-        if self._bad and self._take_back(np.hstack(spectra)):
+        if self._bad and (self._take_back(np.hstack(spectra)) or self._rewire_instead(np.hstack(spectra))):
             return
         is_suspect = self._model.misfit(cells, self._good) > SUSPECT
         if is_suspect and self._mend(self._examine(cells), starts[0]):
@@ -130,9 +130,9 @@ class Watch:
             return True
         change = self._change(self._onset_of(cure.repair), cure.fault, cure.mics, self.repair.then(cure.repair))
         if cure.fault == "slipped":
-            self._add_slip(replace(change, amount=cure.repair.delay[cure.mics[0]]), cure.mics, window_start)
+            self._add_slip(replace(change, amount=cure.amount), cure.mics, window_start)
         else:
-            self._add(replace(change, amount=-20 * np.log10(abs(cure.repair.gain[cure.mics[0]]))))
+            self._add(replace(change, amount=cure.amount))
         return True
 
     def _leave_out(self, mics: list[int]) -> None:
@@ -159,6 +159,20 @@ class Watch:
                 self._add(self._change(onset, "recovered", [mic], repair))
                 return True
         return False
+
+    def _rewire_instead(self, spectra: Complexes) -> bool:
+        """A window that holds a fault's onset can make any fault look like noise, so look again just after."""
+        if self._now - self._since > TIMING_S[0] * self._sample_rate:
+            return False
+        cells = self._model.cells(spectra, self._mics)
+        cure = Examination(self._array, self._model, cells, self._mics).proven_cure() if cells.frames else None
+        if cure is None or cure.fault == "bad":
+            return False
+        repair = self.repair.without_stand_in().then(cure.repair)
+        if not self._causal:
+            self.changes.pop()
+        self._add(replace(self._change(self._since, cure.fault, cure.mics, repair), amount=cure.amount))
+        return True
 
     def _mend_by_timing(self, examination: Examination) -> bool:
         """Look for a slip in the reverberation of whole seconds.

@@ -200,9 +200,9 @@ def test_integers_are_scaled(dtype):
 
 def test_offsets_go_and_quiet_sound_stays():
     inverted = Array(ARRAY.positions, polarity=[1, -1, 1, 1, 1])
-    recording = in_memory((SOUND + np.array([0.3, -0.2, 0, 0.1, 0.5])) * 1e-5, inverted)
+    recording = in_memory((SOUND * inverted.polarity + np.array([0.3, -0.2, 0, 0.1, 0.5])) * 1e-5, inverted)
     assert recording.warnings == []
-    np.testing.assert_allclose(samples(recording) * 1e5, SOUND * inverted.polarity, atol=2e-3)
+    np.testing.assert_allclose(samples(recording) * 1e5, SOUND, atol=2e-3)
 
 
 def test_broken_samples_become_zero_and_the_input_is_untouched():
@@ -252,7 +252,7 @@ def test_a_bad_channel_is_left_out(channel, word):
     np.testing.assert_array_equal(samples(recording), sound[:, [0, 2, 3, 4]])
 
 
-def test_a_channel_that_dies_is_left_out_but_not_one_that_skips():
+def test_a_channel_that_dies_at_once_is_left_out_but_not_one_that_skips():
     for silent_s, channels in ((0.6, None), (2.5, (0, 1, 2, 3))):
         sound = SOUND.copy()
         sound[RATE // 2 : int((0.5 + silent_s) * RATE), 4] = 0

@@ -44,7 +44,7 @@ def warnings(sound, array):
 
 
 def inspected(sound, array):
-    return inspect(open_recording(sound, array, sample_rate=RATE))
+    return inspect(open_recording(sound, array, sample_rate=RATE, mend=False))
 
 
 def test_the_aligner_reads_a_tone_at_the_stated_times_however_it_is_cut():
@@ -129,7 +129,9 @@ def test_a_walker_is_no_drift():
 def test_a_rotated_device_is_noticed_and_gets_its_own_order_back(shift):
     case = meeting(RING)
     array = Array(case.array.positions, channels=range(6))
-    recording = open_recording(np.roll(np.pad(case.mix, ((0, 0), (0, 2))), shift, axis=1), array, sample_rate=RATE)
+    recording = open_recording(
+        np.roll(np.pad(case.mix, ((0, 0), (0, 2))), shift, axis=1), array, sample_rate=RATE, mend=False
+    )
     assert "The directions are wrong. Run `audioloc check`" in recording.warnings[0]
     assert inspect(recording).array.channels == tuple((mic + shift) % 8 for mic in range(6))
 

@@ -31,7 +31,7 @@ def warnings(sound, array, rate=RATE):
 
 
 def inspected(sound, array):
-    return inspect(open_recording(sound, array, sample_rate=RATE))
+    return inspect(open_recording(sound, array, sample_rate=RATE, mend=False))
 
 
 def test_coherence_of_a_plane_wave_is_its_steering_phase():
