@@ -38,8 +38,9 @@ class Array:
     drift_ppm: how fast each channel's clock runs, and so how many microseconds later it gets with every second.
 
     The microphones are bare and omnidirectional, unless one of these says otherwise:
-    ambisonics: "ambix" or "fuma", which need no positions.
+    ambisonics: "ambix", "n3d" or "fuma", which need no positions.
     facing, pattern: the direction of each capsule, and a name such as "cardioid" or the omni share from 0 to 1.
+        A list gives each capsule its own pattern.
     body: "sphere", if they lie on a rigid sphere about their centroid.
     responses: a SOFA file, which also gives the positions if they are left out.
     """
@@ -57,7 +58,7 @@ class Array:
         name: str = "",
         ambisonics: str | None = None,
         facing: ArrayLike | None = None,
-        pattern: str | float | None = None,
+        pattern: str | float | Sequence[str | float] | None = None,
         body: str | None = None,
         responses: str | PathLike[str] | None = None,
     ) -> None:
@@ -136,9 +137,9 @@ class Array:
     def _as_capsules(self, facing: Any, pattern: Any) -> Capsules:
         if facing is None:
             return Capsules(self.centred, np.tile([1.0, 0, 0, 0], (len(self), 1)))
-        axes, share = keys.checked_facing(facing, len(self)), keys.checked_pattern(pattern)
-        self.hearing = {"facing": axes.tolist(), "pattern": share}
-        return Capsules(self.centred, np.column_stack([np.full(len(self), share), (1 - share) * axes]))
+        axes, shares = keys.checked_facing(facing, len(self)), keys.checked_patterns(pattern, len(self))
+        self.hearing = {"facing": axes.tolist(), "pattern": shares.tolist() if np.ptp(shares) else float(shares[0])}
+        return Capsules(self.centred, np.column_stack([shares, (1 - shares[:, None]) * axes]))
 
     def _as_sphere(self, body: Any) -> Sphere:
         self.hearing = {"body": keys.checked_choice("body", body, ["sphere"])}
@@ -160,6 +161,8 @@ class Array:
             raise InputError(
                 "The capsules share one place and hear alike. Give each its own `facing`, or its position."
             )
+        if len(self) == 2 and isinstance(self.model, Capsules) and np.count_nonzero(self.model.gains[:, 0]) == 1:
+            dipoles = self._dipoles[self.model.gains[:, 0] == 0]  # mid-side tells the angle to its figure of eight
         spread = np.vstack([self.centred, max(width, keys.MIN_GAP) * dipoles]) if dipoles.any() else self.centred
         _, extent, axes = np.linalg.svd(spread)
         resolved = extent > (min(FLATNESS * extent[0], RESOLVED) if width > SPREAD else FLATNESS * extent[0])
@@ -242,6 +245,8 @@ def subarray(array: Array, mics: Sequence[int]) -> Array:
     whole = keys_of(array) | {"channels": channels_of(array)}
     each = ("positions", "channels", "polarity", "delay_s", "drift_ppm", "facing")
     own: dict[str, Any] = {key: [whole[key][mic] for mic in mics] for key in each if key in whole}
+    if isinstance(whole.get("pattern"), list):
+        own["pattern"] = [whole["pattern"][mic] for mic in mics]
     model = array.model.of(mics)
     # What is left of a sphere's microphones has another centroid, so the sphere is put back afterwards.
     own |= {"body": None, "responses": model if isinstance(model, Measured) else None}

@@ -117,8 +117,15 @@ def checked_facing(facing: Any, mics: int) -> Floats:
     return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1]))) / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
-def checked_pattern(pattern: Any) -> float:
-    """Return the omnidirectional share."""
+def checked_patterns(pattern: Any, mics: int) -> Floats:
+    """Return each capsule's omnidirectional share."""
+    each = pattern if isinstance(pattern, list | tuple) else [pattern] * mics
+    if len(each) != mics:
+        raise InputError(f"pattern has {len(each)} entries for {mics} capsules. Give one for all, or one for each.")
+    return np.array([_checked_pattern(one) for one in each])
+
+
+def _checked_pattern(pattern: Any) -> float:
     if isinstance(pattern, str):
         name = pattern.strip().lower().replace(" ", "-").replace("_", "-")
         return PATTERNS[checked_choice("pattern", OTHER_NAMES.get(name, name), PATTERNS)]

@@ -24,6 +24,7 @@ PATTERNS = {  # the omnidirectional share of each
 }
 AMBISONICS = {  # a row per channel: its gain for the pressure, and for the x, y and z of the direction
     "ambix": np.eye(4)[[0, 2, 3, 1]],  # W, Y, Z, X
+    "n3d": np.diag([1, 3**0.5, 3**0.5, 3**0.5])[[0, 2, 3, 1]],  # the same, with dipoles of the power of W
     "fuma": np.diag([0.5**0.5, 1, 1, 1]),  # W, X, Y, Z
 }
 

@@ -61,4 +61,4 @@ def _preset(name: str, entry: dict[str, Any]) -> Preset:
 
 
 _ENTRIES = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
-PRESETS = {name: _preset(name, entry) for name, entry in _ENTRIES.items()}
+PRESETS = {name: _preset(name, _ENTRIES.get(entry.get("like"), {}) | entry) for name, entry in _ENTRIES.items()}

@@ -13,7 +13,8 @@ from audioloc.geometry.models import SPEED_OF_SOUND, phasors
 from audioloc.support.aliases import Complexes, Floats, Ints
 from audioloc.support.text import brief, printable, read_bytes
 
-CONVENTIONS = ("SimpleFreeFieldHRIR", "GeneralFIR")
+CONVENTIONS = ("SimpleFreeFieldHRIR", "GeneralFIR", "SingleRoomSRIR")
+METRES = {"m": 1.0, "met": 1.0, "cm": 0.01, "cen": 0.01, "mm": 0.001, "mil": 0.001}  # by a unit's first letters
 MAX_BYTES, MAX_VALUES = 1_000_000_000, 2**27
 BEFORE_S, KEPT_S = 0.002, 0.008  # of each response, from before its peak: a head's own echoes, and none of a room's
 LEAST_DIRECTIONS = 5
@@ -113,7 +114,7 @@ def _measured(path: Path, file: Any) -> Measured:
     if (convention := _text(file.attrs["SOFAConventions"])) not in CONVENTIONS:
         raise InputError(
             f"Its convention is {brief(convention)}. Use a file of impulse responses by direction, in "
-            f"{' or '.join(CONVENTIONS)}; the SOFA Toolbox converts others."
+            f"{', '.join(CONVENTIONS[:-1])} or {CONVENTIONS[-1]}; the SOFA Toolbox converts others."
         )
     if file["Data.IR"].size > MAX_VALUES:
         raise InputError("It holds too many samples. Keep fewer directions, or cut the responses to 10 ms.")
@@ -169,12 +170,18 @@ def _cartesian(variable: Any, typed_as: Any = None) -> Floats:
     """Return (rows, 3) from x, y, z, or from azimuth, elevation and distance. Of a third axis the first is taken."""
     values = np.asarray(variable, float)
     values = (values[..., 0] if values.ndim == 3 else values).reshape(-1, 3)
-    kind = _text((variable if typed_as is None else typed_as).attrs.get("Type", "cartesian"))
-    if kind.lower() != "spherical":
-        return values
-    azimuth, elevation = np.radians(values[:, :2].T)
+    attributes = (variable if typed_as is None else typed_as).attrs
+    kind = _text(attributes.get("Type", "cartesian")).lower()
+    units = _text(attributes.get("Units", "")).lower().replace(",", " ").split()
+    if "harmonic" in kind:
+        raise InputError("It holds spherical harmonics, not microphones. For B-format, use --array ambix.")
+    metres = METRES.get(units[-1][:3], 1.0) if units else 1.0
+    if kind != "spherical":
+        return metres * values
+    azimuth, elevation = values[:, :2].T if units and units[0].startswith("rad") else np.radians(values[:, :2].T)
     level = np.cos(elevation)
-    return values[:, 2:] * np.column_stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)])
+    directions = np.column_stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)])
+    return metres * values[:, 2:] * directions
 
 
 def _unit(vectors: Floats) -> Floats:

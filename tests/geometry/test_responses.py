@@ -150,3 +150,11 @@ def test_a_sphere_stays_where_it_is_when_a_capsule_is_left_out():
         ).min()
         > 0.9999
     )
+
+
+def test_a_sofa_files_units_are_read(tmp_path):
+    plain = Array.load(write_sofa(tmp_path / "a.sofa"))
+    places = np.column_stack([np.radians(range(0, 360, 5)), np.zeros(72), np.full(72, 1.5)])
+    keys = {"convention": "SingleRoomSRIR", "units": "radian, radian, metre", "SourcePosition": places}
+    other = Array.load(write_sofa(tmp_path / "b.sofa", **keys))
+    np.testing.assert_allclose(other.model.directions, plain.model.directions, atol=1e-9)

@@ -10,7 +10,13 @@ HEAD = Array([[0, 0.09, 0], [0, -0.09, 0]], body="sphere")
 
 
 def write_sofa(
-    path, array=HEAD, azimuths=range(0, 360, 5), elevations=0, convention="SimpleFreeFieldHRIR", **variables
+    path,
+    array=HEAD,
+    azimuths=range(0, 360, 5),
+    elevations=0,
+    convention="SimpleFreeFieldHRIR",
+    units="degree, degree, metre",
+    **variables,
 ):
     azimuths, elevations = np.broadcast_arrays(azimuths, elevations)
     hertz = np.fft.rfftfreq(128, 1 / 16000)
@@ -27,4 +33,5 @@ def write_sofa(
         for name, values in (usual | variables).items():
             file[name] = values
         file["SourcePosition"].attrs["Type"] = np.bytes_("spherical")
+        file["SourcePosition"].attrs["Units"] = np.bytes_(units)
     return path
