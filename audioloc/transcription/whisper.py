@@ -17,7 +17,8 @@ LOG_PROBABILITY = -1.0
 COMPRESSION = 2.4
 GUESSWORK = -1.5  # a mean log-probability below this is of words made up for a bark or for rain
 STOCK_TOKENS = 5  # for a hum it writes "you" or "Thanks for watching!", and is sure of it
-TOKENS_PER_S = 12  # more than anyone says; it ends a decoder that loops
+TOKENS_PER_S = 50  # it ends a decoder that loops. English takes under 12, but Georgian, spelt byte by byte, 36
+MOST_TOKENS = 440  # the decoder has 448 places, and its prompt takes a few
 
 _REMARK = re.compile(r"\[[^]]*\]|\([^)]*\)|\*[^*]*\*|[♪♫]")  # Whisper describes other sounds as subtitles do
 
@@ -59,13 +60,16 @@ class Whisper:
         task = {"language": language, "task": "transcribe"} if self._languages else {}
         with self._torch.no_grad():
             heard = self._model.get_encoder()(self._features(sound))
-            limit = 10 + round(TOKENS_PER_S * len(sound) / RATE)
+            limit = min(10 + round(TOKENS_PER_S * len(sound) / RATE), MOST_TOKENS)
             tokens = self._model.generate(encoder_outputs=heard, max_new_tokens=limit, num_beams=1, **task)[0].tolist()
             tokens = [token for token in tokens if token < self._processor.tokenizer.eos_token_id]
             no_speech, log_probability = self._judge(heard, tokens, language)
         text = _REMARK.sub("", self._processor.tokenizer.decode(tokens))
+        length = len(text)
         if len(text.encode()) > COMPRESSION * len(zlib.compress(text.encode())):
             text = re.sub(r"(.{2,80}?)\1{2,}", r"\1", text)
+        if len(tokens) >= MOST_TOKENS and len(text) > length / 2:  # the decoder is full, and not of a loop
+            return " ".join(self.words(half, language).strip() for half in _halves(sound)).strip()
         doubtful = no_speech > NO_SPEECH and (log_probability < LOG_PROBABILITY or len(tokens) <= STOCK_TOKENS)
         return "" if doubtful or log_probability < GUESSWORK or not re.search(r"\w", text) else text
 
@@ -93,6 +97,13 @@ class Whisper:
             names = [name for name, code in TO_LANGUAGE_CODE.items() if code in known]
             raise InputError(f"This model knows no language {brief(language)}. {suggest(language, names)}")
         return str(code)
+
+
+def _halves(sound: Floats) -> list[Floats]:
+    """Cut at the quietest tenth of a second in the middle third."""
+    third, size = len(sound) // 3, RATE // 10
+    energy = np.cumsum(sound[third : 2 * third].astype(float) ** 2)
+    return np.split(sound, [third + int(np.argmin(energy[size:] - energy[:-size])) + size // 2])
 
 
 def _unavailable(model: str, error: Exception) -> InputError:
