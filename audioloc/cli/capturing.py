@@ -1,6 +1,7 @@
 """What `record` and `live` share: their options, and what they show while sound is captured."""
 
 import os
+import select
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from audioloc.live.capture import Capture
     from audioloc.live.listener import Listener
     from audioloc.live.sources import Source
+
+POLL_S, PATIENCE_S = 0.1, 1.0  # with a reader of stdout that takes nothing
 
 DeviceName = Annotated[
     str | None,
@@ -75,6 +78,7 @@ class Lines:
     def show(self, line: str) -> None:
         try:
             if line:
+                self._wait_for_reader()
                 print(line, flush=True)
         except OSError as error:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains at exit
@@ -82,6 +86,18 @@ class Lines:
                 self._capture.failure = f"Cannot go on writing to stdout: {error.strerror}."
             self.closed = True
             self._capture.stop()
+
+    def _wait_for_reader(self) -> None:
+        """A write to a full pipe would outlast any signal. So wait here, and give up soon after a stop was asked."""
+        try:
+            descriptor = sys.stdout.fileno()
+        except OSError:  # it is no file
+            return
+        polls = 0
+        while sys.platform != "win32" and not select.select([], [descriptor], [], POLL_S)[1]:
+            polls += self._capture.is_stopping
+            if polls * POLL_S > PATIENCE_S:
+                raise BrokenPipeError
 
 
 class Warner:

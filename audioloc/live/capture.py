@@ -76,6 +76,10 @@ class Capture:
         """End the capture; what was captured is still delivered. Takes no lock, so a signal handler may call it."""
         self._stopping = True
 
+    @property
+    def is_stopping(self) -> bool:
+        return self._stopping
+
     def may_wait(self) -> bool:
         """Whether a slow reader may hold up the sound: only a pipe's, and not once the user has asked to stop."""
         return self.source.can_wait and not self._stopping

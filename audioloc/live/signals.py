@@ -15,7 +15,10 @@ _ECHO_S = 1.0  # a wrapper script may pass on a signal that the process got as w
 
 @contextmanager
 def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """Within the block, Ctrl-C, SIGTERM and a closed terminal call `stop`. Asking again later interrupts outright."""
+    """Within the block, Ctrl-C, SIGTERM and a closed terminal call `stop`.
+
+    A later Ctrl-C interrupts outright. A second SIGTERM does not: supervisors repeat it, and the results would be lost.
+    """
     first: float | None = None
 
     def handle(number: int, frame: object) -> None:
@@ -23,7 +26,7 @@ def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
         if first is None:
             first = time.monotonic()
             stop()
-        elif time.monotonic() - first > _ECHO_S:
+        elif number not in (signal.SIGTERM, getattr(signal, "SIGHUP", None)) and time.monotonic() - first > _ECHO_S:
             raise KeyboardInterrupt
 
     numbers = [signal.SIGINT, signal.SIGTERM, *filter(None, [getattr(signal, "SIGBREAK", None)])]  # Ctrl-Break
