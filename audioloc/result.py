@@ -95,6 +95,12 @@ class Result:
     """The corrections so far, each in the words of `audioloc edit`."""
     history: "tuple[Result | Path, ...]" = field(default=(), repr=False)
     """The result before each edit, or the folder that holds that. Not public."""
+    file_id: str | None = None
+    """The recording's id in speech.rttm, if it is not to be the files' common name."""
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.duration_s
 
     @property
     def talkers(self) -> list[Source]:

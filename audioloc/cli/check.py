@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from audioloc.cli.common import Force, Quiet, Raw, sound_files, warn
+from audioloc.cli.common import End, Force, Parts, Quiet, Raw, Start, seconds_of, sound_files, warn
 from audioloc.cli.process import ArrayOrBeside, Audio, print_table
 from audioloc.errors import InputError
 
@@ -25,6 +25,9 @@ def check(
         Path | None, typer.Option("--out", metavar="FIXED.toml", help="Write the corrected or estimated array.")
     ] = None,
     raw: Raw = None,
+    parts: Parts = False,
+    start: Start = None,
+    end: End = None,
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
@@ -33,7 +36,7 @@ def check(
     Checks levels, channel order, polarity, timing and scale. With no array, it estimates one.
     """
     from audioloc.frontend.inspection import inspect
-    from audioloc.frontend.recording import open_or_estimate
+    from audioloc.frontend.recording import from_time, open_or_estimate
     from audioloc.geometry.files import array_toml
     from audioloc.support.staging import check_file, write_file
     from audioloc.support.text import printable, shell_word
@@ -43,7 +46,8 @@ def check(
             raise InputError(f"--out writes an array file, not {printable(out)}. Give a name such as fixed.toml.")
         geometry = Path(array or audio[0].parent / "array.toml")
         check_file(out, force=force, inputs=[*audio, *[geometry] * os.path.isfile(geometry)])  # noqa: PTH113
-    recording = open_or_estimate(sound_files(audio, raw), array, mend=False)
+    span = {"start_s": seconds_of(start, "--start"), "end_s": seconds_of(end, "--end")}
+    recording = open_or_estimate(sound_files(audio, raw), array, parts=parts, mend=False, **span)
     inspection = inspect(recording)
     for warning in [*recording.warnings, *recording.array.caveats]:
         warn(warning)
@@ -58,9 +62,8 @@ def check(
             raise InputError(f"{printable(out)} was not written. {inspection.verdict or TOO_LITTLE}")
         origin = ["Estimated from the sound.", *recording.array.caveats] * recording.array.estimated
         notes = [*origin, *map(_sentence, inspection.faults), "Sound cannot tell:", *inspection.doubts]
-        write_file(
-            out, "".join(f"# {note}\n" for note in ["From `audioloc check`.", *notes]) + array_toml(inspection.array)
-        )
+        whole = from_time(inspection.array, -recording.start_s)
+        write_file(out, "".join(f"# {note}\n" for note in ["From `audioloc check`.", *notes]) + array_toml(whole))
         if not quiet:
             print(f"\nWrote {printable(out)}. Use it with --array {shell_word(out)}")
 

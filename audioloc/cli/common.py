@@ -1,5 +1,6 @@
 """Options and terminal output that the commands share."""
 
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,7 +20,9 @@ Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The fold
 Method = Annotated[
     str,
     typer.Option(
-        "--method", metavar="NAME", help="auto, amend, amend-lms, amend-nlms, ekf, kalman-ar, or a package's."
+        "--method",
+        metavar="NAME",
+        help="auto, amend, amend-lms, amend-nlms, ekf, kalman-ar, NormMUSIC, SRP, AuxIVA, a package's, or module:name.",
     ),
 ]
 Band = Annotated[
@@ -34,6 +37,9 @@ Raw = Annotated[
     str | None,
     typer.Option("--raw", metavar="FORMAT", help="Headerless PCM: its encoding, rate and channels, as s16le:16000:6."),
 ]
+Parts = Annotated[bool, typer.Option("--parts", help="The files follow each other, as parts of one take.")]
+Start = Annotated[str | None, typer.Option("--start", metavar="S", help="Begin here: seconds, or as 1:02:30.")]
+End = Annotated[str | None, typer.Option("--end", metavar="S", help="Stop here. Times stay those of the whole.")]
 ARRAY_HELP = "A preset (see `audioloc arrays`), a shorthand such as circle:6:4.3cm, or a geometry file."
 
 
@@ -46,6 +52,17 @@ def band_hz(text: str | None) -> tuple[float, float] | None:
     except ValueError:
         raise InputError(f"--band takes two frequencies in hertz, such as 2000:9000, not {text!r}.") from None
     return low, high
+
+
+def seconds_of(text: str | None, flag: str) -> float | None:
+    """Read a time such as 75.5, 1:15.5 or 1:02:30."""
+    if text is None:
+        return None
+    fields = text.strip().replace(",", ".").split(":")
+    is_time = re.fullmatch(r"([0-9]{1,9}:){0,2}([0-9]{1,9}\.?[0-9]*|\.[0-9]+)", ":".join(fields))
+    if not is_time or any(float(field) >= 60 for field in fields[1:]):
+        raise InputError(f"{flag} takes seconds, or a time such as 2:30 or 1:02:30, not {text!r}.")
+    return sum(float(field) * 60.0**place for place, field in enumerate(reversed(fields)))
 
 
 def sound_files(audio: list[Path], raw: str | None) -> list["AudioFile"]:

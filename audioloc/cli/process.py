@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,12 +13,16 @@ from audioloc.cli.common import (
     ARRAY_HELP,
     Band,
     Delay,
+    End,
     Force,
     Method,
+    Parts,
     Quiet,
     Raw,
+    Start,
     band_hz,
     progress_bar,
+    seconds_of,
     sound_files,
     warn,
 )
@@ -40,6 +45,10 @@ ArrayOrBeside = Annotated[
 Sources = Annotated[int | None, typer.Option("--sources", metavar="N", help="How many talkers, if you know.")]
 Causal = Annotated[bool, typer.Option("--causal", help="Process as `live` does, with no look at the future.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out tracks.png and report.html.")]
+FileId = Annotated[
+    str | None,
+    typer.Option("--file-id", metavar="NAME", help="The id in speech.rttm. Default: the files' common name."),
+]
 OutOrStem = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="The folder to write. Default: the recording's name.")
 ]
@@ -49,12 +58,16 @@ def track(
     audio: Audio,
     array: ArrayOrBeside = None,
     raw: Raw = None,
+    parts: Parts = False,
+    start: Start = None,
+    end: End = None,
     method: Method = "auto",
     sources: Sources = None,
     band: Band = None,
     causal: Causal = False,
     delay: Delay = None,
     out: OutOrStem = None,
+    file_id: FileId = None,
     no_report: NoReport = False,
     force: Force = False,
     quiet: Quiet = False,
@@ -66,6 +79,7 @@ def track(
         array,
         raw,
         out,
+        file_id,
         no_report,
         force,
         quiet,
@@ -74,6 +88,9 @@ def track(
         causal=causal,
         delay_s=delay,
         band_hz=band_hz(band),
+        parts=parts,
+        start_s=seconds_of(start, "--start"),
+        end_s=seconds_of(end, "--end"),
     )
 
 
@@ -81,12 +98,16 @@ def separate(
     audio: Audio,
     array: ArrayOrBeside = None,
     raw: Raw = None,
+    parts: Parts = False,
+    start: Start = None,
+    end: End = None,
     method: Method = "auto",
     sources: Sources = None,
     band: Band = None,
     causal: Causal = False,
     delay: Delay = None,
     out: OutOrStem = None,
+    file_id: FileId = None,
     no_report: NoReport = False,
     force: Force = False,
     quiet: Quiet = False,
@@ -98,6 +119,7 @@ def separate(
         array,
         raw,
         out,
+        file_id,
         no_report,
         force,
         quiet,
@@ -106,6 +128,9 @@ def separate(
         causal=causal,
         delay_s=delay,
         band_hz=band_hz(band),
+        parts=parts,
+        start_s=seconds_of(start, "--start"),
+        end_s=seconds_of(end, "--end"),
     )
 
 
@@ -127,6 +152,7 @@ def _process(
     array: str | None,
     raw: str | None,
     out: Path | None,
+    file_id: str | None,
     no_report: bool,
     force: bool,
     quiet: bool,
@@ -143,7 +169,7 @@ def _process(
     with announced_compilation(quiet, separating=voices and not options["causal"]), progress_bar(quiet) as progress:
         run = pipeline.separate if voices else pipeline.track
         with explain_write_errors(TEMPORARY):
-            result = run(files, array, progress=progress, **options)
+            result = replace(run(files, array, progress=progress, **options), file_id=file_id)
         progress("writing", 1.0)
         result.save(folder, force=force, report=not no_report)
     for warning in result.warnings:
@@ -163,7 +189,8 @@ def print_result(result: "Result", folder: Path) -> None:
     from audioloc.support.text import printable
 
     talkers = talkers_of(result)
-    print(f"{counted(result)} in {clock(result.duration_s)}")
+    since = f", from {clock(result.start_s)} on" if result.start_s else ""
+    print(f"{counted(result)} in {clock(result.duration_s)}{since}")
     for kind, name, heard in ("speech", "talker", "spoke for"), ("sound", "sound", "heard for"):
         rows = [
             [str(t.id), t.direction, t.elevation, clock(t.active_s), printable(folder / t.file) if t.file else ""]

@@ -58,9 +58,9 @@ def _excerpt(source: Source, turns: Sequence[tuple[float, float]], result: Resul
     """Return a short voice whole, and of a long one its first turns, back to back."""
     assert source.spool is not None
     rate, parts, left = result.sample_rate, [], round(PLAYER_S * result.sample_rate)
-    for start, end in turns if result.duration_s > PLAYER_S else [(0.0, result.duration_s)]:
-        first = round(max(start - _MARGIN_S, 0) * rate)
-        parts.append(source.spool.read(first, min(round((end + _MARGIN_S) * rate) - first, left)))
+    for start, end in turns if result.duration_s > PLAYER_S else [(result.start_s, result.end_s)]:
+        first = round(max(start - result.start_s - _MARGIN_S, 0) * rate)
+        parts.append(source.spool.read(first, min(round((end - result.start_s + _MARGIN_S) * rate) - first, left)))
         if not (left := left - len(parts[-1])):
             break
     return np.concatenate(parts)

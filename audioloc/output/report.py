@@ -48,6 +48,7 @@ def write_report(result: Result, talkers: list[Talker], folder: Path, *, gain: f
         "report.html",
         name=_name(result.recording.paths),
         facts=_facts(result),
+        start_s=result.start_s,
         duration_s=result.duration_s,
         warnings=result.warnings,
         talkers=talkers,
@@ -105,7 +106,7 @@ def _case_beside(paths: list[Path]) -> Path | None:
 
 
 def _compare(result: Result, case: Path | None) -> _Comparison:
-    if case is None:
+    if case is None or result.start_s:  # the truth is that of the whole recording
         return _Comparison()
     from audioloc.scoring import FIGURES, assess  # slow to load, and seldom needed
     from audioloc.scoring.truth import by_source

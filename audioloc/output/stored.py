@@ -152,6 +152,7 @@ def _state(folder: Path, summary: dict[str, Any], lazily: bool, later_voices: Ma
         doubts=[*map(_doubt, summary.get("doubts", []))],
         edits=tuple(map(str, summary.get("edits", []))),
         start_s=float(summary.get("start_s", 0)),
+        file_id=str(summary.get("file_id", "")) or None,
     )
 
 

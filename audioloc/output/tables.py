@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import repeat
+from os.path import commonprefix
 
 from audioloc.geometry.array import channels_of, keys_of
 from audioloc.output.talkers import Talker, orientation
@@ -38,11 +39,20 @@ def position_lines(result: Result) -> Iterator[str]:
         yield f"{time_s:.3f},{source},{x:.3f},{y:.3f},{z:.3f}\n"
 
 
+def file_id(result: Result) -> str:
+    """Return the recording's id: by default the name that its files share, as ES2002a for ES2002a.Array1-01.wav."""
+    stems = [path.stem for path in result.recording.paths] or ["recording"]
+    name = stems[0]
+    if len(set(stems)) > 1:
+        shared = re.sub(r"[\W_]+[^\W_]*$|[0-9]+$", "", commonprefix(stems))  # noqa: RUF071 (they are no paths)
+        name = re.sub(r"\.[A-Za-z].*", "", shared) or name
+    # Fields are split at spaces, and spreadsheets take a leading sign for a formula.
+    return re.sub(r"^-|[^\w.-]", "_", result.file_id or name)
+
+
 def rttm_lines(result: Result, talkers: list[Talker]) -> Iterator[str]:
     """Yield a SPEAKER line per turn of a talker."""
-    paths = result.recording.paths
-    # Fields are split at spaces, and spreadsheets take a leading sign for a formula.
-    name = re.sub(r"^-|[^\w.-]", "_", paths[0].stem) if paths else "recording"
+    name = file_id(result)
     for start, end, _, label in _turns([talker for talker in talkers if talker.kind == "speech"]):
         yield f"SPEAKER {name} 1 {start:.3f} {end - start:.3f} <NA> <NA> {'_'.join(label.split())} <NA> <NA>\n"
 
@@ -62,6 +72,7 @@ def summary_json(result: Result, talkers: list[Talker], gain: float, inputs_from
         "inputs": [str(path) for path in result.recording.paths],
         "inputs_from_result": inputs_from_result,
         "sample_rate": result.sample_rate,
+        "file_id": file_id(result),
         "start_s": result.start_s,
         "duration_s": result.duration_s,
         "started_at": result.started_at and result.started_at.isoformat(timespec="milliseconds"),

@@ -58,7 +58,7 @@ class Talker:
 
 def talkers_of(result: Result) -> list[Talker]:
     """Sum up every source."""
-    return [_sum_up(source, result.start_s, result.start_s + result.duration_s) for source in result.sources]
+    return [_sum_up(source, result.start_s, result.end_s) for source in result.sources]
 
 
 def describe(source: Source) -> str:

@@ -47,7 +47,7 @@ def plot_tracks(result: Result, talkers: list[Talker], truth: Sequence[TrueTrack
             panels[1].plot(time_s, elevation, "o", color=shade, ms=size, mew=0)
 
     for number, track in enumerate(truth):
-        draw(*_timed(track, result.duration_s), _TRUTH_COLOUR, 8, None if number else "truth")
+        draw(*_timed(track, result.end_s), _TRUTH_COLOUR, 8, None if number else "truth")
     for source in result.sources:
         size = 3.6 if source.kind == "speech" else 1.6
         draw(source.time_s, source.azimuth_deg, source.elevation_deg, colour(source.id), size, None)
@@ -81,7 +81,7 @@ def draw_azimuths(result: Result, axes: Axes | None, truth: Any = None) -> Axes:
         return axes
     low = _azimuth_axis(axes, result, 45)
     for number, track in enumerate(true_tracks(result, assessment) if assessment else ()):
-        time_s, azimuth, _ = _timed(track, result.duration_s)
+        time_s, azimuth, _ = _timed(track, result.end_s)
         label = None if number else "truth"
         axes.plot(time_s, (azimuth - low) % 360 + low, "o", color=_TRUTH_COLOUR, ms=8, mew=0, label=label)
     for source in result.sources:
@@ -132,14 +132,14 @@ def _draw_turns_alone(
         lanes |= {lane: true_name(assessment, source) for lane, source in enumerate(true, first)}
         axes.set_yticks(list(lanes), list(lanes.values()))
         axes.set_ylim(max(lanes) + 0.7, min(lanes) - 0.7)
-    axes.set_xlim(0, result.duration_s)
+    axes.set_xlim(result.start_s, result.end_s)
     _time_axis(axes, result.duration_s)
 
 
 def _azimuth_axis(axes: Axes, result: Result, step_deg: int) -> float:
     """Lay out the axes, and return the azimuth at their lower edge."""
     low, high = _azimuth_range(result)
-    axes.set(ylim=(low, high), xlim=(0, result.duration_s), ylabel="azimuth (°)")
+    axes.set(ylim=(low, high), xlim=(result.start_s, result.end_s), ylabel="azimuth (°)")
     axes.yaxis.set(major_locator=MultipleLocator(step_deg), major_formatter=FuncFormatter(lambda a, _: f"{a % 360:g}"))
     return low
 

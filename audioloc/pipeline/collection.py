@@ -56,7 +56,7 @@ class Collector:
         """Close the stream. recording: the sound that it was given."""
         stream = self._stream
         self.close()
-        warnings = recording.file_warnings + stream.warnings
+        warnings = recording.file_warnings + stream.front.warnings(recording.start_s)
         result = assemble(recording, stream.array, stream.settings, self._tracks.tracks(), self._voices, warnings)
         evidence = Evidence.of(joined(np.frombuffer(self._rows, ROW)), 0, stream.intervals)
         return replace(result, evidence=evidence, restart_share=restart_share(stream.tracker))
@@ -95,7 +95,8 @@ def assemble(
         if spool is not None:
             spool.length = recording.length
         angles, position_m = reported_angles(array, track.directions), positions_of(array, track.directions)
-        sources.append(Source(track.id, track.time_s, *angles, track.confidence, spool, track.kind, position_m))
+        time_s = track.time_s + recording.start_s
+        sources.append(Source(track.id, time_s, *angles, track.confidence, spool, track.kind, position_m))
     duration_s = recording.length / recording.sample_rate
     return Result(
         sources,
@@ -106,4 +107,5 @@ def assemble(
         settings.asked(),
         warnings,
         recording,
+        start_s=recording.start_s,
     )

@@ -30,6 +30,9 @@ def track(
     progress: Progress | None = None,
     band_hz: tuple[float, float] | None = None,
     delay_s: float | None = None,
+    parts: bool = False,
+    start_s: float | None = None,
+    end_s: float | None = None,
 ) -> Result:
     """Find who spoke when, and from where.
 
@@ -40,9 +43,11 @@ def track(
     progress: called with a stage's name and the share of it that is done.
     band_hz: the lowest and the highest frequency in which to look for directions, if not those of speech.
     delay_s: with `causal`, how far it may look ahead.
+    parts: the files follow each other. start_s, end_s: read only this span; times stay those of the whole.
     """
     settings = Settings(method=method, separate=False, causal=causal, sources=sources, band_hz=band_hz, delay_s=delay_s)
-    return _process(open_or_estimate(audio, array, sample_rate=sample_rate), settings, progress)
+    recording = open_or_estimate(audio, array, sample_rate=sample_rate, parts=parts, start_s=start_s, end_s=end_s)
+    return _process(recording, settings, progress)
 
 
 def separate(
@@ -56,10 +61,14 @@ def separate(
     progress: Progress | None = None,
     band_hz: tuple[float, float] | None = None,
     delay_s: float | None = None,
+    parts: bool = False,
+    start_s: float | None = None,
+    end_s: float | None = None,
 ) -> Result:
     """As `track`, and give each source its voice as heard at the first microphone, without late reverberation."""
     settings = Settings(method=method, separate=True, causal=causal, sources=sources, band_hz=band_hz, delay_s=delay_s)
-    return _process(open_or_estimate(audio, array, sample_rate=sample_rate), settings, progress)
+    recording = open_or_estimate(audio, array, sample_rate=sample_rate, parts=parts, start_s=start_s, end_s=end_s)
+    return _process(recording, settings, progress)
 
 
 def _process(recording: Recording, settings: Settings, progress: Progress | None) -> Result:

@@ -73,7 +73,8 @@ class Stream:
             method=method, separate=separate, causal=True, sources=sources, band_hz=band_hz, delay_s=delay_s
         )
         self._method, self._delay_s = find_method(method), self.settings.delay_s or 0.0
-        self._front = FrontEnd(self._given, self._sample_rate, INTERVALS_PER_S)
+        self.front = FrontEnd(self._given, self._sample_rate, INTERVALS_PER_S)
+        """Not public."""
         self._intervals = Intervals(self._sample_rate)
         self._numbering, self._elapsed = Numbering(), 0
         self.intervals = 0
@@ -88,7 +89,7 @@ class Stream:
     @property
     def warnings(self) -> list[str]:
         """What seems wrong with the sound or the wiring so far."""
-        return self._front.warnings()
+        return self.front.warnings()
 
     @property
     def tracker(self) -> Any:
@@ -99,13 +100,13 @@ class Stream:
         """Take (samples, channels), of any length, and return an update for each 0.1 s that is `delay_s` old."""
         if self._closed:
             raise InputError("This Stream is closed. Make a new one for more sound.")
-        return self._take(self._front.push(block))
+        return self._take(self.front.push(block))
 
     def _take(self, pieces: Iterator[Floats]) -> list[Update]:
         updates = []
         for piece, interval in chain.from_iterable(map(self._intervals.split, pieces)):
             if self._voices:
-                self._voices.push(self._front.without_offset(piece))
+                self._voices.push(self.front.without_offset(piece))
             if interval is not None:
                 updates += self._step(interval)
         return updates
@@ -121,7 +122,7 @@ class Stream:
         if self._closed:
             return []
         self._closed = True
-        updates = self._take(self._front.flush()) + self._updates(self._roster.flush())
+        updates = self._take(self.front.flush()) + self._updates(self._roster.flush())
         if self._voices:
             self._voices.flush()
         return updates
@@ -138,10 +139,10 @@ class Stream:
 
     def _step(self, interval: Floats) -> list[Update]:
         updates = []
-        if self._front.mics != self._mics:
+        if self.front.mics != self._mics:
             updates = self._updates(self._roster.flush())
-            self._use(list(self._front.mics))
-        self._undecided = self._front.screen.undecided
+            self._use(list(self.front.mics))
+        self._undecided = self.front.screen.undecided
         samples = interval[:, self._mics]
         sightings = self._stages.track(self._stages.detect([samples]))
         rows = self._stages.observer.observe([samples], sightings)

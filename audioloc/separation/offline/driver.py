@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from audioloc.frontend.recording import Recording
 from audioloc.audio.stft import Stft
+from audioloc.frontend.recording import Recording
 from audioloc.geometry.array import Array
 from audioloc.separation.base import Scene, Separator, Speech, path_at
 from audioloc.separation.synthesis import Synthesis
