@@ -22,7 +22,7 @@ LAYERS = [
         "methods",
         "simulation",
     ),
-    *("transcription", "live", "papers", "runs", "cli", "__init__", "__main__"),
+    *("transcription", "live", "papers", "runs", "review", "cli", "__init__", "__main__"),
 ]
 # A Result's methods are the one step back, so that users need no second name to write or show one.
 ALLOWED = {("result", "output")}

@@ -6,9 +6,9 @@ A level threshold says when there is sound. No detector, tracker or identity of 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from audioloc.audio.recording import Recording
 from audioloc.detection.intervals import INTERVAL_S
 from audioloc.errors import InputError
+from audioloc.frontend.recording import Recording
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import normalise, unit_vectors
 from audioloc.geometry.steering import response
