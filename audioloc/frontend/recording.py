@@ -8,25 +8,17 @@ from typing import Any
 import numpy as np
 
 from audioloc.audio.alignment import HALF
-from audioloc.audio.blocks import check_channel_count, cropped, in_blocks, name_channels
+from audioloc.audio.blocks import check_channel_count, cropped, in_blocks
 from audioloc.audio.parts import refuse_likely_parts
-from audioloc.audio.sources import Audio, SoundSource, Span, check_length, open_source, span_of
+from audioloc.audio.sources import Audio, SoundSource, Span, open_source, span_of
 from audioloc.calibration.estimate import ENOUGH_S, estimate_array
-from audioloc.calibration.excerpts import Excerpts
-from audioloc.calibration.monitor import Cure, timing_cure
-from audioloc.calibration.timing import LISTEN_S
 from audioloc.errors import InputError
-from audioloc.frontend.chain import FrontEnd
 from audioloc.frontend.conditioning import BlockReader
 from audioloc.frontend.health import Change
 from audioloc.frontend.repair import repaired
-from audioloc.frontend.screen import Screen
+from audioloc.frontend.survey import Survey
 from audioloc.geometry.array import NEEDS_GEOMETRY, Array, changed, channels_of, is_auto
 from audioloc.support.aliases import Floats
-
-SCAN_VALUES = 2**18  # samples of all channels together, read at once
-STEPS_PER_S = 4
-COARSE_STEPS = 32  # below this peak, rounding is within some 25 dB of the speech
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,13 +124,13 @@ def open_recording(
         )
     check_channel_count(source.channel_count, array, source.name)
 
-    survey = _Survey(source, array, mend)
+    survey = Survey(source, array, mend)
     if is_estimated and (healthy := _first_stretch(source, survey.front.changes)):
-        survey = _Survey(source, array := estimate_array(healthy), mend)
+        survey = Survey(source, array := estimate_array(healthy), mend)
     front = survey.front
     if front.screen.hopeless and mend:
         raise InputError(f"{source.name} is mono in effect. {front.screen.warnings()[0]}")
-    file_warnings = source.warnings() + _coarseness(front.screen)
+    file_warnings = source.warnings() + survey.coarseness()
     return Recording(
         paths=source.paths,
         array=front.array,
@@ -154,70 +146,6 @@ def open_recording(
         _mics=front.mics,
         _offsets=survey.offsets,
     )
-
-
-class _Survey:
-    """Runs the front end over all the sound. If that cures a fault from the start, it runs again with the cure."""
-
-    def __init__(self, source: SoundSource, array: Array, mend: bool) -> None:
-        self.front = FrontEnd(array, source.sample_rate, STEPS_PER_S, causal=False, monitored=mend)
-        self._anything = False
-        is_done = self._pass(source)
-        cure = _drift_from_start(source, self.front)
-        if cure and not mend:
-            self.front.changes.clear()
-        elif cure:
-            self.front.cures, is_done = (cure,), False
-        while not is_done:
-            self.front = FrontEnd(array, source.sample_rate, STEPS_PER_S, causal=False, cures=self.front.cures)
-            is_done = self._pass(source)
-        check_length(source)
-        reader, meter = self.front.reader, self.front.screen.meter
-        if reader.broken > source.length * len(array) / 2:
-            raise InputError(f"{source.name} is mostly NaN or infinite, not sound. Check what produced it.")
-        self.warnings = []
-        if self._anything and not meter.peak.any() and not reader.broken:
-            self.warnings.append(
-                f"The microphones' {name_channels(channels_of(array))} are silent, though other channels are not. "
-                "Switch them on in the device's mixer, or correct the array's `channels`."
-            )
-        # Any sound has some mean. A small one is left alone, so that clean samples pass unchanged.
-        mean, self.offsets = reader.total / source.length, np.zeros(source.channel_count, np.float32)
-        self.offsets[channels_of(array)] = np.where(mean**2 > 1e-3 * meter.variance, mean * array.polarity, 0)
-
-    def _pass(self, source: SoundSource) -> bool:
-        """Return whether it reached the end with no new cure."""
-        front, known = self.front, len(self.front.cures)
-        for block in source.blocks(SCAN_VALUES // source.channel_count):
-            self._anything = self._anything or bool((block != 0).any())
-            for _ in front.push(block):
-                if len(front.cures) > known:
-                    return False
-        for _ in front.flush():
-            pass
-        front.conclude()
-        return len(front.cures) == known
-
-
-def _drift_from_start(source: SoundSource, front: FrontEnd) -> Cure | None:
-    """Where the first seconds show a drift, measure it over the whole recording, which is far more exact."""
-    array, rate = front.array, source.sample_rate
-    early = [change.event for change in front.changes if change.sample < LISTEN_S / 3 * rate]
-    is_early = any(cure.timing for cure in front.cures) or "drifting" in early or early.count("slipped") > 1
-    if not is_early or any(array.delay_s) or any(array.drift_ppm):
-        return None
-    timing = Excerpts(source.blocks, rate, source.length, source.channel_count).timing(array)
-    return timing_cure(timing, front.mics, channels_of(array), rate) if timing.drift_ppm.any() else None
-
-
-def _coarseness(screen: Screen) -> list[str]:
-    steps = screen.meter.peak.max() / screen.resolution
-    if not 0 < steps < COARSE_STEPS:
-        return []
-    return [
-        f"The sound is so faint that it peaks at {steps:.0f} steps of its format. Rounding buries the quieter parts, "
-        "and talkers may be lost. Record with more gain, or with 24 bits; amplifying this file will not help."
-    ]
 
 
 def from_time(array: Array, start_s: float) -> Array:

@@ -252,11 +252,18 @@ def test_a_bad_channel_is_left_out(channel, word):
     np.testing.assert_array_equal(samples(recording), sound[:, [0, 2, 3, 4]])
 
 
-def test_a_channel_that_dies_at_once_is_left_out_but_not_one_that_skips():
-    for silent_s, channels in ((0.6, None), (2.5, (0, 1, 2, 3))):
-        sound = SOUND.copy()
-        sound[RATE // 2 : int((0.5 + silent_s) * RATE), 4] = 0
-        assert in_memory(sound).array.channels == channels
+def test_a_channel_that_skips_is_kept():
+    sound = SOUND.copy()
+    sound[RATE // 2 : int(1.1 * RATE), 4] = 0
+    recording = in_memory(sound)
+    np.testing.assert_array_equal(samples(recording)[-RATE:], sound[-RATE:])
+
+
+def test_a_channel_that_dies_is_left_out_if_no_neighbour_can_stand_in():
+    wide = Array(ARRAY.positions * 15)
+    sound = field(wide.positions, (40, 200))
+    sound[RATE // 2 :, 4] = 0
+    assert in_memory(sound, wide).array.channels == (0, 1, 2, 3)
 
 
 @pytest.mark.parametrize(("name", "azimuth"), [("circle:4:3cm", 0), ("circle:4:3cm", 45), ("2l:3:4cm", 0)])
