@@ -1,5 +1,6 @@
 """A take that a recorder split into consecutive files."""
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -14,6 +15,7 @@ from audioloc.audio.files import MAX_FILES, AudioFile, AudioFiles
 from audioloc.errors import InputError
 from audioloc.support.aliases import Floats
 
+DAY_S = 24 * 3600
 LIKENESS_S = 30  # of sound, in which files that stand side by side must share something
 UNRELATED = 0.1  # of the likeness of the channels within a file
 
@@ -77,7 +79,8 @@ def group_parts(names: Sequence[str | os.PathLike[str]], *, asked: bool) -> list
         return [files]
     # Mono files are a microphone each, so a part is as many as have one length in a row.
     groups = [list(group) for _, group in groupby(files, key=lambda file: file.length)]
-    width = min(map(len, groups)) if all(file.channels == 1 for file in files) and len(groups) > 1 else 1
+    is_mono = all(file.channels == 1 for file in files)
+    width = math.gcd(*map(len, groups)) if is_mono and len(groups) > 1 else 1
     return [files[first : first + width] for first in range(0, len(files), width)]
 
 
@@ -90,24 +93,27 @@ def follows(before: AudioFile, after: AudioFile) -> bool:
 def takes(paths: Sequence[Path]) -> list[list[Path]]:
     """Group the files of a folder, so that the proven parts of each take come together, in their order."""
     found: list[list[Path]] = []
-    open_takes: list[tuple[AudioFile, list[Path]]] = []  # each with its last part
+    awaited: dict[tuple[Path, int, int, int], list[list[Path]]] = {}  # takes, by what their next part would be
     for path in paths:
-        file, take = _stamped(path), [path]
-        for place, (last, earlier) in enumerate(open_takes):
-            if file and last.path.parent == path.parent and follows(last, file):
-                earlier.append(path)
-                open_takes[place] = file, earlier
-                break
+        take, file = [path], _stamped(path)
+        if file is None or file.time_reference is None:
+            found.append(take)
+            continue
+        kind, day = (path.parent, file.sample_rate, file.channels), DAY_S * file.sample_rate
+        if earlier := awaited.get((*kind, file.time_reference % day)):
+            take = earlier.pop(0)
+            take.append(path)
         else:
             found.append(take)
-            open_takes += [(file, take)] if file else []
+        awaited.setdefault((*kind, (file.time_reference + file.length) % day), []).append(take)
     return found
 
 
 def _stamped(path: Path) -> AudioFile | None:
-    with suppress(InputError, OSError), path.open("rb") as stream:  # its own run will say what is wrong
-        if read_notes(stream).time_reference is not None:
-            return AudioFile(path)
+    with suppress(InputError, OSError):  # its own run will say what is wrong
+        if path.is_file():
+            with path.open("rb") as stream:
+                return None if read_notes(stream).time_reference is None else AudioFile(path)
     return None
 
 
@@ -140,6 +146,6 @@ def _likeness(first: Floats, second: Floats, size: int) -> float:
 
 def _gap(before: AudioFile, after: AudioFile) -> int:
     """Samples from the end of one to the start of the other. The stamps may start again at midnight."""
-    day = 24 * 3600 * before.sample_rate
+    day = DAY_S * before.sample_rate
     gap = (after.time_reference or 0) - (before.time_reference or 0) - before.length
     return (gap + day // 2) % day - day // 2

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from audioloc import pipeline
 from audioloc.audio.files import AudioFile, NotAudio
+from audioloc.audio.parts import takes
 from audioloc.audio.pcm import Pcm
 from audioloc.errors import InputError
 from audioloc.extend.registry import check_origin, origin
@@ -48,6 +49,7 @@ class Job:
     origin: str
     """The package that the method comes from on the driver."""
     sources: int | None = None
+    later_parts: tuple[Path, ...] = ()
 
 
 def run_batch(
@@ -71,6 +73,8 @@ def run_batch(
     score: give each row its `figures` against the truth, or under `unscored` the reason for having none.
     """
     names = find_recordings(folder, out, SOUND_FILE if raw is None else RAW_FILE)
+    later_parts = _later_parts(folder, names)
+    names = list(later_parts)
     truths = _find_truths(folder, names) if score else {}
     journal = Journal(out / JOURNAL, afresh=False)
     staging.check_folder(out, INDEX_FILES, force=force or bool(journal.entries))
@@ -88,7 +92,10 @@ def run_batch(
             "Add --force to replace them, or name another folder with --out."
         )
     results = _result_folders(names, journal)
-    stamps = {name: _stamp(folder / name, beside=array is None) for name in names}
+    stamps = {
+        name: "".join(_stamp(path, beside=array is None) for path in (folder / name, *later_parts[name]))
+        for name in names
+    }
     done = set() if force else {n for n, e in earlier.items() if e["stamp"] == stamps[n] and _is_whole(e, out)}
     edited = {} if force else {name: row for name in earlier if (row := _edited(out / results[name]))}
     for name, row in edited.items():  # a user's corrections are never redone unasked
@@ -104,7 +111,9 @@ def run_batch(
 
     left = [name for name in names if name not in done]
     options = array, separate, method, raw, origin(method), sources
-    tasks = (Job(name, folder.resolve() / name, out.resolve() / results[name], *options) for name in left)
+    tasks = (
+        Job(name, folder.resolve() / name, out.resolve() / results[name], *options, later_parts[name]) for name in left
+    )
     with open_workers(jobs, scheduler) as workers:
         journal.add(*map(entry, left))  # claims their folders, which a crash might leave written but not recorded
         for count, (job, outcome) in enumerate(run_tasks(workers, _process, tasks), len(done) + 1):
@@ -118,6 +127,12 @@ def run_batch(
             entries = _scored(entries, truths, out, collar_s, workers, progress)
     write_index(entries, folder, out, scored=score)
     return entries, len(done)
+
+
+def _later_parts(folder: Path, names: list[str]) -> dict[str, tuple[Path, ...]]:
+    """Return each take's first file, with those that their time stamps prove to follow it."""
+    home = folder.resolve()
+    return {first.relative_to(home).as_posix(): tuple(rest) for first, *rest in takes([home / name for name in names])}
 
 
 def _find_truths(folder: Path, names: list[str]) -> dict[str, TruthFiles]:
@@ -247,7 +262,7 @@ def _process(job: Job) -> Entry:
         array = take.array if take else corpus_array(job.recording)
     if take and take.moves:
         staging.write_file(job.result / "pose.csv", pose_csv(take.pose))
-    result = run(_opened(job), array, method=job.method, sources=job.sources)
+    result = run([_opened(job), *job.later_parts], array, method=job.method, sources=job.sources)
     result.save(job.result, force=True)
     files = [path.name for path in staging.own_files(job.result, RESULT_FILES)]
     return {

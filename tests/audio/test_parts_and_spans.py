@@ -11,7 +11,7 @@ import pytest
 import soundfile as sf
 from fields import RATE, field
 from made_results import write_meeting
-from scenes import in_process, refusal
+from scenes import InProcess, in_process, refusal
 
 import audioloc
 from audioloc import Array, InputError
@@ -201,3 +201,11 @@ def test_reading_leaks_no_descriptor():
     with pytest.raises(InputError):
         open_source("junk", None)
     assert lowest_free() == before
+
+
+def test_a_batch_joins_the_parts_of_a_take(monkeypatch):
+    monkeypatch.setattr("audioloc.runs.batch.open_workers", InProcess)
+    Path("card").mkdir()
+    saved("card/a_1.wav", SOUND[:20000], 1000), saved("card/a_2.wav", SOUND[20000:32000], 21000)
+    assert in_process("batch", "card", "--array", NAME, "--out", "out")[0] == 0
+    assert [audioloc.load(path.parent).duration_s for path in Path("out").glob("*/summary.json")] == [2]
