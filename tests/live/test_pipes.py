@@ -8,6 +8,7 @@ import socket
 import subprocess
 import threading
 import time
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -250,3 +251,28 @@ def test_a_stream_that_is_not_what_was_said(data, raw, message):
 def test_refusals(words, message):
     assert message in refusal(*LIVE, *words)
     assert [path.name for path in Path().iterdir()] == ["meeting.wav"]
+
+
+def test_sigterm_ends_a_run_whose_reader_has_stalled_and_keeps_the_results(sound):
+    outlet, inlet = os.pipe()
+    os.set_blocking(inlet, False)
+    with suppress(BlockingIOError):
+        while os.write(inlet, bytes(4096)):
+            pass
+    os.set_blocking(inlet, True)
+    words = command(*LIVE, *RAW, "--json", "--out", "kept")
+    with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=inlet) as process:
+        try:
+            process.stdin.write(sound[:RATE].tobytes())
+            process.stdin.flush()
+            wait_until(
+                lambda: any(file.stat().st_size > 24 * RATE for file in Path().glob("kept/mix.wav")), "the sound"
+            )
+            for _ in range(2):
+                process.terminate()
+                time.sleep(1.1)
+            assert process.wait(PATIENCE_S) == 0
+        finally:
+            process.kill()
+            os.close(outlet), os.close(inlet)
+    assert json.loads(Path("kept/summary.json").read_text())["duration_s"] == 1
