@@ -7,7 +7,7 @@ import scipy  # its parts load on first use, and most runs need no estimate
 
 from audioloc.audio.blocks import name_channels
 from audioloc.audio.coherence import Coherence
-from audioloc.calibration.diagnosis import Sound, low_end
+from audioloc.calibration.diagnosis import BandCoherence, polarity_and_outliers
 from audioloc.errors import InputError
 from audioloc.support.aliases import Floats
 
@@ -38,20 +38,24 @@ def find_microphones(samples: Floats, sample_rate: int, subject: str) -> Microph
     gram = slopes.T @ slopes
     is_copy = gram**2 > (1 - COPY) * np.outer(gram.diagonal(), gram.diagonal())
     copies = [channel for place, channel in enumerate(live) if is_copy[channel, live[:place]].any()]
-    if len(live := [channel for channel in live if channel not in copies]) < 2:
+    live = [channel for channel in live if channel not in copies]
+    if len(live) < 2:
         raise InputError(f"{subject} is mono in effect: its channels carry the same signal. {CURE}")
 
     coherence = Coherence(len(live), sample_rate)
     coherence.push(np.pad(samples[:, live], ((0, sample_rate // 2), (0, 0))))  # it takes half a second at a time
-    likeness = np.sort(abs(coherence.matrix), axis=0)[-8:].mean(axis=0)
-    _, groups = scipy.sparse.csgraph.connected_components(likeness > RELATED)
-    kin = np.flatnonzero(groups == np.bincount(groups).argmax())
-    if len(kin) < 2:
+    # The array is the largest connected component of the graph that links coherent channels.
+    peak_coherence = np.sort(abs(coherence.matrix), axis=0)[-8:].mean(axis=0)
+    _, groups = scipy.sparse.csgraph.connected_components(peak_coherence > RELATED)
+    members = np.flatnonzero(groups == np.bincount(groups).argmax())
+    if len(members) < 2:
         raise InputError(
             f"{subject} has unrelated channels: they share no sound, as the microphones of one array would. {CURE}"
         )
-    signs, foreign = low_end(0.1 * (1 - np.eye(len(kin))), Sound(coherence.matrix, coherence.frequencies).of(kin))
-    polarity = {live[signal]: int(signs[place]) for place, signal in enumerate(kin) if place not in foreign}
+    nominal_distances = 0.1 * (1 - np.eye(len(members)))
+    bands = BandCoherence(coherence.matrix, coherence.frequencies).of(members)
+    signs, foreign = polarity_and_outliers(nominal_distances, bands)
+    polarity = {live[signal]: int(signs[place]) for place, signal in enumerate(members) if place not in foreign}
 
     findings = {
         "Left out as a duplicate of another": copies,

@@ -1,8 +1,8 @@
 """From long-term coherence to what is wrong with the wiring.
 
-At low frequencies, neighbours hear the same whatever the room: that shows polarity, and channels
-that are no microphone. Higher up, likeness falls with distance: that shows the order and the scale.
-A fault is reported only if mending it explains the sound better under both views of `geometry.fit`.
+At low frequencies neighbours are coherent in any room, which shows polarity, and channels that are no microphone.
+Higher up, coherence falls with distance, which shows the order and the scale. A fault is reported only if mending it
+both raises the likelihood of a diffuse field and lowers the residual of a field with talkers (see `geometry.fit`).
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from audioloc.audio.coherence import Coherence
-from audioloc.calibration.order import best_order, simplest_orders, usual_slips
+from audioloc.calibration.order import best_order, common_miswirings, simplest_orders
 from audioloc.geometry import fit
 from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.keys import MAX_WIDTH, MIN_GAP
@@ -19,30 +19,30 @@ from audioloc.support.aliases import Bools, Complexes, Floats, Ints
 
 MIN_SECONDS = 1.5
 MIN_BANDS = 5
-EVIDENCE = 0.35  # nats per band that another wiring must gain
-FOREIGN = 0.8  # more, to call a channel foreign: real microphones differ a little in phase
-BETTER = 0.005  # and the squared error per band, summed over pairs, that it must save
+LEAST_LLR = 0.35  # nats per band that another wiring must gain
+OUTLIER_LLR = 0.8  # more, to call a channel foreign: real microphones differ a little in phase
+LEAST_SAVING = 0.005  # and the squared error per band, summed over pairs, that it must save
 # Housings, and rooms that are wider than high, make a right array sound between these sizes.
 RIGHT_SIZE = 0.75, 1.42
 PLAUSIBLE = 0.9, 1.25  # a wrong size must also fit clearly better than these
 # Millimetres read as centimetres, a diameter as a radius, and the reverse; and how far off an estimate of each may be.
-USUAL_SLIPS = {0.1: 1.6, 0.5: 1.17, 2.0: 1.17, 10.0: 1.6}
+COMMON_FACTORS = {0.1: 1.6, 0.5: 1.17, 2.0: 1.17, 10.0: 1.6}
 
 
 @dataclass(frozen=True)
-class Sound:
-    """The bands that hold something to judge by."""
+class BandCoherence:
+    """Coherence matrices, (bands, signals, signals), and the bands' frequencies in hertz."""
 
     coherence: Complexes
     frequencies: Floats
 
-    def of(self, signals: Ints | list[int]) -> "Sound":
+    def of(self, signals: Ints | list[int]) -> "BandCoherence":
         return replace(self, coherence=self.coherence[:, signals][:, :, signals])
 
-    def within(self, bands: Bools) -> "Sound":
-        return Sound(self.coherence[bands], self.frequencies[bands])
+    def within(self, bands: Bools) -> "BandCoherence":
+        return BandCoherence(self.coherence[bands], self.frequencies[bands])
 
-    def flipped(self, signs: Floats) -> "Sound":
+    def flipped(self, signs: Floats) -> "BandCoherence":
         return replace(self, coherence=self.coherence * np.outer(signs, signs))
 
 
@@ -62,9 +62,9 @@ class Diagnosis:
         return self != Diagnosis()
 
 
-def telling_sound(coherence: Coherence, signals: list[int] | None = None) -> Sound | None:
+def informative_bands(coherence: Coherence, signals: list[int] | None = None) -> BandCoherence | None:
     """Return what can be judged, or None for too little: silence, hum, or noise that the channels do not share."""
-    sound = Sound(coherence.matrix, coherence.frequencies)
+    sound = BandCoherence(coherence.matrix, coherence.frequencies)
     sound = sound if signals is None else sound.of(signals)
     others = abs(sound.coherence) * (1 - np.eye(sound.coherence.shape[1]))
     shared = np.median(others.max(axis=2), axis=1) > 0.5
@@ -76,18 +76,18 @@ def telling_sound(coherence: Coherence, signals: list[int] | None = None) -> Sou
     return sound.within(shared) if shared.mean() > 2 / 3 else None
 
 
-def diagnose(array: Array, sound: Sound, *, thorough: bool = False) -> Diagnosis:
+def diagnose(array: Array, sound: BandCoherence, *, thorough: bool = False) -> Diagnosis:
     """Return the faults that the sound shows. thorough: search until the order is right, not just better."""
-    signs, foreign = low_end(array.distances, sound)
+    signs, foreign = polarity_and_outliers(array.distances, sound)
     sound = sound.flipped(signs)
     while True:
         mics = [mic for mic in range(len(array)) if mic not in foreign]
         part, heard = Array(array.positions[mics]), sound.of(mics)
-        size = _rough_size(part.distances, heard)
-        order, stranger = _rewiring(part, heard, size, thorough)
-        if stranger is None:
+        size = _diffuse_scale(part.distances, heard)
+        order, outlier = _rewiring(part, heard, size, thorough)
+        if outlier is None:
             break
-        foreign.append(mics[stranger])
+        foreign.append(mics[outlier])
     orders = []
     for simple in [] if order is None else simplest_orders(part, order):
         whole = np.arange(len(array))
@@ -101,51 +101,57 @@ def diagnose(array: Array, sound: Sound, *, thorough: bool = False) -> Diagnosis
     )
 
 
-def raw_signals(sound: Sound) -> list[int]:
+def raw_signals(sound: BandCoherence) -> list[int]:
     """Return the signals that share their low end with most others, as the microphones of any small array do."""
     signals = sound.coherence.shape[1]
-    _, foreign = low_end(0.1 * (1 - np.eye(signals)), sound)
+    _, foreign = polarity_and_outliers(0.1 * (1 - np.eye(signals)), sound)
     return [signal for signal in range(signals) if signal not in foreign]
 
 
-def explained_share(array: Array, sound: Sound) -> float:
+def explained_share(array: Array, sound: BandCoherence) -> float:
     """How much of the channels' coherence a sound field at these positions accounts for, from 0 to 1."""
     sound = _resolved(array, sound, 1.0)
     mics = len(array)
-    total = float((abs(sound.coherence) ** 2).sum() / len(sound.frequencies) - mics) / (mics * (mics - 1))
+    per_band = (abs(sound.coherence) ** 2).sum() / len(sound.frequencies)
+    total = float(per_band - mics) / (mics * (mics - 1))  # the mean square off the diagonal
     return max(1 - _residual(array, sound, 1.0) / max(total, 1e-9), 0.0)
 
 
-def low_end(distances: Floats, sound: Sound) -> tuple[Floats, list[int]]:
-    """Return each signal's sign, and those that have little in common with their neighbours."""
+def polarity_and_outliers(distances: Floats, sound: BandCoherence) -> tuple[Floats, list[int]]:
+    """Return each signal's sign, and the signals that are incoherent with their neighbours at low frequencies."""
     mics = len(distances)
     # Within a fifth of a wavelength, two microphones are in phase from whichever side the sound comes.
     close = (fit.wavenumbers(sound.frequencies)[:, None, None] * distances < 1.2) & (distances > 0)
     close &= sound.frequencies[:, None, None] < 600
     judged = close.sum(axis=0) >= 3
-    likeness = judged * (sound.coherence.real * close).sum(axis=0) / np.maximum(close.sum(axis=0), 1)
-    kinship = abs(likeness).max(axis=1)
-    usual = np.sort(kinship)[mics // 2]
+    correlation = judged * (sound.coherence.real * close).sum(axis=0) / np.maximum(close.sum(axis=0), 1)
+    strongest = abs(correlation).max(axis=1)
+    usual = np.sort(strongest)[mics // 2]
     if usual < 0.4:
         return np.ones(mics), []
-    kin = kinship > 0.6 * usual
-    foreign = np.flatnonzero(~kin & judged.any(axis=1)).tolist() if usual > 0.6 and kin.sum() >= 2 else []
-    # Hand the sign on along the strongest links (a maximum spanning tree).
-    links = np.where(np.outer(kin, kin) & (abs(likeness) > 0.6 * usual), likeness, 0)
-    signs = np.zeros(mics)
+    is_related = strongest > 0.6 * usual
+    can_tell = usual > 0.6 and is_related.sum() >= 2
+    outliers = np.flatnonzero(~is_related & judged.any(axis=1)).tolist() if can_tell else []
+    is_link = np.outer(is_related, is_related) & (abs(correlation) > 0.6 * usual)
+    return _signs_along(np.where(is_link, correlation, 0)), outliers
+
+
+def _signs_along(links: Floats) -> Floats:
+    """Propagate polarity along a maximum spanning tree of signed correlations, (signals, signals)."""
+    signs = np.zeros(len(links))
     while not signs.all():
-        group = [int(np.argmin(abs(signs)))]
-        signs[group] = 1
-        while (reach := abs(links[group]) * (signs == 0)).any():
-            known, new = np.unravel_index(np.argmax(reach), reach.shape)
-            signs[new] = signs[group[known]] * np.sign(links[group[known], new])
-            group.append(int(new))
-        if signs[group].sum() < 0:  # the fewer are the inverted ones
-            signs[group] *= -1
-    return signs, foreign
+        tree = [int(np.argmin(abs(signs)))]
+        signs[tree] = 1
+        while (outgoing := abs(links[tree]) * (signs == 0)).any():
+            known, new = np.unravel_index(np.argmax(outgoing), outgoing.shape)
+            signs[new] = signs[tree[known]] * np.sign(links[tree[known], new])
+            tree.append(int(new))
+        if signs[tree].sum() < 0:  # the fewer are the inverted ones
+            signs[tree] *= -1
+    return signs
 
 
-def _rough_size(distances: Floats, sound: Sound) -> float:
+def _diffuse_scale(distances: Floats, sound: BandCoherence) -> float:
     """The scale at which diffuse sound would be this coherent. Pairs are matched by rank, so order is no matter."""
     upper = np.triu_indices(len(distances), 1)
     some = slice(None, None, len(upper[0]) // 100 + 1)
@@ -153,56 +159,58 @@ def _rough_size(distances: Floats, sound: Sound) -> float:
     sizes = 2 ** np.arange(-4, 4.1, 1 / 6, dtype=np.float32)
     phase = np.outer(fit.wavenumbers(sound.frequencies), np.sort(distances[upper])[::-1][some]).astype(np.float32)
     phase = sizes[:, None, None] * phase
-    return float(sizes[np.argmin(((np.sort(np.sin(phase) / phase) - heard) ** 2).sum(axis=(1, 2)))])
+    expected = np.sort(np.sin(phase) / phase)  # (sizes, bands, pairs)
+    errors = ((expected - heard) ** 2).sum(axis=(1, 2))
+    return float(sizes[np.argmin(errors)])
 
 
-def _rewiring(array: Array, sound: Sound, size: float, thorough: bool) -> tuple[Ints | None, int | None]:
+def _rewiring(array: Array, sound: BandCoherence, size: float, thorough: bool) -> tuple[Ints | None, int | None]:
     """Return a better order, or a signal that is better left out, or neither."""
     mics, distances = len(array), size * array.distances
-    telling = sound.within(fit.telling_bins(distances, sound.frequencies))
-    if mics < 3 or len(telling.frequencies) < MIN_BANDS:
+    informative = sound.within(fit.telling_bins(distances, sound.frequencies))
+    if mics < 3 or len(informative.frequencies) < MIN_BANDS:
         return None, None
-    model = fit.with_noise(diffuse_coherence(distances, telling.frequencies), telling.coherence)
-    given = fit.gaussian_cost(model, telling.coherence)
-    order = best_order(array, model, telling.coherence.real, thorough=thorough)
-    order_gain = given - fit.gaussian_cost(model, telling.of(order).coherence)
-    gains = _distrust(model, telling.coherence.real)
-    if gains.max() > 0.02 and mics <= 8:  # among more microphones, distrust alone shows a mixture
-        gains = np.maximum(gains, _as_mixture(size * array.centred, model, telling))
-    stranger = int(np.argmax(gains))
-    if gains[stranger] > max(order_gain + EVIDENCE, FOREIGN) and mics > 3:
-        rest = [mic for mic in range(mics) if mic != stranger]
-        if _saving(array, sound, Array(array.positions[rest]), sound.of(rest), size) > BETTER:
-            return None, stranger
-    if order_gain > EVIDENCE and _saving(array, sound, array, sound.of(order), size) > BETTER:
-        return (_without_echo(array, sound, order, size) if thorough else order), None
+    model = fit.with_noise(diffuse_coherence(distances, informative.frequencies), informative.coherence)
+    given = fit.gaussian_cost(model, informative.coherence)
+    order = best_order(array, model, informative.coherence.real, thorough=thorough)
+    order_gain = given - fit.gaussian_cost(model, informative.of(order).coherence)
+    gains = _outlier_gains(model, informative.coherence.real)
+    if gains.max() > 0.02 and mics <= 8:  # among more microphones, the prediction error alone shows a mixture
+        gains = np.maximum(gains, _as_mixture(size * array.centred, model, informative))
+    outlier = int(np.argmax(gains))
+    if gains[outlier] > max(order_gain + LEAST_LLR, OUTLIER_LLR) and mics > 3:
+        rest = [mic for mic in range(mics) if mic != outlier]
+        if _residual_saved(array, sound, Array(array.positions[rest]), sound.of(rest), size) > LEAST_SAVING:
+            return None, outlier
+    if order_gain > LEAST_LLR and _residual_saved(array, sound, array, sound.of(order), size) > LEAST_SAVING:
+        return (_anechoic_order(array, sound, order, size) if thorough else order), None
     return None, None
 
 
-def _without_echo(array: Array, sound: Sound, order: Ints, size: float) -> Ints:
+def _anechoic_order(array: Array, sound: BandCoherence, order: Ints, size: float) -> Ints:
     """With little echo, the order that suits diffuse sound can be wrong. See if a simple slip fits far better."""
     if len(array) > 8:
         return order
     sound = _resolved(array, sound, max(size, 1))
     scale = 1.0 if RIGHT_SIZE[0] < size < RIGHT_SIZE[1] else size
-    errors = [(_residual(array, sound.of(slip), scale, size), slip) for slip in usual_slips(len(array))]
+    errors = [(_residual(array, sound.of(slip), scale, size), slip) for slip in common_miswirings(len(array))]
     error, slip = min(errors, key=lambda pair: pair[0])
     return slip if error < 0.5 * _residual(array, sound.of(order), scale, size) else order
 
 
-def _distrust(model: Floats, coherence: Floats) -> Floats:
-    """(mics,): nats per band gained by letting each signal stray from what its neighbours predict."""
+def _outlier_gains(model: Floats, coherence: Floats) -> Floats:
+    """(mics,): the log-likelihood ratio per band for letting one signal's prediction error have any variance."""
     precision = np.linalg.inv(model)
     weight = np.einsum("bii->bi", precision)
-    surprise = np.einsum("bij,bji->bi", precision @ coherence, precision) / weight  # error² over the expected
+    excess = np.einsum("bij,bji->bi", precision @ coherence, precision) / weight  # error² over the expected
     mics = model.shape[1]
     total = np.einsum("bij,bij->b", precision, coherence)[:, None]
-    rest = np.maximum(total - surprise, 1e-9) / (mics - 1)
-    gain = mics * np.log(total / mics) - (mics - 1) * np.log(rest) - np.log(np.maximum(surprise, 1e-9))
-    return np.where(surprise > rest, gain, 0).mean(axis=0)
+    rest = np.maximum(total - excess, 1e-9) / (mics - 1)
+    gain = mics * np.log(total / mics) - (mics - 1) * np.log(rest) - np.log(np.maximum(excess, 1e-9))
+    return np.where(excess > rest, gain, 0).mean(axis=0)
 
 
-def _as_mixture(centred: Floats, model: Floats, sound: Sound) -> Floats:
+def _as_mixture(centred: Floats, model: Floats, sound: BandCoherence) -> Floats:
     """(mics,): nats per band gained by taking each signal for a mix of all, which sounds like one at their centre."""
     gains = np.zeros(len(centred))
     given = fit.gaussian_cost(model, sound.coherence)
@@ -212,8 +220,10 @@ def _as_mixture(centred: Floats, model: Floats, sound: Sound) -> Floats:
     return gains
 
 
-def _saving(array: Array, sound: Sound, mended: Array, mended_sound: Sound, size: float) -> float:
-    """The second opinion: the squared error saved, with the array at its stated size or at the size it sounds."""
+def _residual_saved(
+    array: Array, sound: BandCoherence, mended: Array, mended_sound: BandCoherence, size: float
+) -> float:
+    """The squared error that mending saves in `fit.field_residual`, at the stated size or the apparent one."""
     bands = _resolved_bands(array, sound, max(size, 1))
     before, after = (
         min(_residual(positions, heard.within(bands), scale, size) for scale in {1.0, size})
@@ -222,7 +232,7 @@ def _saving(array: Array, sound: Sound, mended: Array, mended_sound: Sound, size
     return (before - after) * len(array) * (len(array) - 1) / 2
 
 
-def _scale(array: Array, sound: Sound, size: float) -> float:
+def _scale(array: Array, sound: BandCoherence, size: float) -> float:
     """Return the factor on the positions that fits clearly better, or 1."""
     if 1.15 * RIGHT_SIZE[0] < size < RIGHT_SIZE[1] / 1.15:
         return 1.0
@@ -232,33 +242,34 @@ def _scale(array: Array, sound: Sound, size: float) -> float:
     errors = np.array([_residual(array, sound, scale, size) for scale in scales])
     best = int(np.argmin(errors))
     scale = float(scales[best])
-    if 0 < best < len(scales) - 1:
+    if 0 < best < len(scales) - 1:  # parabolic interpolation of the minimum
         below, at, above = errors[best - 1 : best + 2]
         scale *= 2 ** (0.25 * (below - above) / max(2 * (below - 2 * at + above), 1e-12))
     if RIGHT_SIZE[0] < scale < RIGHT_SIZE[1]:
         return 1.0
     # With more talkers than waves the estimate strays, so any but a gross verdict must survive one more wave.
     count = 3 if scale > 0.6 else 2
-    *given, mended = (_residual(array, sound, each, size, count) for each in (1.0, PLAUSIBLE[int(scale > 1)], scale))
-    if min(given) < 1.15 * mended + 0.001:
+    plausible = min(_residual(array, sound, each, size, count) for each in (1.0, PLAUSIBLE[int(scale > 1)]))
+    if plausible < 1.15 * _residual(array, sound, scale, size, count) + 0.001:
         return 1.0
-    scale = next((slip for slip, off in USUAL_SLIPS.items() if 1 / off < scale / slip < off), float(f"{scale:.2g}"))
+    common = [factor for factor, tolerance in COMMON_FACTORS.items() if 1 / tolerance < scale / factor < tolerance]
+    scale = common[0] if common else float(f"{scale:.2g}")
     distances = array.distances[array.distances > 0]
     return scale if scale * distances.min() >= MIN_GAP and scale * distances.max() <= MAX_WIDTH else 1.0
 
 
-def _resolved_bands(array: Array, sound: Sound, size: float) -> Bools:
+def _resolved_bands(array: Array, sound: BandCoherence, size: float) -> Bools:
     """The bands in which the grid of directions is fine enough for an array of this size, and at least a few."""
     phase = fit.wavenumbers(sound.frequencies) * size
     bands = (phase * array.distances.max() < 12) | (phase * fit.spacing(array.distances) < 2)
     return bands | (np.arange(len(bands)) < MIN_BANDS)
 
 
-def _resolved(array: Array, sound: Sound, size: float) -> Sound:
+def _resolved(array: Array, sound: BandCoherence, size: float) -> BandCoherence:
     return sound.within(_resolved_bands(array, sound, size))
 
 
-def _residual(array: Array, sound: Sound, scale: float, size: float | None = None, count: int = 2) -> float:
+def _residual(array: Array, sound: BandCoherence, scale: float, size: float | None = None, count: int = 2) -> float:
     coordinates = scale * array.centred @ array.axes.T
     zoom = 1.0 if size is None or size > scale / 2 else 1.5 * size / scale
     return fit.field_residual(coordinates, sound.coherence, sound.frequencies, zoom=zoom, count=count)

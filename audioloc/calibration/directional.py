@@ -17,7 +17,7 @@ FRAMES, CELLS = 24, 32  # the frames with the sharpest onsets, and the cells of 
 ONSET = 3.0  # times the power of the frames before
 DIRECTIONS = 400
 MOST_SWAPPED = 8  # microphones, up to which swaps are tried
-BETTER = 0.7  # another wiring must leave at most this share of the misfit
+MISFIT_RATIO = 0.7  # another wiring must leave at most this share of the misfit
 LEAST_GAIN = 0.04  # and explain this much more of the onsets
 
 
@@ -54,6 +54,6 @@ def judge(array: Array, samples: Floats, sample_rate: int) -> tuple[Diagnosis, f
         beams = a[own] @ np.einsum("wij,nj->niw", matrices, x)  # (cells, directions, wirings)
         fits += (abs(beams) ** 2).mean(axis=0).max(axis=0) / (mics * FRAMES)
     best = int(fits.argmax())
-    if 1 - fits[best] > BETTER * (1 - fits[0]) or fits[best] - fits[0] < LEAST_GAIN:
+    if 1 - fits[best] > MISFIT_RATIO * (1 - fits[0]) or fits[best] - fits[0] < LEAST_GAIN:
         best = 0
     return wirings[best][0], float(fits[0]), float(fits[best])

@@ -7,10 +7,17 @@ import numpy as np
 
 from audioloc.audio.sources import Audio, SoundSource, open_source
 from audioloc.calibration.channels import CURE, Microphones, find_microphones
-from audioloc.calibration.clues import Cells, cells_of, coherence_of, find_waves
+from audioloc.calibration.cues import Cells, cells_of, coherence_of, estimate_tdoas
 from audioloc.calibration.excerpts import Excerpts
 from audioloc.calibration.recognition import caveat, recognise
-from audioloc.calibration.shape import best_shape, conventional, diffuse_distances, dry_distances, main_sources, sketch
+from audioloc.calibration.shape import (
+    best_shape,
+    conventional,
+    diffuse_distances,
+    dry_distances,
+    main_sources,
+    rough_positions,
+)
 from audioloc.calibration.timing import Timing
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array
@@ -95,7 +102,7 @@ def estimate_array(source: SoundSource) -> Array:
 
 
 def _in_step(excerpts: Excerpts, mics: Microphones, cells: Cells, subject: str) -> tuple[Timing, _Layout]:
-    """A delay would pass for a distance. So look for one on a sketch that no delay changes, and see if it helps."""
+    """A delay would pass for a distance. So look for one on positions that no delay changes, and see if it helps."""
 
     def wired(positions: Floats) -> Array:
         return Array(positions, channels=mics.channels, polarity=mics.polarity)
@@ -105,7 +112,7 @@ def _in_step(excerpts: Excerpts, mics: Microphones, cells: Cells, subject: str) 
         return _locate(cells_of(samples, excerpts.sample_rate), subject)
 
     layout = _locate(cells, subject)
-    rough = excerpts.timing(wired(sketch(cells)), confirm=False)
+    rough = excerpts.timing(wired(rough_positions(cells)), confirm=False)
     if rough and (timing := excerpts.timing(wired(located(rough).positions))):
         better = located(timing)
         # A slow drift blurs the echo too little to show here, but nothing else mimics it.
@@ -118,7 +125,7 @@ def _locate(cells: Cells, subject: str) -> _Layout:
     tails = coherence_of(cells.spectra, cells.tail)
     rough, _ = diffuse_distances(tails, cells.frequencies)
     reach = (1.2 * rough + 0.6 * rough.max() + 0.02) * (rough > 0)
-    sources = main_sources(find_waves(cells, reach, SEGMENTS), float(np.percentile(rough[rough > 0], 90)))
+    sources = main_sources(estimate_tdoas(cells, reach, SEGMENTS), float(np.percentile(rough[rough > 0], 90)))
     distances, diffuse = diffuse_distances(tails, cells.frequencies, sources.leads)
     is_dry = diffuse < DRY and len(sources.leads) > 0
     shape = best_shape(dry_distances(sources) if is_dry else distances, sources, diffuse)

@@ -13,7 +13,7 @@ from audioloc.geometry.array import Array, channels_of
 from audioloc.support.aliases import Floats
 
 PIECE_S = 2
-PIECES = 15
+PIECES, LEAST_PIECES = 15, 3
 SEARCHED = 2**25  # samples of all channels: four minutes of eight at 16 kHz, which take about a second to decode
 KEPT = 2**24
 LIVELY_DB = 4.0  # spread of the level within a piece; steady noise has less, and speech more
@@ -44,10 +44,16 @@ class Excerpts:
         for number, piece in enumerate(self._pieces()):
             if number >= searched and sum(kept[0] > LIVELY_DB for kept in best.values()) > count // 3:
                 break
-            part = number * count // searched if number < searched else min(best, key=lambda part: best[part][0])
-            if (spread := _spread_db(piece)) >= best.get(part, (0.0,))[0]:
+            quietest = min(best, key=lambda part: best[part][0], default=0)
+            part = number * count // searched if number < searched else quietest
+            spread = _spread_db(piece)
+            if part not in best or spread >= best[part][0]:
                 best[part] = spread, number * size, piece
-        return sorted((kept[1:] for kept in best.values()), key=lambda kept: kept[0])
+        chosen = sorted((kept[1:] for kept in best.values()), key=lambda kept: kept[0])
+        # A channel that is dead in some pieces would seem far from all others, so those give way if enough remain.
+        live = [_live_channels(piece) for _, piece in chosen]
+        whole = [kept for kept, number in zip(chosen, live, strict=True) if number == max(live)]
+        return whole if len(whole) >= LEAST_PIECES else chosen
 
     def timing(self, array: Array, *, confirm: bool = True) -> Timing:
         """Find how the microphones' channels are out of step. A confirmed drift is followed to the end."""
@@ -75,6 +81,11 @@ class Excerpts:
     def _pieces(self) -> Iterator[Floats]:
         for block in self.blocks(PIECE_S * self.sample_rate):
             yield np.where(abs(block) <= LARGEST_SAMPLE, block, 0)
+
+
+def _live_channels(piece: Floats) -> int:
+    """How many channels of (samples, channels) change at all."""
+    return int((piece[::16] != piece[0]).any(axis=0).sum())
 
 
 def _spread_db(piece: Floats) -> float:

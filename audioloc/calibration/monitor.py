@@ -7,8 +7,8 @@ import numpy as np
 
 from audioloc.audio.blocks import name_channels
 from audioloc.audio.coherence import Coherence
-from audioloc.calibration.diagnosis import MIN_BANDS, Diagnosis, diagnose, explained_share, telling_sound
-from audioloc.calibration.modelled import judge
+from audioloc.calibration.diagnosis import MIN_BANDS, Diagnosis, diagnose, explained_share, informative_bands
+from audioloc.calibration.directional import judge
 from audioloc.calibration.recognition import misreading
 from audioloc.calibration.timing import LISTEN_S, Timing, find_timing
 from audioloc.geometry.array import SPREAD, Array, channels_of
@@ -137,7 +137,7 @@ class Monitor:
 
     def _proven_diagnosis(self) -> Diagnosis | None:
         """Return the diagnosis if the sound fits the geometry well once it is mended."""
-        if (sound := telling_sound(self._coherence)) is None:
+        if (sound := informative_bands(self._coherence)) is None:
             return None
         diagnosis = diagnose(self._array, sound, thorough=True)
         kept = [mic for mic in range(len(self._array)) if mic not in diagnosis.foreign]
@@ -180,7 +180,7 @@ class Monitor:
         coherence = self._coherence
         is_new, self._looked_s = coherence.seconds > self._looked_s, coherence.seconds
         is_due = coherence.full or coherence.seconds > 3 * self._judged_s
-        if not (is_new and is_due and (sound := telling_sound(coherence))):
+        if not (is_new and is_due and (sound := informative_bands(coherence))):
             return []
         self._judged_s = coherence.seconds
         return describe(diagnose(self._array, sound), channels_of(self._array))

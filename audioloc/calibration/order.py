@@ -25,7 +25,8 @@ def best_order(array: Array, model: Floats, coherence: Floats, *, thorough: bool
     def cost(order: Ints) -> float:
         return float(np.log(np.einsum("bij,bij->b", precision, coherence[:, order][:, :, order])).sum())
 
-    starts: list[Ints] = [min((np.roll(np.arange(len(array)), shift) for shift in range(len(array))), key=cost)]
+    rotations = [np.roll(np.arange(len(array)), shift) for shift in range(len(array))]
+    starts: list[Ints] = [min(rotations, key=cost)]
     if thorough:
         distinct = {order.tobytes(): order for order in _embedded_orders(array, coherence)}
         starts += sorted(distinct.values(), key=cost)[: DESCENTS // len(array)]
@@ -33,16 +34,18 @@ def best_order(array: Array, model: Floats, coherence: Floats, *, thorough: bool
 
 
 def _descend(precision: Floats, coherence: Floats, order: Ints) -> Ints:
+    """Swap the best pair until none helps. The change of trace(precision @ coherence) has a closed form."""
+
     def across(matrix: Floats) -> Floats:
         """m_ii + m_jj - m_ij - m_ji, for every pair."""
         diagonal = np.einsum("bii->bi", matrix)
         return diagonal[:, :, None] + diagonal[:, None] - matrix - matrix.transpose(0, 2, 1)
 
-    order, stiffness = order.copy(), across(precision)
+    order, precision_across = order.copy(), across(precision)
     for _ in range(2 * len(order)):
         ordered = coherence[:, order][:, :, order]
         product = precision @ ordered
-        change = 2 * ((1 - ordered) * stiffness - across(product))  # of the trace, if i and j swap
+        change = 2 * ((1 - ordered) * precision_across - across(product))  # of the trace, if i and j swap
         gain = -np.log1p(change / np.einsum("bii->b", product)[:, None, None]).sum(axis=0)
         i, j = np.unravel_index(np.argmax(gain), gain.shape)
         if gain[i, j] < 1e-9:
@@ -52,7 +55,10 @@ def _descend(precision: Floats, coherence: Floats, order: Ints) -> Ints:
 
 
 def _embedded_orders(array: Array, coherence: Floats) -> Iterator[Ints]:
-    """Draw a map of the signals from their likeness (classical scaling), and lay it over the array at many turns."""
+    """Embed the signals by classical multidimensional scaling, and match them to the array from many random turns.
+
+    Each match alternates an orthogonal Procrustes fit with a linear assignment.
+    """
     from scipy.optimize import linear_sum_assignment
 
     centring = np.eye(len(array)) - 1 / len(array)
@@ -70,7 +76,7 @@ def _embedded_orders(array: Array, coherence: Floats) -> Iterator[Ints]:
         yield order
 
 
-def usual_slips(mics: int) -> list[Ints]:
+def common_miswirings(mics: int) -> list[Ints]:
     """Return the orders that undo one swap or one rotation; for up to four microphones, every other order."""
     given: Ints = np.arange(mics)
     if mics <= 4:
@@ -111,12 +117,12 @@ def symmetries(array: Array) -> list[tuple[Ints, bool]]:
 
 
 def simplest_orders(array: Array, order: Ints) -> list[Ints]:
-    """Of the orders that sound the same as this one, return those that take the fewest slips to come about."""
+    """Of the orders that sound the same as this one, return those that take the fewest mistakes to come about."""
 
-    def slips(candidate: Ints) -> float:
+    def mistakes(candidate: Ints) -> float:
         """Misplaced signals; a rotation of all the channels counts as a little less than one swap."""
         shifts = np.bincount((candidate - np.arange(len(array))) % len(array), minlength=len(array))
         return float(min(len(array) - shifts[0], len(array) - shifts[1:].max() + 1.5))
 
-    alike = sorted((order[symmetry] for symmetry, _ in symmetries(array)), key=slips)
-    return [each for each in alike if slips(each) == slips(alike[0])]
+    alike = sorted((order[symmetry] for symmetry, _ in symmetries(array)), key=mistakes)
+    return [each for each in alike if mistakes(each) == mistakes(alike[0])]

@@ -15,9 +15,11 @@ IN_PHASE_ONSETS, IN_PHASE_TAILS = 0.2, 0.45  # of B-format, and of a coincident 
 IN_PHASE_DRY = 0.8  # of B-format in a dry room; bare microphones are alike too, but part in phase higher up
 IN_PHASE_N3D = 0.4
 DIPOLE_POWER = {"ambix": 1.0, "fuma": 2.0, "n3d": 3.0}  # X, Y and Z together over W, whatever the directions
-LEEWAY = {"ambix": (0.6, 1.5), "fuma": (1.35, 2.45), "n3d": (2.45, 3.9)}  # what a microphone may make of that
-EXACT = 1.05  # the factor by which an encoder may miss it
-ALIKE = 0.4  # the mean low coherence that pressure or cardioid capsules exceed, and dipoles only in a dry room
+POWER_RANGE = {"ambix": (0.6, 1.5), "fuma": (1.35, 2.45), "n3d": (2.45, 3.9)}  # what a microphone may make of that
+ENCODER_TOLERANCE = 1.05  # the factor by which an encoder may miss it
+CAPSULE_COHERENCE = (
+    0.4  # the mean low coherence that pressure or cardioid capsules exceed, and dipoles only in a dry room
+)
 ONSETS = 0.03  # the share of the cells that are taken as direct sound
 PANNED_DB, CHANGING_DB = 4.0, 3.0  # a level difference, or a spread of it, that no error of gain explains
 NAMES = {"ambix": "Ambisonic B-format (AmbiX)", "fuma": "Ambisonic B-format (FuMa)"}
@@ -45,18 +47,23 @@ def recognise(samples: Floats, sample_rate: int) -> str | None:
         return "xy" if _in_phase(band(HIGH_HZ)[falling]) > IN_PHASE_TAILS and _is_panned(_onsets(middle)) else ""
 
     # Direct sound and its tail must agree: raw capsules may have the ratio for one direction, but not for all at once.
-    ratios = np.array([1 / ((power[part, 0] / total[part]).mean() + 1e-9) - 1 for part in (rising, falling)]) + 1e-9
+    first_shares = np.array([(power[part, 0] / total[part]).mean() for part in (rising, falling)])
+    ratios = 1 / (first_shares + 1e-9) - 1 + 1e-9  # the other three channels' power over the first's
     name = min(DIPOLE_POWER, key=lambda name: abs(np.log(ratios / DIPOLE_POWER[name]).mean()))
     tails = band(LOW_HZ)[falling].reshape(-1, 4)
     tails = tails / (np.linalg.norm(tails, axis=0) + 1e-30)
-    is_alike = (tails.T @ tails.conj()).real[np.triu_indices(4, 1)].mean() > ALIKE
-    least, most = (DIPOLE_POWER[name] / EXACT, DIPOLE_POWER[name] * EXACT) if is_alike else LEEWAY[name]
+    is_coherent = (tails.T @ tails.conj()).real[np.triu_indices(4, 1)].mean() > CAPSULE_COHERENCE
+    least, most = (
+        (DIPOLE_POWER[name] / ENCODER_TOLERANCE, DIPOLE_POWER[name] * ENCODER_TOLERANCE)
+        if is_coherent
+        else POWER_RANGE[name]
+    )
     if not least < ratios.min() <= ratios.max() < most:
         return ""
     in_phase = _in_phase(_onsets(band(HIGH_HZ)))
     if name == "n3d":  # any four capsules of one kind have its ratio too, but are alike at the low end, or far apart
-        return name if not is_alike and in_phase > IN_PHASE_N3D else ""
-    return name if in_phase > (IN_PHASE_DRY if is_alike else IN_PHASE_ONSETS) else None
+        return name if not is_coherent and in_phase > IN_PHASE_N3D else ""
+    return name if in_phase > (IN_PHASE_DRY if is_coherent else IN_PHASE_ONSETS) else None
 
 
 def caveat(name: str) -> str:
@@ -95,7 +102,8 @@ def _onsets(spectra: Complexes) -> Complexes:
 
 
 def _is_panned(cells: Complexes) -> bool:
-    low, middle, high = np.quantile(20 * np.log10(np.divide(*(abs(cells.T) + 1e-12))), [0.15, 0.5, 0.85])
+    left, right = abs(cells.T) + 1e-12
+    low, middle, high = np.quantile(20 * np.log10(left / right), [0.15, 0.5, 0.85])
     return bool(abs(middle) > PANNED_DB or high - low > CHANGING_DB)
 
 
@@ -103,8 +111,9 @@ def _in_phase(spectra: Complexes) -> float:
     """Return 1 if all cells have their channels in phase or inverted, and 0 for random phases, as delays give."""
     cells = spectra.reshape(-1, spectra.shape[-1]).astype(complex)
     power = np.vecdot(cells, cells).real + 1e-60
+    # Squaring doubles the phases, so that an inverted channel counts as in phase.
     squares = (cells**2 / power[:, None])[power >= np.median(power)]  # the rest may be hiss
     pairs = np.triu_indices(cells.shape[1], 1)
-    return float(
-        (squares.T @ squares.conj()).real[pairs].sum() / ((abs(squares).T @ abs(squares))[pairs].sum() + 1e-30)
-    )
+    in_phase = (squares.T @ squares.conj()).real[pairs].sum()
+    at_most = (abs(squares).T @ abs(squares))[pairs].sum()
+    return float(in_phase / (at_most + 1e-30))

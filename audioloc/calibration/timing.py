@@ -12,8 +12,8 @@ import numpy as np
 from audioloc.audio.alignment import aligned
 from audioloc.audio.blocks import name_channels
 from audioloc.audio.coherence import Coherence
-from audioloc.calibration.clues import cells_of, coherence_of, peak_places, phasors
-from audioloc.calibration.diagnosis import Sound, diagnose, explained_share, telling_sound
+from audioloc.calibration.cues import cells_of, coherence_of, interpolated_peaks, phasors
+from audioloc.calibration.diagnosis import BandCoherence, diagnose, explained_share, informative_bands
 from audioloc.geometry.array import Array
 from audioloc.geometry.fit import STRETCH, wavenumbers
 from audioloc.geometry.keys import MAX_DELAY_S, MAX_DRIFT_PPM
@@ -29,11 +29,11 @@ DELAYS = np.arange(-1.6, 1.6, 0.01)  # metres; a frame of the STFT can span thes
 DIRECT_SHARE = 0.3  # of the onsets' coherence that lingers in the tails, and is taken out
 LEAST_MATCH = 0.45  # of a channel's coherence with that of a diffuse field, once it is in step
 GOOD_MATCH = 0.85  # below this, a delay may lie beyond DELAYS
-EVIDENCE = 4.5  # standard deviations
+LEAST_Z_SCORE = 4.5  # standard deviations
 LEAST_SAMPLES, LEAST_M = 0.6, 0.005  # a smaller delay is the microphone's own phase
-HARM = 1.1  # the factor by which a cure may raise the unexplained coherence, which one sample hardly moves
-STRANGER = 2.0  # a channel that multiplies it by more than this is no microphone
-TURNS = 0.07  # as talkers take turns, the echo's tilt wanders by this share of the array's extent
+RESIDUAL_SLACK = 1.1  # the factor by which a cure may raise the unexplained coherence, which one sample hardly moves
+OUTLIER_FACTOR = 2.0  # a channel that multiplies it by more than this is no microphone
+TILT_WANDER = 0.07  # as talkers take turns, the echo's tilt wanders by this share of the array's extent
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class _Lags:
 def find_timing(array: Array, samples: Floats, sample_rate: int, start: int = 0, *, confirm: bool = True) -> Timing:
     """samples: (samples, mics), some seconds of them. start: the number of the first, within the recording.
 
-    confirm: demand that the sound then fits the array, which it cannot if that is a mere sketch.
+    confirm: demand that the sound then fits the array, which it cannot if that is only roughly known.
     """
     timing = in_step = Timing.none(len(array))
     if (lags := _measure(array, samples, sample_rate, start)) is None:
@@ -99,14 +99,14 @@ def find_timing(array: Array, samples: Floats, sample_rate: int, start: int = 0,
     if lags.match.min() < GOOD_MATCH:
         timing = Timing(_gross_delays(samples, sample_rate), in_step.drift_ppm)
     if not timing:
-        timing = _simplest(array, lags, in_step, sample_rate)
+        timing = _sparsest_timing(array, lags, in_step, sample_rate)
     for _ in range(2):  # a fault blurs its own measurement, so measure again with most of it undone
-        if (
-            not timing
-            or (lags := _measure(array, timing.undo(samples, sample_rate, start), sample_rate, start)) is None
-        ):
+        if not timing:
             return in_step
-        timing = _simplest(array, lags, timing, sample_rate)
+        lags = _measure(array, timing.undo(samples, sample_rate, start), sample_rate, start)
+        if lags is None:
+            return in_step
+        timing = _sparsest_timing(array, lags, timing, sample_rate)
     moved = (timing.delay_s != 0) | (timing.drift_ppm != 0)
     is_possible = abs(timing.drift_ppm).max() < MAX_DRIFT_PPM and timing.delay_s.max() < MAX_DELAY_S
     if not timing or not is_possible or lags.match[moved].min() < LEAST_MATCH:
@@ -115,23 +115,23 @@ def find_timing(array: Array, samples: Floats, sample_rate: int, start: int = 0,
         return timing
     shared = max(len(samples) - round(timing.delay_s.max() * sample_rate), 0)  # then the late channels have run out
     mended = timing.undo(samples, sample_rate, start)[:shared]
-    return timing if _is_cure(array, moved, samples, mended, sample_rate) else in_step
+    return timing if _improves_fit(array, moved, samples, mended, sample_rate) else in_step
 
 
-def _is_cure(array: Array, moved: Bools, before: Floats, after: Floats, sample_rate: int) -> bool:
-    """The second opinion. A wrong order, scale or channel can pass for a delay, but outlasts its cure."""
+def _improves_fit(array: Array, moved: Bools, before: Floats, after: Floats, sample_rate: int) -> bool:
+    """Check it against the geometry. A wrong order, scale or channel can pass for a delay, but outlasts its cure."""
     given, mended = Coherence(len(array), sample_rate), Coherence(len(array), sample_rate)
     given.push(before)
     mended.push(after)
-    if (sound := telling_sound(mended)) is None or diagnose(array, sound):
+    if (sound := informative_bands(mended)) is None or diagnose(array, sound):
         return False
-    faulty = Sound(given.matrix, given.frequencies).within(np.isin(given.frequencies, sound.frequencies))
+    faulty = BandCoherence(given.matrix, given.frequencies).within(np.isin(given.frequencies, sound.frequencies))
     left, others = 1 - explained_share(array, sound), np.flatnonzero(~moved)
     if moved.sum() == 1 and len(others) > 2:  # one channel alone may be a device's late mix of its microphones
         without = 1 - explained_share(Array(array.positions[others]), sound.of(others))
-        if (left - STRANGER * without) * len(array) > 0.01:
+        if (left - OUTLIER_FACTOR * without) * len(array) > 0.01:
             return False
-    return left < HARM * (1 - explained_share(array, faulty))
+    return left < RESIDUAL_SLACK * (1 - explained_share(array, faulty))
 
 
 def follow_drift(array: Array, timing: Timing, samples: Floats, sample_rate: int, start: int) -> Timing:
@@ -162,21 +162,23 @@ def _measure(array: Array, samples: Floats, sample_rate: int, start: int) -> _La
     for delay, block in zip(delays, blocks, strict=True):
         tails, onsets = (coherence_of(cells.spectra[block], each[block]) for each in (cells.tail, cells.onset**2))
         matched = (tails + DIRECT_SHARE * (tails - onsets)) * diffuse
-        turns = np.zeros((len(per_metre), len(array)), np.complex64)
-        turns[:, order[0]] = 1
+        aligners = np.zeros((len(per_metre), len(array)), np.complex64)
+        aligners[:, order[0]] = 1
         for mic in [*order[1:], *order]:  # each against those placed so far, then against all
-            curve = ((matched[:, mic] * turns).sum(axis=1).astype(np.complex64) @ probes).real
-            delay[mic] = np.interp(peak_places(curve[None])[0], np.arange(len(DELAYS)), DELAYS)
-            turns[:, mic] = phasors(-per_metre * delay[mic])
-        echo += tails * turns.conj()[:, :, None] * turns[:, None] / len(blocks)
+            curve = ((matched[:, mic] * aligners).sum(axis=1).astype(np.complex64) @ probes).real
+            delay[mic] = np.interp(interpolated_peaks(curve[None])[0], np.arange(len(DELAYS)), DELAYS)
+            aligners[:, mic] = phasors(-per_metre * delay[mic])
+        echo += tails * aligners.conj()[:, :, None] * aligners[:, None] / len(blocks)
 
-    # Theil and Sen's line, which a few wrong seconds do not move.
+    # The Theil-Sen estimator of a line, which a few wrong seconds do not move.
     delays -= delays[:, [order[0]]]
     span_s, phase = np.ptp(time_s), (time_s - time_s.mean()) / np.ptp(time_s)
     early, late = np.triu_indices(len(blocks), 1)
     change = np.median((delays[late] - delays[early]) / (phase[late] - phase[early])[:, None], axis=0)
     change *= len(blocks) >= DRIFT_BLOCKS
     middle = np.median(delays - np.outer(phase, change), axis=0)
+
+    # The scatter about the line has two parts: a tilt across the array, as talkers cause, and each channel's own.
     scatter = delays - middle - np.outer(phase, change)
     scatter -= scatter.mean(axis=1, keepdims=True)
     tilts = scatter @ np.linalg.pinv(array.centred, 0.02).T
@@ -191,12 +193,12 @@ def _measure(array: Array, samples: Floats, sample_rate: int, start: int) -> _La
         middle,
         change,
         middle_error=(np.hypot(least, own / 2), np.hypot(max(2.2 * misfit, 0.04), tilt / 2)),
-        change_error=(np.hypot(least, own * spread), np.hypot(max(misfit, TURNS), tilt * spread)),
+        change_error=(np.hypot(least, own * spread), np.hypot(max(misfit, TILT_WANDER), tilt * spread)),
         match=(echo.real * diffuse).sum(axis=(0, 2)) / (diffuse**2).sum(axis=(0, 2)),
     )
 
 
-def _simplest(array: Array, lags: _Lags, undone: Timing, sample_rate: int) -> Timing:
+def _sparsest_timing(array: Array, lags: _Lags, undone: Timing, sample_rate: int) -> Timing:
     """Explain the lags with the fewest groups of channels. undone: the timing applied before they were measured."""
     sample_m, per_ppm = SPEED_OF_SOUND / sample_rate, 1e-6 * SPEED_OF_SOUND
     least = max(LEAST_SAMPLES * sample_m, LEAST_M)
@@ -219,19 +221,23 @@ def _grouped(array: Array, lags: Floats, error: tuple[float, float], least: floa
     covariance = error[0] ** 2 * np.eye(mics) + error[1] ** 2 * array.centred @ array.centred.T
     whiten = np.linalg.inv(np.linalg.cholesky(covariance))
     ranks, numbers = np.argsort(np.argsort(lags)), np.arange(mics)
-    groups = [numbers == numbers[:, None], ranks > numbers[:-1, None], numbers > numbers[:-1, None], [numbers % 2]]
+    singles, latest = numbers == numbers[:, None], ranks > numbers[:-1, None]
+    last_channels, odd_channels = numbers > numbers[:-1, None], [numbers % 2]
+    groups = [singles, latest, last_channels, odd_channels]
     if mics <= 12:
-        groups.append(np.arange(1, 2 ** (mics - 1))[:, None] >> numbers & 1)
+        groups.append(np.arange(1, 2 ** (mics - 1))[:, None] >> numbers & 1)  # every subset
     candidates, chosen = np.vstack(groups).astype(float).T, np.ones((mics, 1))
     for _ in range(mics - 1):
+        # Project out the groups chosen so far, and give each candidate the z-score of what remains.
         basis = np.linalg.qr(whiten @ chosen)[0]
         rest = whiten - basis @ basis.T @ whiten
         novel = rest @ candidates
         size = np.maximum(np.linalg.norm(novel, axis=0), 1e-3)
         signed = rest @ lags @ novel / size
-        late, deviations = np.where(signed > 0, candidates, 1 - candidates).sum(axis=0), abs(signed)
+        late = np.where(signed > 0, candidates, 1 - candidates).sum(axis=0)
+        deviations = abs(signed)
         best = np.argmax(deviations**2 - np.minimum(late, 3))  # in doubt, the fewer channels are at fault
-        if deviations[best] < EVIDENCE or deviations[best] / size[best] < least:
+        if deviations[best] < LEAST_Z_SCORE or deviations[best] / size[best] < least:
             break
         chosen = np.column_stack([chosen, candidates[:, best]])
     solver = np.linalg.pinv(whiten @ chosen)[1:]

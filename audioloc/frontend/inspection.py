@@ -11,15 +11,15 @@ from audioloc.audio.blocks import LARGEST_SAMPLE, name_channels
 from audioloc.audio.coherence import Coherence
 from audioloc.calibration.diagnosis import (
     MIN_SECONDS,
+    BandCoherence,
     Diagnosis,
-    Sound,
     diagnose,
     explained_share,
+    informative_bands,
     raw_signals,
-    telling_sound,
 )
+from audioloc.calibration.directional import judge
 from audioloc.calibration.excerpts import Excerpts
-from audioloc.calibration.modelled import judge
 from audioloc.calibration.monitor import describe, has_diagnosis
 from audioloc.calibration.order import symmetries
 from audioloc.calibration.recognition import misreading
@@ -79,8 +79,8 @@ def inspect(recording: Recording) -> Inspection:
     array, late = _brought_into_step(recording)
     levels, coherence = _listen(recording, channels, array)
 
-    def heard(array: Array) -> Sound | None:
-        sound = telling_sound(coherence, [channels.index(channel) for channel in channels_of(array)])
+    def heard(array: Array) -> BandCoherence | None:
+        sound = informative_bands(coherence, [channels.index(channel) for channel in channels_of(array)])
         return sound and sound.flipped(np.array(array.polarity, float))
 
     if (sound := heard(array)) is None:
@@ -93,7 +93,7 @@ def inspect(recording: Recording) -> Inspection:
 
     good = [channel for mic, channel in enumerate(channels_of(array)) if mic not in diagnosis.foreign]
     if len(good) < len(given):
-        whole = Sound(coherence.matrix, coherence.frequencies)
+        whole = BandCoherence(coherence.matrix, coherence.frequencies)
         raw = [channels[signal] for signal in raw_signals(whole) if not _is_copy(whole, signal, good, channels)]
         for mapped in _other_maps(recording, good, [channel for channel in raw if channel in spare]):
             remapped = _rebuilt(array, given.positions, mapped, front=given.front)
@@ -179,7 +179,7 @@ def _listen(recording: Recording, channels: list[int], array: Array) -> tuple[li
     return [Level(channel, *row) for channel, *row in zip(channels, *decibels, meter.clipped, strict=True)], coherence
 
 
-def _is_copy(sound: Sound, signal: int, good: list[int], channels: list[int]) -> bool:
+def _is_copy(sound: BandCoherence, signal: int, good: list[int], channels: list[int]) -> bool:
     likeness = abs(sound.coherence[:, signal, [channels.index(channel) for channel in good]]).mean(axis=0)
     return bool(likeness.max() > 0.999)
 

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import audioloc
 from audioloc import Array, InputError
-from audioloc.calibration.clues import Waves
+from audioloc.calibration.cues import Waves
 from audioloc.calibration.excerpts import Excerpts
 from audioloc.calibration.shape import conventional, diffuse_distances
 from audioloc.cli.app import app
