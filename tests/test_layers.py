@@ -22,10 +22,10 @@ LAYERS = [
         "methods",
         "simulation",
     ),
-    *("transcription", "live", "papers", "runs", "review", "cli", "__init__", "__main__"),
+    *("editing", "transcription", "live", "papers", "runs", "review", "cli", "__init__", "__main__"),
 ]
-# A Result's methods are the one step back, so that users need no second name to write or show one.
-ALLOWED = {("result", "output")}
+# A Result's methods are the one step back, so that users need no second name to write, show or edit one.
+ALLOWED = {("result", "output"), ("result", "editing")}
 
 
 def imported_layers(path):

@@ -186,22 +186,31 @@ def _default_folder(recording: Path) -> Path:
 def print_result(result: "Result", folder: Path) -> None:
     """Print the table of talkers, how to read its angles, and where the files are."""
     from audioloc.output.talkers import clock, counted, orientation, talkers_of
-    from audioloc.support.text import printable
+    from audioloc.support.text import printable, shell_word
 
     talkers = talkers_of(result)
     since = f", from {clock(result.start_s)} on" if result.start_s else ""
     print(f"{counted(result)} in {clock(result.duration_s)}{since}")
     for kind, name, heard in ("speech", "talker", "spoke for"), ("sound", "sound", "heard for"):
         rows = [
-            [str(t.id), t.direction, t.elevation, clock(t.active_s), printable(folder / t.file) if t.file else ""]
+            [
+                str(t.id),
+                printable(t.given_name or ""),
+                t.direction,
+                t.elevation,
+                clock(t.active_s),
+                printable(folder / t.file) if t.file else "",
+            ]
             for t in talkers
             if t.kind == kind
         ]
         if rows:
             print()
-            print_table([name, "azimuth", "elevation", heard, "file"], rows, ">>>><")
+            print_table([name, "name", "azimuth", "elevation", heard, "file"], rows, "><>>><")
     if talkers:
         print("", *orientation(result.array), sep="\n")
+    for doubt in result.doubts[:3]:
+        print(f"Unsure: {printable(doubt.text)} To accept that: audioloc edit {shell_word(folder)} {doubt.edit}")
     page = folder / "report.html"
     print(f"Results are in {printable(folder)}" + (f"; open {printable(page)}" if page.exists() else ""))
 

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from audioloc.audio.recording import Recording, open_recording
 from audioloc.editing.count import set_count
 from audioloc.editing.sources import GONE, Sources, merge, move, numbered, successors
 from audioloc.editing.voices import changed_stretches, relabelled, separated_anew
 from audioloc.editing.words import Edit
 from audioloc.errors import InputError
+from audioloc.frontend.recording import Recording, open_recording
 from audioloc.identity.doubt import Doubt
 from audioloc.output.stored import state_before
 from audioloc.output.transcript import Transcript
@@ -100,7 +100,8 @@ def _opened(paths: list[Path], result: Result) -> Recording:
         raise InputError(f"The recording is not at {printable(missing[0])}.")
     if not paths:
         raise InputError("The recording was never a file.")
-    recording = open_recording(paths, result.array)
+    parts, end_s = bool(result.settings.get("parts")), result.settings.get("end_s")
+    recording = open_recording(paths, result.array, parts=parts, start_s=result.start_s or None, end_s=end_s)
     if (recording.sample_rate, recording.length) != (result.sample_rate, round(result.duration_s * result.sample_rate)):
         raise InputError(f"{printable(paths[0])} has another length or rate than the recording of this result.")
     return recording

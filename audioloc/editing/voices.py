@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from audioloc.audio.recording import Recording
 from audioloc.audio.spool import Spool
 from audioloc.detection.intervals import INTERVALS_PER_S
 from audioloc.editing.sources import GONE, ticks
+from audioloc.frontend.recording import Recording
 from audioloc.geometry.directions import from_points, unit_vectors
 from audioloc.result import Result, Source
 from audioloc.support.aliases import Floats, Ints, Progress

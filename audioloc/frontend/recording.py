@@ -35,6 +35,8 @@ class Recording:
     """In samples."""
     start_s: float
     """The time of sample 0 in the whole recording, if only a span was asked for."""
+    asked: dict[str, Any]
+    """`parts` and `end_s`, where they were given: with `start_s`, what it takes to open the same sound again."""
     channel_count: int
     changes: list[Change]
     """The microphones' health over time."""
@@ -138,6 +140,7 @@ def open_recording(
         sample_rate=source.sample_rate,
         length=source.length,
         start_s=start_s,
+        asked={key: value for key, value in {"parts": bool(parts), "end_s": end_s}.items() if value},
         channel_count=source.channel_count,
         changes=front.changes,
         warnings=file_warnings + front.warnings(start_s) + survey.warnings,

@@ -106,7 +106,7 @@ def _case_beside(paths: list[Path]) -> Path | None:
 
 
 def _compare(result: Result, case: Path | None) -> _Comparison:
-    if case is None or result.start_s:  # the truth is that of the whole recording
+    if case is None:
         return _Comparison()
     from audioloc.scoring import FIGURES, assess  # slow to load, and seldom needed
     from audioloc.scoring.truth import by_source

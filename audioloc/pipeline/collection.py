@@ -104,7 +104,7 @@ def assemble(
         recording.sample_rate,
         duration_s,
         settings.method.lower(),
-        settings.asked(),
+        settings.asked() | recording.asked,
         warnings,
         recording,
         start_s=recording.start_s,

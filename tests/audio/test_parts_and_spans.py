@@ -109,6 +109,7 @@ def test_a_span_keeps_the_times_of_the_whole():
     for source, same in zip(span.sources, alone.sources, strict=True):
         np.testing.assert_allclose(source.time_s, same.time_s + 61)
         np.testing.assert_allclose(source.audio, same.audio, atol=1e-5)
+    assert span.edited(merge=[(1, 2)]).warnings == []  # which opens the same span again
     assert all(61 <= float(line.split()[3]) < 63 for line in Path("long/speech.rttm").read_text().splitlines())
 
 
