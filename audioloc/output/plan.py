@@ -1,7 +1,6 @@
-"""A drawing of an array: its microphones, its 0°, and the talkers around it."""
+"""A drawing of an array: its microphones and its 0°."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,31 +10,25 @@ from matplotlib.patches import Circle, Wedge
 from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.directions import angles, drawn_places, unit_vectors
 from audioloc.output.figures import literal, new_figure
-from audioloc.output.palette import FAINT, INK, MUTED, colour
+from audioloc.output.palette import FAINT, INK, MUTED
 from audioloc.support.aliases import Floats
 
-# Radii in the drawing, where the compass has radius 1.
-_MICROPHONES = 0.5
-_TALKERS = (0.72, 0.92)
+_MICROPHONES = 0.5  # their radius in the drawing, where the compass has radius 1
 
 
-def plot_array(array: Array, talkers: Mapping[int, Floats] | None = None, *, title: str | None = None) -> Figure:
-    """Draw the array from above with its channel numbers; without talkers, from the side too if it has height.
-
-    talkers: for each source, the azimuths in degrees at which it was heard.
-    """
+def plot_array(array: Array, *, title: str | None = None) -> Figure:
+    """Draw the array from above with its channel numbers, and from the side too if it has height."""
     metres_per_unit = np.linalg.norm(array.centred, axis=1).max() / _MICROPHONES
     points = drawn_places(array)
     points = points * _MICROPHONES / np.linalg.norm(points, axis=1).max()
     channels = list(channels_of(array))
-    tall = talkers is None and np.ptp(points[:, 2]) > 0.05
+    tall = np.ptp(points[:, 2]) > 0.05
     figure = new_figure(8.6 if tall else 4.8, 4.8)
     above, *beside = figure.subplots(1, 1 + tall, squeeze=False)[0]
 
     _frame(above, "from above; microphones by channel", metres_per_unit)
     _compass(above, array)
     _microphones(above, points[:, :2], channels)
-    _talkers(above, talkers or {})
     for axes in beside:
         across = int(np.ptp(points[:, 1]) > np.ptp(points[:, 0]) + 1e-9)  # show the wider side
         _frame(axes, "from the side", metres_per_unit)
@@ -88,16 +81,3 @@ def _microphones(axes: Axes, points: Floats, channels: list[int]) -> None:
         axes.text(x, y, str(stack[0]), color="white", fontsize=size, ha="center", va="center_baseline", zorder=4)
         if hidden := ", ".join(map(str, stack[1:])):
             axes.text(x, y - 0.08, f"+ {hidden}", color=MUTED, fontsize=7, ha="center", va="top")
-
-
-def _talkers(axes: Axes, talkers: Mapping[int, Floats]) -> None:
-    """Give each talker a ring, so that walkers who cross stay apart, and a badge where they were heard most."""
-    radii = np.linspace(*_TALKERS[::-1], max(len(talkers), 3))
-    for radius, (source, azimuth_deg) in zip(radii, talkers.items(), strict=False):
-        x, y, _ = radius * unit_vectors(np.unique(azimuth_deg.round())).T
-        axes.scatter(x, y, s=26, color=colour(source), alpha=0.45, linewidths=0, zorder=4)
-        counts = np.bincount(azimuth_deg.round().astype(int) % 360, minlength=360)
-        nearby = sum((10 - abs(shift)) * np.roll(counts, shift) for shift in range(-9, 10))
-        x, y, _ = radius * unit_vectors(np.argmax(nearby))
-        axes.scatter(x, y, s=330, color=colour(source), edgecolors="white", zorder=5)
-        axes.text(x, y, str(source), color="white", fontweight="bold", ha="center", va="center_baseline", zorder=6)

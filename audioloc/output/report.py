@@ -2,7 +2,7 @@
 
 import errno
 import os
-from dataclasses import dataclass, field
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,77 +11,69 @@ import numpy as np
 import soundfile as sf
 
 from audioloc.audio.spool import Spool
-from audioloc.errors import InputError
-from audioloc.geometry.directions import reported_angles, unit_vectors
-from audioloc.output.figures import png_bytes
-from audioloc.output.floor import plot_floor
+from audioloc.output.comparison import compare, kept_in
+from audioloc.output.drawn import packed_source, plan_layout
 from audioloc.output.folder import MIXTURE_FILE
 from audioloc.output.pages import render
-from audioloc.output.plan import plot_array
-from audioloc.output.spectrogram import RANGE_DB, TOP_HZ, jpeg_bytes, spectrogram
-from audioloc.output.talkers import Talker, clock, counted, orientation
-from audioloc.output.timeline import TrueTrack, plot_tracks
+from audioloc.output.talkers import Talker, clock, counted, orientation, talkers_of
 from audioloc.result import Result
 from audioloc.support.text import printable
 from audioloc.support.threads import meanwhile
 
-
-@dataclass(frozen=True)
-class _Comparison:
-    """What the page says about a truth.csv."""
-
-    truth: list[TrueTrack] = field(default_factory=list)
-    scores: list[tuple[str, str, str]] = field(default_factory=list)
-    """Name, value and meaning."""
-    remarks: list[str] = field(default_factory=list)
+PICTURE_FILE = "tracks.png"
 
 
 def write_report(result: Result, talkers: list[Talker], folder: Path, *, gain: float, case: Path | None) -> None:
-    """Write the picture and the page. Pictures are embedded; sound is linked, so that the page stays light."""
-    comparison = _compare(result, case or _case_beside(result.recording.paths))
-    azimuths = {source.id: source.azimuth_deg for source in result.sources}
-    with meanwhile(partial(_sounds, result, talkers, folder, gain)) as sounds:  # Matplotlib takes only one core
-        tracks = png_bytes(plot_tracks(result, talkers, comparison.truth))
-        plan = png_bytes(plot_floor(result) if result.array.locates else plot_array(result.array, azimuths))
-    (folder / "tracks.png").write_bytes(tracks)
-    page = render(
-        "report.html",
+    """Write the page, and the picture and the mixture unless the folder has them.
+
+    If it has both, as after a change of name, no sound is read and Matplotlib is not loaded.
+    """
+    with meanwhile(partial(_write_mixture, result, folder / MIXTURE_FILE, gain)) as finish_mixture:
+        _write_picture(result, folder / PICTURE_FILE, case)  # Matplotlib takes only one core
+        finish_mixture()
+    (folder / "report.html").write_text(report_page(result, talkers, folder), encoding="utf-8")
+
+
+def report_page(result: Result, talkers: list[Talker], folder: Path, template: str = "report.html", **more: Any) -> str:
+    """Return the page for a folder that has its other files. It links to the sound, and draws all else itself.
+
+    template, more: a template that extends the report, and the further values that it needs.
+    """
+    comparison = kept_in(folder / PICTURE_FILE)
+    sources = [packed_source(source, talker) for source, talker in zip(result.sources, talkers, strict=True)]
+    data = {
+        "start": result.start_s,
+        "end": result.end_s,
+        "mixture": MIXTURE_FILE if (folder / MIXTURE_FILE).is_file() else None,
+        "sources": sources,
+        "truth": comparison.truth,
+        "plan": plan_layout(result.array),
+    }
+    data["showsElevation"] = bool(data["plan"] and np.abs(result.array.axes[:, 2]).max() > 0.1)
+    return render(
+        template,
+        data=data,
         name=_name(result.recording.paths),
         facts=_facts(result),
-        start_s=result.start_s,
-        duration_s=result.duration_s,
         warnings=result.warnings,
         talkers=talkers,
-        elevations=any(talker.elevation for talker in talkers),
-        notes=orientation(result.array),
-        plan=plan,
-        tracks=tracks,
-        scores=comparison.scores,
-        remarks=comparison.remarks,
-        sounds=sounds(),
-        top_khz=f"{min(TOP_HZ, result.sample_rate / 2) / 1000:g}",
-        range_db=RANGE_DB,
+        names={talker.id: talker.name for talker in talkers},
+        notes=orientation(result.array) if data["plan"] else [],
+        transcript=result.transcript,
+        doubts=result.doubts,
+        edits=[printable(words) for words in result.edits],
+        comparison=comparison,
         clock=clock,
+        stamp=_stamp,
+        printable=printable,
+        **more,
     )
-    (folder / "report.html").write_text(page, encoding="utf-8")
 
 
-def _sounds(result: Result, talkers: list[Talker], folder: Path, gain: float) -> list[dict[str, Any]]:
-    """Write the mixture's file, and return what the page shows of that and of each voice."""
-    mixture = Spool()
-    for block in result.recording.blocks(1 << 16):
-        mixture.write(mixture.length, block[:, 0])
-    shown: list[tuple[Talker | None, str | None, Spool]] = []
-    if mixture.length:  # a result that was loaded from a folder with no report has none
-        _write_flac(folder / MIXTURE_FILE, mixture, result.sample_rate, min(gain, 1 / max(mixture.peak, 1)))
-        shown.append((None, MIXTURE_FILE, mixture))
-    shown += [(t, t.file, source.spool) for source, t in zip(result.sources, talkers, strict=True) if source.spool]
-    sounds, top_db = [], None
-    for talker, file, spool in shown:
-        levels = spectrogram(spool, round(result.duration_s * result.sample_rate), result.sample_rate)
-        top_db = float(np.percentile(levels, 99.9)) if top_db is None else top_db
-        sounds.append({"talker": talker, "file": file, "picture": jpeg_bytes(levels, top_db)})
-    return sounds
+def _stamp(seconds: float) -> str:
+    """Return a moment as 0:08 or 1:02:05."""
+    minutes, rest = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
 
 
 def _name(paths: list[Path]) -> str:
@@ -99,31 +91,26 @@ def _facts(result: Result) -> list[str]:
     ]
 
 
-def _case_beside(paths: list[Path]) -> Path | None:
-    if not paths or not (paths[0].parent / "truth.csv").is_file():
-        return None
-    return paths[0] if len(paths) == 1 else paths[0].parent
+def _write_picture(result: Result, path: Path, case: Path | None) -> None:
+    if path.exists():
+        return
+    from audioloc.output.figures import png_bytes
+    from audioloc.output.timeline import plot_tracks
+
+    comparison, truth = compare(result, case)
+    # The picture outlives a change of name, so it shows numbers only.
+    unnamed = replace(result, sources=[replace(source, name=None) for source in result.sources])
+    path.write_bytes(comparison.added_to(png_bytes(plot_tracks(unnamed, talkers_of(unnamed), truth))))
 
 
-def _compare(result: Result, case: Path | None) -> _Comparison:
-    if case is None:
-        return _Comparison()
-    from audioloc.scoring import FIGURES, assess  # slow to load, and seldom needed
-    from audioloc.scoring.truth import by_source
-
-    try:
-        assessment = assess(case, result)
-    except InputError as error:  # a faulty truth is no reason to lose the results
-        return _Comparison(remarks=[f"Not scored: {error}"])
-    truth = []
-    for time_s, azimuth, elevation in by_source(assessment.truth):
-        # Drawn as the array would report it: a line folds what is behind it to the front.
-        seen_azimuth, seen_elevation = reported_angles(
-            result.array, unit_vectors(azimuth, elevation) @ assessment.turn.T
-        )
-        truth.append((time_s, seen_azimuth, np.where(np.isnan(elevation), np.nan, seen_elevation)))
-    scores = [(name, f"{round(value, 2) + 0.0:g}", FIGURES[name]) for name, value in assessment.figures.items()]
-    return _Comparison(truth, scores, assessment.notes)
+def _write_mixture(result: Result, path: Path, gain: float) -> None:
+    if path.exists():
+        return
+    mixture = Spool()
+    for block in result.recording.blocks(1 << 16):
+        mixture.write(mixture.length, block[:, 0])
+    if mixture.length:  # a result that was loaded from a folder with no report has none
+        _write_flac(path, mixture, result.sample_rate, min(gain, 1 / max(mixture.peak, 1)))
 
 
 def _write_flac(path: Path, sound: Spool, sample_rate: int, gain: float) -> None:

@@ -55,7 +55,7 @@ def test_a_saved_result_comes_back_whole_and_outlives_its_folder(result, tmp_pat
         np.testing.assert_allclose(again.audio, source.audio, atol=1e-6)
     copy = loaded.save(tmp_path / "b")
     assert [(copy / name).read_bytes() == written[name] for name in ("tracks.csv", "speech.rttm")] == [True] * 2
-    assert (copy / "report.html").read_text().count("<audio") == 2 + report
+    assert ('"mixture":"report-mixture.flac"' in (copy / "report.html").read_text(encoding="utf-8")) == report
 
 
 def test_format_1_loads():
@@ -114,6 +114,13 @@ def test_a_long_result_does_not_swell_the_notebook():
     assert len(page) < 1_500_000
     assert all(sound.std() > 0.05 for sound in sounds(page))  # they start at a turn, not at the silent start
     assert "10 more" in page
+
+
+def test_the_player_of_a_span_starts_at_its_first_turn():
+    voice = np.r_[np.zeros(10 * RATE), tone(300, 2), np.zeros(18 * RATE)]
+    result = replace(made_result([made_source(1, [(110, 112)], 40, voice=voice)]), start_s=100.0, duration_s=30.0)
+    (sound,) = sounds(result._repr_html_())
+    assert abs(np.fft.rfft(sound[RATE // 2 :][:RATE])).argmax() == 300
 
 
 def test_the_example_notebook_runs(tmp_path):
