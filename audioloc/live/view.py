@@ -1,34 +1,35 @@
 """The page that shows the talkers in a browser, served to this computer alone."""
 
 import asyncio
-import os
-import socket
-import threading
+import json
+import secrets
+import time
 from collections import deque
-from collections.abc import AsyncIterator
-from typing import Self
+from collections.abc import AsyncIterator, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Self
 
-import uvicorn
-from starlette.applications import Starlette
-from starlette.datastructures import Headers
-from starlette.middleware import Middleware
-from starlette.middleware.trustedhost import TrustedHostMiddleware
+import numpy as np
 from starlette.requests import Request
-from starlette.responses import HTMLResponse, PlainTextResponse, Response, StreamingResponse
+from starlette.responses import HTMLResponse, Response, StreamingResponse
 from starlette.routing import Route
-from starlette.types import ASGIApp, Receive, Scope, Send
 
 from audioloc.detection.intervals import INTERVALS_PER_S
-from audioloc.errors import InputError
-from audioloc.geometry.array import Array, channels_of
+from audioloc.geometry.array import Array
+from audioloc.geometry.directions import positions_of
+from audioloc.live.status import Status, Watch
+from audioloc.output.drawn import plan_layout
 from audioloc.output.pages import render
-from audioloc.output.palette import COLOURS
+from audioloc.output.serving import HEADERS, LocalServer
 from audioloc.output.talkers import orientation
 
-HOST = "127.0.0.1"
+if TYPE_CHECKING:
+    from audioloc.pipeline.stream import Bearing
+
 USUAL_PORT = 8750
 HISTORY_S = 30
 _POLL_S = 0.02
+_STATUS_S = 0.25  # the status is sent this often even if it is the same, so that a page can tell when we hang
 
 
 class View:
@@ -39,58 +40,61 @@ class View:
     """
 
     def __init__(self, array: Array, title: str, port: int | None = None) -> None:
-        self._page = render(
-            "live.html",
-            name=title,
-            notes=orientation(array),
-            history_s=HISTORY_S,
-            colours=COLOURS,
-            microphones=list(zip(channels_of(array), array.centred[:, :2].tolist(), strict=True)),
-        )
+        self.watch: Watch | None = None
+        """Tells the run's status, once there is a run."""
+        self._array = array
+        self._run = secrets.token_hex(8)  # by which a tab tells that another run has taken this port
+        data = {"run": self._run, "historyS": HISTORY_S, "plan": plan_layout(array)}
+        self._page = render("live.html", name=title, notes=orientation(array) if data["plan"] else [], data=data)
         self._recent: deque[tuple[int, str]] = deque(maxlen=HISTORY_S * INTERVALS_PER_S)
         self._count = 0
         self._over = False
-        self._socket = _listen(port)
-        self.url = f"http://{HOST}:{self._socket.getsockname()[1]}/"
-        app = Starlette(
-            routes=[Route("/", self._home), Route("/events", self._events)],
-            middleware=[
-                # A page from elsewhere can reach this port under its own name (Host) or under ours (Origin).
-                Middleware(TrustedHostMiddleware, allowed_hosts=[HOST, "localhost"]),
-                Middleware(_SameOrigin),
-            ],
-        )
-        config = uvicorn.Config(
-            app, log_config=None, log_level="critical", lifespan="off", ws="none", timeout_graceful_shutdown=1
-        )
-        config.load()  # its imports, before the sound starts
-        self._server = uvicorn.Server(config)
-        self._thread = threading.Thread(target=self._server.run, args=([self._socket],), name="view", daemon=True)
+        self._server = LocalServer([Route("/", self._home), Route("/events", self._events)], port, USUAL_PORT)
+        self.url = self._server.url
 
     def __enter__(self) -> Self:
-        self._thread.start()
+        self._server.start()
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._over = self._server.should_exit = True
-        self._thread.join(5)
-        self._socket.close()
+        self._over = True
+        self._server.stop()
 
-    def publish(self, line: str) -> None:
-        """Offer one line of JSON to every browser."""
+    def publish(self, line: str, bearings: Sequence["Bearing"] = ()) -> None:
+        """Offer one line of JSON to every browser. bearings: those of its sources, for their positions."""
         self._count += 1
-        self._recent.append((self._count, line))
+        self._recent.append((self._count, self._with_positions(line, bearings)))
+
+    def _with_positions(self, line: str, bearings: Sequence["Bearing"]) -> str:
+        vectors = [bearing.vector for bearing in bearings if bearing.vector is not None]
+        positions = positions_of(self._array, np.array(vectors)) if vectors and self._array.locates else None
+        if positions is None:
+            return line
+        update = json.loads(line)
+        for source, position in zip(update["sources"], positions.round(2).tolist(), strict=True):
+            source["position_m"] = position
+        return json.dumps(update)
+
+    def _status(self) -> Status:
+        if self.watch:
+            return self.watch.status
+        return Status("ended" if self._over else "listening" if self._count else "starting")
 
     async def _home(self, request: Request) -> Response:
-        return HTMLResponse(self._page, headers={"Cache-Control": "no-store", "X-Frame-Options": "DENY"})
+        return HTMLResponse(self._page, headers=HEADERS)
 
     async def _events(self, request: Request) -> Response:
-        return StreamingResponse(self._feed(), media_type="text/event-stream", headers={"Cache-Control": "no-store"})
+        # Only the page asks for the status: other programs may take every `data:` line for an update.
+        feed = self._feed(with_status="status" in request.query_params)
+        return StreamingResponse(feed, media_type="text/event-stream", headers=HEADERS)
 
-    async def _feed(self) -> AsyncIterator[str]:
-        sent = 0
+    async def _feed(self, *, with_status: bool) -> AsyncIterator[str]:
+        sent, status_due = 0, 0.0
         while True:
             over = self._over
+            if with_status and (over or time.monotonic() >= status_due):
+                status_due = time.monotonic() + _STATUS_S
+                yield f"event: status\ndata: {json.dumps(asdict(self._status()) | {'run': self._run})}\n\n"
             if fresh := [(number, line) for number, line in self._recent.copy() if number > sent]:
                 sent = fresh[-1][0]
                 yield "".join(f"data: {line}\n\n" for _, line in fresh)
@@ -98,26 +102,3 @@ class View:
                 yield "event: end\ndata:\n\n"
                 return
             await asyncio.sleep(_POLL_S)
-
-
-class _SameOrigin:
-    """Refuses requests that a page from anywhere else makes."""
-
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        headers = Headers(scope=scope)
-        own = f"http://{headers['host']}"
-        refusal = PlainTextResponse("Only the live view's own page may ask.", 403)
-        await (self._app if headers.get("origin", own) == own else refusal)(scope, receive, send)
-
-
-def _listen(port: int | None) -> socket.socket:
-    try:
-        return socket.create_server((HOST, USUAL_PORT if port is None else port))
-    except OSError as error:
-        if port is None:
-            return _listen(0)
-        reason = os.strerror(error.errno) if error.errno else error
-        raise InputError(f"Cannot serve on port {port}: {reason}. Give another --port, or 0 for any.") from error
