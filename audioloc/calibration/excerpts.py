@@ -52,7 +52,7 @@ class Excerpts:
         chosen = sorted((kept[1:] for kept in best.values()), key=lambda kept: kept[0])
         # A channel that is dead in some pieces would seem far from all others, so those give way if enough remain.
         live = [_live_channels(piece) for _, piece in chosen]
-        whole = [kept for kept, number in zip(chosen, live, strict=True) if number == max(live)]
+        whole = [kept for kept, number in zip(chosen, live, strict=True) if number in (0, max(live))]
         return whole if len(whole) >= LEAST_PIECES else chosen
 
     def timing(self, array: Array, *, confirm: bool = True) -> Timing:
