@@ -245,9 +245,10 @@ class AudioFile(os.PathLike[str]):
 
 
 class AudioFiles:
-    """Files whose channels stand side by side, in the order given."""
+    """Files whose channels stand side by side, in the order given. notes: to be given with the warnings."""
 
-    def __init__(self, names: Sequence[str | os.PathLike[str]]) -> None:
+    def __init__(self, names: Sequence[str | os.PathLike[str]], notes: Sequence[str] = ()) -> None:
+        self._notes = list(notes)
         if len(names) > MAX_FILES:
             raise InputError(f"{len(names)} files are over the limit of {MAX_FILES}. Give those of one recording.")
         self.files = [name if isinstance(name, AudioFile) else AudioFile(Path(name)) for name in names]
@@ -307,7 +308,7 @@ class AudioFiles:
                 f"{', '.join(printable(path.name) for path in self.paths[:4])}... They are taken as the channels "
                 "in that order. If that is not meant, list them by number."
             )
-        return found
+        return self._notes + found
 
 
 def _sorted_as_text(paths: list[Path]) -> bool:

@@ -23,7 +23,8 @@ UNRELATED = 0.1  # of the likeness of the channels within a file
 class Parts:
     """Groups of files that follow each other. Within a group they stand side by side. asked: the user said so."""
 
-    def __init__(self, groups: list[list[AudioFile]], *, asked: bool) -> None:
+    def __init__(self, groups: list[list[AudioFile]], notes: list[str], *, asked: bool) -> None:
+        self._notes = notes
         self._parts, self._asked = [AudioFiles(group) for group in groups], asked
         first = self._parts[0]
         self.sample_rate, self.channel_count, self.files = first.sample_rate, first.channel_count, first.files
@@ -52,7 +53,7 @@ class Parts:
             start, stop = start - part.length, stop - part.length
 
     def warnings(self) -> list[str]:
-        found = [warning for part in self._parts for warning in part.warnings()]
+        found = self._notes + [warning for part in self._parts for warning in part.warnings()]
         firsts = [part.files[0] for part in self._parts]
         if not self._asked:
             found.append(f"The files are read as {len(firsts)} parts of one take, as their time stamps say they are.")

@@ -1,6 +1,7 @@
 """Sound from files or from memory, behind one interface that can seek."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Protocol
@@ -12,7 +13,7 @@ from audioloc.audio.files import AudioFile, AudioFiles
 from audioloc.audio.parts import Parts, group_parts
 from audioloc.errors import InputError
 from audioloc.support.aliases import Floats
-from audioloc.support.text import brief
+from audioloc.support.text import brief, printable
 
 MIN_SECONDS = 0.25
 
@@ -82,8 +83,9 @@ def open_source(audio: Audio, sample_rate: int | None, *, parts: bool = False) -
     """Open the sound alone. parts: the files follow each other, which their own time stamps may also prove."""
     source: SoundSource
     if names := _names(audio):
+        names, notes = _without_mixes(names)
         groups = group_parts(names, asked=parts)
-        source = AudioFiles(groups[0]) if len(groups) == 1 else Parts(groups, asked=parts)
+        source = AudioFiles(groups[0], notes) if len(groups) == 1 else Parts(groups, notes, asked=parts)
         if sample_rate not in (None, source.sample_rate):
             raise InputError(
                 f"{source.name} is at {source.sample_rate} Hz. Leave out sample_rate: files carry their own."
@@ -118,6 +120,21 @@ def check_length(source: SoundSource) -> None:
         raise InputError(f"{source.name} is empty: it holds no samples. Record it, or copy it, again.")
     if (seconds := source.length / source.sample_rate) < MIN_SECONDS:
         raise InputError(f"{source.name} is too short: {seconds:.3g} s. Give at least {MIN_SECONDS:g} s of sound.")
+
+
+def _without_mixes(names: list[str | os.PathLike[str]]) -> tuple[list[str | os.PathLike[str]], list[str]]:
+    """Leave out a field recorder's mix and safety copies, which a glob catches with its tracks. Return a note too."""
+    stems = [Path(name).stem for name in names]
+
+    def is_extra(stem: str) -> bool:
+        if mix := re.fullmatch(r"(.+_)(TrL_R|MIX)", stem):  # as Zoom and Tascam name it
+            return sum(other.startswith(mix[1]) for other in stems) > 2
+        return stem.endswith("_D") and bool(re.search(r"_Tr[0-9]+$", stem[:-2])) and stem[:-2] in stems
+
+    extras = [name for name, stem in zip(names, stems, strict=True) if is_extra(stem)]
+    listed = ", ".join(printable(Path(name).name) for name in extras)
+    notes = [f"Left out as the recorder's mix or safety copy, by its name: {listed}."] if extras else []
+    return [name for name in names if name not in extras], notes
 
 
 def _names(audio: Any) -> list[str | os.PathLike[str]]:

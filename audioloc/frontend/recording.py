@@ -47,6 +47,13 @@ class Recording:
     _mics: list[int] = field(repr=False)
     _offsets: Floats = field(repr=False)
 
+    @property
+    def channel_names(self) -> list[str | None]:
+        """For each channel, the name that a field recorder gave its track in iXML."""
+        files = self.source.files
+        named = [file.track_names.get(channel) or None for file in files for channel in range(file.channels)]
+        return named or [None] * self.channel_count
+
     def raw_blocks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Floats]:
         """Yield (samples, channels) float32 as a device would: every channel, with nothing mended."""
         yield from self.source.blocks(size, start, stop)

@@ -99,6 +99,16 @@ def test_a_recorders_names_are_read():
     assert (file.time_reference, file.track_names, file.damaged) == (5, {0: "Ann & Co", 1: "Zoë & Bo"}, False)
 
 
+def test_a_mix_and_a_safety_copy_that_a_glob_caught_are_left_out():
+    for mic in range(4):
+        saved(f"T01_Tr{mic + 1}.wav", SOUND[:, mic], ixml=f"<TRACK><NAME>P{mic}</NAME></TRACK>" * (mic != 2))
+    saved("T01_Tr1_D.wav", SOUND[:, 0] / 4), saved("T01_TrL_R.wav", SOUND[:, :2] + SOUND[:, 2:])
+    recording = open_recording(sorted(Path().glob("*.wav")), NAME)
+    np.testing.assert_array_equal(read(recording), SOUND)
+    assert ["T01_Tr1_D.wav, T01_TrL_R.wav" in warning for warning in recording.warnings] == [True]
+    assert recording.channel_names == ["P0", "P1", None, "P3"]
+
+
 def test_a_span_keeps_the_times_of_the_whole():
     sound = sf.read(write_meeting("short.wav", 2, NAME, 4))[0]
     sf.write("long.wav", np.r_[np.zeros((61 * RATE, 4)), sound, sound], RATE, "FLOAT")
