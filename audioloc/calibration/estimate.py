@@ -1,4 +1,10 @@
-"""The array, estimated from its sound alone."""
+"""The array, estimated from its sound alone.
+
+It listens to 30 s, chosen from the first minutes. Where the sound dies away it is diffuse, and fitting sin(kd)/kd to
+each pair's coherence gives their distance to about a tenth. Where it swells it is direct, and GCC-PHAT gives each
+source's delays to about a millimetre of path. A robust least-squares fit places the microphones by both, on a line,
+in a plane and in space, and keeps the fewest dimensions that fit.
+"""
 
 import warnings
 from dataclasses import dataclass
