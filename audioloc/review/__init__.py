@@ -1,0 +1,1 @@
+"""The report with controls that correct it, served on this computer."""
