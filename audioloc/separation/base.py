@@ -23,6 +23,8 @@ class Scene:
     """(sources, frames, 3), unit vectors; for a wide array, shorter as the talker is nearer."""
     activity: Floats
     """(sources, frames): 1 while the tracker hears the talker, else 0. A hint: it misses quiet speech."""
+    not_speech: frozenset[int] = frozenset()
+    """Those of the `sources` that are known to be another sound, such as music. A stream names none."""
 
 
 def path_at(time_s: Floats, heard_s: Floats, directions: Floats) -> Floats:

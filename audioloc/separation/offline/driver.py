@@ -138,7 +138,8 @@ def scene_of(tracks: list[Track], time_s: Floats) -> Scene:
     activity = [_near_rows(track, time_s, HANGOVER_S) for track in tracks]
     shape = len(tracks), len(time_s)
     sources = tuple(track.id for track in tracks)
-    return Scene(sources, np.reshape(directions, (*shape, 3)), np.reshape(activity, shape).astype(float))
+    not_speech = frozenset(track.id for track in tracks if track.kind != "speech")
+    return Scene(sources, np.reshape(directions, (*shape, 3)), np.reshape(activity, shape).astype(float), not_speech)
 
 
 def _near_rows(track: Track, time_s: Floats, reach_s: float) -> Bools:

@@ -14,8 +14,8 @@ from audioloc.separation.offline.dereverberation import Dereverberator
 from audioloc.separation.offline.em import BatchMixture
 from audioloc.separation.offline.nodes import cut_paths
 from audioloc.separation.offline.presence import PresenceDetector, fades
-from audioloc.separation.offline.refinement import refine
 from audioloc.separation.offline.voices import voices_of
+from audioloc.separation.offline.walkers.refinement import refine
 from audioloc.support.aliases import Bools, Complexes, Floats
 from audioloc.support.threads import map_threads
 from audioloc.support.tiled import Spectra, padded
@@ -63,7 +63,7 @@ class OfflineSeparator:
     def process(self, spectra: Complexes, dry: Dry, frequencies: Floats, scene: Scene) -> Complexes:
         """Turn (frames, bins, mics) into (frames, bins, sources)."""
         voices, present = self.spatial_voices(dry, frequencies, scene)
-        refine(voices, spectra[..., 0], dry.spectra.channel(0), scene.directions, present, len(self.mics))
+        refine(voices, spectra[..., 0], dry.spectra.channel(0), scene, present, len(self.mics))
         voices *= fades(present).T[:, None]
         return voices
 
