@@ -1,8 +1,8 @@
 """What a fault costs that begins halfway through a recording: python benchmarks/health.py [--causal] CASE...
 
 Each case is a folder with a mix, its array, its truth and its references. For each fault it prints the number of
-talkers, the SDR gain, and the first words of the warning. The last two rows compare standing in for a microphone
-that is dead from 3 s on with an array that never had it.
+talkers, the SDR gain, and the first words of the warning.
+The last row is an array that never had its last microphone.
 """
 
 import sys
@@ -15,7 +15,7 @@ import audioloc
 from audioloc.geometry.array import channels_of, subarray
 
 
-def faults(clean: np.ndarray, rate: int) -> dict[str, np.ndarray]:
+def faults(clean: np.ndarray) -> dict[str, np.ndarray]:
     """Return (samples, mics) for each fault."""
     half, mics = len(clean) // 2, clean.shape[1]
     late = np.arange((mics + 1) // 2, mics)
@@ -31,7 +31,7 @@ def faults(clean: np.ndarray, rate: int) -> dict[str, np.ndarray]:
         "inversion": from_on(half, [1], -clean[:, [1]]),
         "swap": from_on(half, [0, 1], clean[:, [1, 0]]),
         "hiss on the first": from_on(half, [0], clean.std() * np.random.default_rng(0).normal(size=(len(clean), 1))),
-        "last dead from 3 s": from_on(3 * rate, [mics - 1], 0 * clean[:, :1]),
+        "last dead": from_on(half, [mics - 1], 0 * clean[:, :1]),
     }
 
 
@@ -40,7 +40,7 @@ def main(words: list[str]) -> None:
         given = audioloc.Array.load(case / "array.toml")
         sound, rate = soundfile.read(next(case.glob("mix.*")), dtype="float32")
         clean, array = sound[:, channels_of(given)], audioloc.Array(given.positions)
-        trials = [(name, samples, array) for name, samples in faults(clean, rate).items()]
+        trials = [(name, samples, array) for name, samples in faults(clean).items()]
         trials.append(("without the last", clean, subarray(array, range(len(array) - 1))))
         for name, samples, used in trials:
             result = audioloc.separate(samples, used, sample_rate=rate, causal="--causal" in words)

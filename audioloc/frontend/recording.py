@@ -133,9 +133,10 @@ def open_recording(
         )
     check_channel_count(source.channel_count, array, source.name)
 
-    survey = Survey(source, array, mend)
-    if is_estimated and (healthy := _first_stretch(source, survey.front.changes)):
-        survey = Survey(source, array := estimate_array(healthy), mend)
+    survey = Survey(source, array, mend, start_s)
+    if is_estimated and survey.first_change > ENOUGH_S * source.sample_rate:
+        array = estimate_array(Span(source, 0, survey.first_change))  # from the sound before the fault alone
+        survey = Survey(source, array, mend, start_s)
     front = survey.front
     if front.screen.hopeless and mend:
         raise InputError(f"{source.name} is mono in effect. {front.screen.warnings()[0]}")
@@ -163,10 +164,3 @@ def from_time(array: Array, start_s: float) -> Array:
     if not (start_s and any(array.drift_ppm)):
         return array
     return changed(array, delay_s=np.add(array.delay_s, np.multiply(array.drift_ppm, 1e-6 * start_s)))
-
-
-def _first_stretch(source: SoundSource, changes: list[Change]) -> SoundSource | None:
-    """Return the sound before the first fault, if there is one and that is enough for an estimate of the geometry."""
-    if changes and changes[0].sample > ENOUGH_S * source.sample_rate:
-        return Span(source, 0, changes[0].sample)
-    return None

@@ -6,7 +6,7 @@ from audioloc.audio.blocks import name_channels
 from audioloc.audio.sources import SoundSource, check_length
 from audioloc.calibration.excerpts import Excerpts
 from audioloc.calibration.monitor import Cure, timing_cure
-from audioloc.calibration.timing import LISTEN_S
+from audioloc.calibration.timing import LISTEN_S, Timing
 from audioloc.errors import InputError
 from audioloc.frontend.chain import FrontEnd
 from audioloc.frontend.health import Change
@@ -15,13 +15,15 @@ from audioloc.geometry.array import Array, channels_of
 SCAN_VALUES = 2**18  # samples of all channels together, read at once
 STEPS_PER_S = 4
 COARSE_STEPS = 32  # below this peak, rounding is within some 25 dB of the speech
+MOSTLY = 0.6  # of a file
 SMALL_SLIP_S = 0.00015  # as a slow drift first shows itself
 
 
 class Survey:
     """mend: False leaves faults from the start as they are, for the caller to examine."""
 
-    def __init__(self, source: SoundSource, array: Array, mend: bool) -> None:
+    def __init__(self, source: SoundSource, array: Array, mend: bool, start_s: float = 0.0) -> None:
+        self._start_s = start_s
         self._source, self._array, self._has_sound = source, array, False
         self.front = self._settled((), mend)
         if cure := self._drift_from_start():
@@ -31,6 +33,9 @@ class Survey:
                 self.front = trial
             elif is_confirmed:
                 self.front.changes.clear()
+        self.first_change = min((change.sample for change in self.front.changes), default=0)
+        if mend and (cure := self._mostly_bad()):
+            self.front = self._settled((*self.front.cures, cure), mend)
         check_length(source)
         reader, meter = self.front.reader, self.front.screen.meter
         if reader.broken > source.length * len(array) / 2:
@@ -74,6 +79,28 @@ class Survey:
         for _ in front.flush():
             pass
         front.conclude()
+
+    def _mostly_bad(self) -> Cure | None:
+        """A prediction blurs the spatial model, so a microphone that is bad for most of the file is better left out.
+
+        Not so the first, at which the voices are heard.
+        """
+        front, length, rate = self.front, self._source.length, self._source.sample_rate
+        bad_samples, onset = np.zeros(len(self._array)), length
+        for change, end in zip(front.changes, [*(later.sample for later in front.changes[1:]), length], strict=False):
+            if change.repair.stand_in and not change.repair.is_rewired:
+                bad_samples[change.repair.stand_in.bad] += end - change.sample
+                onset = min(onset, change.sample)
+        bad = [mic for mic in front.mics[1:] if bad_samples[mic] > MOSTLY * length]
+        if not bad or len(front.mics) - len(bad) < 3:
+            return None
+        names = name_channels(channels_of(self._array)[mic] for mic in bad)
+        warning = (
+            f"From {self._start_s + onset / rate:.1f} s on, {names} {'is' if len(bad) == 1 else 'are'} dead, or full "
+            "of noise, for most of the recording, and so left out throughout. Check the cable."
+        )
+        count = len(front.mics)
+        return Cure(front.mics, list(range(count)), np.ones(count), Timing.none(count), bad, warning)
 
     def _early(self, front: FrontEnd) -> list[Change]:
         end = LISTEN_S * self._source.sample_rate

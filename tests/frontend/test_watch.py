@@ -108,6 +108,14 @@ def test_a_channel_is_replaced_only_while_it_is_bad(fault, ending):
     np.testing.assert_array_equal(mended(recording, 8 * RATE + 1600), meeting()[8 * RATE + 1600 :])
 
 
+def test_a_channel_that_is_bad_for_most_of_a_file_is_left_out():
+    sound = meeting().copy()
+    sound[3 * RATE :, 2] = 0
+    recording = opened(sound)
+    assert ["From 3.0 s on, channel 2" in each and "throughout" in each for each in recording.warnings] == [True]
+    np.testing.assert_array_equal(mended(recording), sound[:, [0, 1, 3, 4]])
+
+
 @pytest.mark.parametrize("start", [0, ONSET])
 def test_a_drift_is_measured_and_undone(start):
     sound = meeting().copy()
