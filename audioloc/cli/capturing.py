@@ -4,7 +4,7 @@ import os
 import select
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from audioloc.live.capture import Capture
     from audioloc.live.listener import Listener
     from audioloc.live.sources import Source
+    from audioloc.live.status import Status, Watch
 
 POLL_S, PATIENCE_S = 0.1, 1.0  # with a reader of stdout that takes nothing
 
@@ -45,17 +46,31 @@ def opened(source: "Source", doing: str, quiet: bool) -> Iterator[None]:
 
 
 @contextmanager
-def shown(capture: "Capture", listener: "Listener | None", hidden: bool) -> Iterator[None]:
+def shown(capture: "Capture", listener: "Listener | None", hidden: bool, warnings: list[str]) -> Iterator["Watch"]:
+    """Watch the run, and show it: on a terminal as the dashboard, and in a log as a line when the sound fails."""
+    from audioloc.live.status import Watch
+
+    on_terminal = sys.stdout.isatty()
+    watch = Watch(capture, warnings, None if hidden or on_terminal else _log_state)
+    with watch, _dashboard(capture, listener, watch) if on_terminal and not hidden else nullcontext():
+        yield watch
+
+
+def _log_state(status: "Status") -> None:
+    if status.state in ("stalled", "muted"):
+        with suppress(OSError):
+            print(f"{status.state}: {status.text}", file=sys.stderr)
+
+
+@contextmanager
+def _dashboard(capture: "Capture", listener: "Listener | None", watch: "Watch") -> Iterator[None]:
     """Keep the dashboard fresh from a thread of its own, so that a slow terminal holds up nothing."""
-    if hidden or not sys.stdout.isatty():
-        yield
-        return
     from rich.live import Live
 
     from audioloc.live.dashboard import dashboard
 
     display = Live(
-        get_renderable=lambda: dashboard(capture, listener),
+        get_renderable=lambda: dashboard(capture, listener, watch.status),
         refresh_per_second=8,
         transient=True,
         redirect_stderr=sys.stderr.isatty(),
@@ -106,12 +121,12 @@ class Warner:
     def __init__(self, capture: "Capture", listener: "Listener | None" = None) -> None:
         self._capture, self._listener = capture, listener
         self._kinds: set[str] = set()
-        self._said: set[str] = set()
+        self.said: list[str] = []
 
     def say(self, warnings: list[str]) -> None:
         for warning in warnings:
-            if warning not in self._said:
-                self._said.add(warning)
+            if warning not in self.said:
+                self.said.append(warning)
                 with suppress(OSError):  # a closed terminal must not cost the results
                     warn(warning)
 

@@ -101,7 +101,7 @@ def live(
         def show(update: "Update") -> None:
             line = feeds.see(update)
             if page:
-                page.publish(line)
+                page.publish(line, update.sources)
             lines.show(line if as_json else listener.log_line(update) if for_people and not sys.stdout.isatty() else "")
             warner.during()
             warner.say(feeds.warnings)
@@ -113,9 +113,12 @@ def live(
             feeds = session.enter_context(Feeds(capture, slots, voices, address))
             if out:
                 begin_folder(out, geometry, force=force, inputs=inputs)
-            with shown(capture, listener, not for_people):
+            with shown(capture, listener, not for_people, warner.said) as watch:
+                if page:
+                    page.watch = watch
                 failure = _listen(capture, listener, feeds, show)
         warnings = [*file_warnings, *warner.at_end(), *feeds.warnings, *filter(None, [capture.failure])]
+        watch.end(capture.failure or failure)
         if out and not failure:
             try:
                 result = listener.result(out / "mix.wav", warnings, source.started_unix_s)

@@ -60,7 +60,7 @@ def record(
             audio.parent.mkdir(parents=True, exist_ok=True)
             if force:
                 audio.unlink(missing_ok=True)
-        with capture, shown(capture, None, quiet):
+        with capture, shown(capture, None, quiet, warner.said):
             for _ in capture:
                 warner.during()
     warner.at_end()
