@@ -1,8 +1,10 @@
 """Short smoothing filters along one axis of an array."""
 
+from functools import cache
+
 import numpy as np
 
-from audioloc.support.aliases import Floats
+from audioloc.support.aliases import Floats, Ints
 
 
 def three_tap(values: Floats, side: float, axis: int = -1) -> Floats:
@@ -20,7 +22,16 @@ def moving_mean(values: Floats, reach: int) -> Floats:
     size = values.shape[-1]
     sums = np.zeros((*values.shape[:-1], size + 1))
     np.cumsum(values, axis=-1, dtype=float, out=sums[..., 1:])
+    starts, stops, counts = _windows(size, reach)
+    means = sums.take(stops, axis=-1)
+    means -= sums.take(starts, axis=-1)
+    means /= counts
+    return means.astype(np.float32)
+
+
+@cache
+def _windows(size: int, reach: int) -> tuple[Ints, Ints, Floats]:
+    """Return each window's start, stop and length. A stream asks for the same ones in every frame."""
     starts = np.maximum(np.arange(-reach, size - reach), 0)
     stops = np.minimum(np.arange(reach + 1, size + reach + 1), size)
-    means = (sums[..., stops] - sums[..., starts]) / (stops - starts)
-    return means.astype(np.float32, order="C")
+    return starts, stops, (stops - starts).astype(float)

@@ -17,8 +17,8 @@ POWER_FLOOR_HZ = 1000.0  # below it that floor fades out, since the vowels there
 def voices_of(fit: Fit, nodes: Nodes, frequencies: Floats, overlap_passes: int) -> Complexes:
     """Return the sources at the first microphone, (frames, bins, sources)."""
     # A class's expected power is what it would need alone, times the posterior that the cell is its own.
-    class_powers = fit.variances * fit.posteriors * fit.cells.power
-    class_powers = three_tap(class_powers, 0.1, axis=1)  # across frames
+    expected_powers = fit.variances * fit.posteriors * fit.cells.power
+    class_powers = three_tap(expected_powers, 0.1, axis=1)  # across frames
     _refit_overlap(fit, nodes, class_powers, overlap_passes)
     class_powers[-1] += LATE_RESIDUE * fit.cells.late
     floor_share = (POWER_FLOOR * np.minimum(frequencies / POWER_FLOOR_HZ, 1) ** 2).astype(np.float32)

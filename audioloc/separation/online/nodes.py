@@ -26,7 +26,8 @@ class NodeCache:
     def follow(self, scene: Scene) -> Ints:
         """Return the node of each class in each frame, (classes, frames). The background is the last class."""
         self._idle[1:] += 1
-        self.store.drop(np.flatnonzero(~np.isin(self.store.nodes.owners, [BACKGROUND, VACANT, *scene.sources])))
+        for source in set(self.store.nodes.owners.tolist()) - {BACKGROUND, VACANT, *scene.sources}:
+            self.store.drop(np.flatnonzero(self.store.nodes.owners == source))
         index = np.zeros((len(scene.sources) + 1, scene.directions.shape[1]), int)
         for k, (source, path) in enumerate(zip(scene.sources, scene.directions, strict=True)):
             index[k] = self._cover(source, path)
