@@ -46,9 +46,12 @@ function countUpTo(sorted, limit) {
 
 /** Clear a canvas, match it to the screen's pixels, and return its context, which then counts in CSS pixels. */
 function freshContext(canvas) {
-  canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
-  canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight].map(size => Math.round(size * devicePixelRatio));
+  // Setting a size makes the browser lay the page out again, even if it is the same.
+  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, {width, height});
   const context = canvas.getContext("2d");
+  context.resetTransform();
+  context.clearRect(0, 0, width, height);
   context.scale(devicePixelRatio, devicePixelRatio);
   context.font = "12px system-ui, sans-serif";
   context.textBaseline = "middle";

@@ -178,7 +178,13 @@ document.addEventListener("keydown", event => {
 });
 
 function onClick(selector, action) {
-  for (const element of document.querySelectorAll(selector)) element.addEventListener("click", () => action(element));
+  for (const element of document.querySelectorAll(selector)) {
+    element.addEventListener("click", event => {
+      const isByPointer = event.detail > 0;
+      if (isByPointer) timeline.lanes.focus({preventScroll: true});  // so that Space pauses, and does not click again
+      action(element);
+    });
+  }
 }
 
 onClick("#play", () => player.toggle());
