@@ -10,6 +10,9 @@ from hypothesis import HealthCheck, settings
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
+# No test fetches a voice model, or depends on what is in the cache.
+os.environ["AUDIOLOC_VOICE_MODEL"] = "builtin"
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )

@@ -27,6 +27,7 @@ COMMANDS = {
     "record": "record",
     "check": "check",
     "edit": "edit",
+    "enrol": "edit",
     "transcribe": "transcribe",
     "simulate": "simulate",
     "score": "score",

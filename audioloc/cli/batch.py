@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from audioloc.cli.common import ARRAY_HELP, Method, Quiet, Raw, progress_bar, warn
+from audioloc.cli.common import ARRAY_HELP, Method, People, Quiet, Raw, VoiceModel, progress_bar, warn
 from audioloc.cli.experiment import Afresh, Jobs, Scheduler, give_up, resumable
 from audioloc.cli.score import Collar
 from audioloc.errors import InputError
@@ -24,6 +24,8 @@ def batch(
     sources: Annotated[
         int | None, typer.Option("--sources", metavar="N", help="The number of talkers in each, if it is known.")
     ] = None,
+    voice_model: VoiceModel = None,
+    people: People = None,
     score: Annotated[bool, typer.Option("--score", help="Find each one's truth, and end with a table.")] = False,
     collar: Collar = None,
     raw: Raw = None,
@@ -45,7 +47,8 @@ def batch(
     from audioloc.scoring.assessment import check_collar
     from audioloc.support.text import printable
 
-    Settings(method=method, sources=sources)  # refuses a mistake before any work
+    # This refuses a mistake, and fetches the voice model, before any work.
+    Settings(method=method, sources=sources, voice_model=voice_model, people=people)
     if find_method(method).way and sources is None:
         raise InputError(f"{printable(method)} cannot count the talkers. Give their number, as in --sources 2.")
     if collar is not None and not score:
@@ -68,6 +71,8 @@ def batch(
             sources=sources,
             score=score,
             collar_s=collar,
+            voice_model=voice_model,
+            people=people,
         )
     failed = [entry for entry in entries if "reason" in entry]
     for entry in failed[:SHOWN_FAILURES]:

@@ -29,6 +29,15 @@ Band = Annotated[
     str | None,
     typer.Option("--band", metavar="LOW:HIGH", help="Listen in this band, in hertz. Default: that of speech."),
 ]
+VoiceModel = Annotated[
+    str | None,
+    typer.Option(
+        "--voice-model",
+        metavar="MODEL",
+        help="builtin, FILE.onnx or OWNER/REPO/FILE.onnx. Default: CAM++ with the extra `voices`, else builtin.",
+    ),
+]
+People = Annotated[Path | None, typer.Option("--people", metavar="FILE", help="Name those whom `enrol` put there.")]
 Delay = Annotated[
     float | None,
     typer.Option("--delay", metavar="S", help="Let live or causal output come this much later, and be better."),

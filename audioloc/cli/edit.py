@@ -47,3 +47,24 @@ def edit(
         print_result(edited, result)
         if edited.edits:
             print(f"Edits so far: {len(edited.edits)}. --undo takes back {printable(edited.edits[-1])}")
+
+
+def enrol(
+    result: ResultFolder,
+    people: Annotated[Path, typer.Option("--people", metavar="FILE", help="The file to make, or to add them to.")],
+) -> None:
+    """Keep the voices of a result's named talkers, so that --people can name them in other recordings."""
+    from audioloc.editing import enrolment
+    from audioloc.output.stored import open_folder
+    from audioloc.output.talkers import clock
+    from audioloc.support.text import printable
+
+    known, added = enrolment.enrol(open_folder(result), people)
+    for name, voiceprint in added.items():
+        if voiceprint:
+            print(f"{printable(name)}: enrolled from {clock(voiceprint.seconds)} of speech")
+        else:
+            warn(f"{printable(name)} says too little here to be enrolled.")
+    print(f"{printable(people)} now knows {len(known.voiceprints)}. It holds voiceprints, which are personal data.")
+    if known.voice_model == "builtin":
+        warn("The built-in voice model knows few people again. For more, install the extra `voices`, and enrol anew.")

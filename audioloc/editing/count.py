@@ -1,9 +1,73 @@
-"""`--sources`: another count of talkers, decided on the saved evidence."""
+"""`--sources`: another count of talkers, decided on the saved evidence by the solver that made the result."""
 
-from audioloc.editing.sources import Sources
+from dataclasses import replace
+
+from audioloc.editing.sources import Sources, merge
+from audioloc.editing.voices import track_of
 from audioloc.errors import InputError
-from audioloc.result import Result
+from audioloc.geometry.directions import positions_of, reported_angles
+from audioloc.identity.admission import Candidate, to_count, with_scraps
+from audioloc.identity.clustering import Clustering
+from audioloc.identity.groups import Group
+from audioloc.identity.membership import groups_of
+from audioloc.identity.paths import drawn_tracks
+from audioloc.identity.score import Score
+from audioloc.identity.segments import segments_of
+from audioloc.result import Result, Source
 
 
 def set_count(sources: Sources, count: int, result: Result) -> None:
-    raise InputError("This result has no evidence.npz, so its count cannot be set. Use --merge and --move.")
+    """Take the likeliest steps to that count. What the user has settled stays, and so does every other source."""
+    evidence, array = result.evidence, result.array
+    if evidence is None or not (segments := segments_of(evidence)):
+        raise InputError(
+            "This result keeps no evidence to count by. Use --merge and --move, or make it anew with --sources."
+        )
+    score = Score(array.rank, evidence.voice_spread)
+    groups = groups_of([track_of(source, result) for source in sources.values()], segments, array)
+    taken = {segment for group in groups.values() for segment in group.segments}
+    loose = Clustering([group for group in segments if group.segments[0] not in taken], score).groups()
+    unheard = sum(source.kind == "speech" for number, source in sources.items() if number not in groups)
+
+    before = [_candidate(sources[number], group, groups, score) for number, group in groups.items()]
+    rejected = [Candidate(group, *score.verdict(group, [*groups.values()])[:2]) for group in loose]
+    after, rejected_now = to_count(before, rejected, max(count - unheard, 1), Clustering(segments, score), score)
+    dropped = [candidate for candidate in rejected_now if candidate not in rejected]
+    after = with_scraps(after, dropped, score, float(score.weights["least_scrap"]))
+    _follow(sources, groups, after, result, score)
+
+    if (found := sum(source.kind == "speech" for source in sources.values()) or len(sources)) != count:
+        cure = "--move N@FROM-TO=new" if found < count else "--merge N,M"
+        raise InputError(f"The sound and the edits so far allow {found} talkers, not {count}. Say who by {cure}.")
+
+
+def _candidate(source: Source, group: Group, groups: dict[int, Group], score: Score) -> Candidate:
+    greater = [other for other in groups.values() if other.totals.support > group.totals.support]
+    verdict = score.verdict(group, greater)
+    speech = abs(verdict.speech) * (1 if source.kind == "speech" else -1)
+    return Candidate(group, verdict.new_source, speech, is_named=bool(source.name), is_corrected=source.corrected)
+
+
+def _follow(sources: Sources, groups: dict[int, Group], after: list[Candidate], result: Result, score: Score) -> None:
+    """Change the sources into the candidates. Only one that is new, or a part of an old one, is drawn anew."""
+    assert result.evidence is not None
+    old = {number: sources.pop(number) for number in groups}
+    rows = result.evidence.rows[result.evidence.rows["measured"]]
+    after = sorted(after, key=lambda candidate: -candidate.group.totals.support)  # the greater part keeps the number
+    drawn = drawn_tracks(rows, [one.group for one in after], result.evidence.stop, result.array, score.weights)
+    for candidate, (time_s, directions, confidence) in zip(after, drawn, strict=True):
+        own = set(candidate.group.segments)
+        origins = [number for number, group in groups.items() if own & set(group.segments)]
+        if origins and own == {segment for number in origins for segment in groups[number].segments}:
+            sources |= {number: old[number] for number in origins}
+            if len(origins) > 1:
+                merge(sources, set(origins))
+            if sources[min(origins)].kind != candidate.kind:
+                sources[min(origins)] = replace(sources[min(origins)], kind=candidate.kind)
+            continue
+        number = next((number for number in origins if number not in sources), max([0, *old, *sources]) + 1)
+        angles, position_m = reported_angles(result.array, directions), positions_of(result.array, directions)
+        name = old[number].name if number in old else None
+        sources[number] = Source(
+            number, time_s + result.start_s, *angles, confidence, None, candidate.kind, position_m, name
+        )

@@ -105,6 +105,6 @@ def _union(parts: Sequence[Source]) -> Source:
         for name in ("time_s", "azimuth_deg", "elevation_deg", "confidence", "position_m")
         if all(getattr(part, name) is not None for part in parts)
     }
-    every = replace(parts[0], **{"position_m": None} | columns)
+    every = replace(replace(parts[0], position_m=None), **columns)
     order = np.lexsort([-every.confidence, ticks(every)])
     return _rows(every, order[np.unique(ticks(every)[order], return_index=True)[1]])

@@ -1,39 +1,41 @@
-"""When a source sounds, for files and streams alike: each interval votes, and the best on-off sequence wins."""
-
-from itertools import accumulate
+"""When a source sounds, for files and streams alike: a small perceptron looks at the intervals around each moment."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from audioloc.detection.mixture import MIN_LLR
-from audioloc.identity.echoes import STRAY_ECHO
-from audioloc.identity.rows import Rows, is_clear
-from audioloc.support.aliases import Bools, Floats
-from audioloc.tracking.motion import CONTEXT
+from audioloc.identity.rows import Rows
+from audioloc.identity.score import perceptron
+from audioloc.support.aliases import Floats
+from audioloc.support.weights import Weights, sigmoid
 
-PHRASE_COST = 4.0  # nats for starting to speak
-SILENCE_COST = 0.63  # nats for each interval of speech that went unheard
-MASKED_COST = 0.38  # the same, under another voice
+REACH = 8  # intervals that are seen before a moment, and at most after it
+MEASURES = 4
 
 
-def votes(rows: Rows, gains: Floats, loudest: Floats | float = 0.0) -> Floats:
-    """Return each interval's log-odds that a source sounds.
+def measures(own: Rows, others: Rows, typical_log_power: float, start: int, stop: int) -> Floats:
+    """Return (intervals, MEASURES): a source's LLR, how direct and how loud it is, and the greatest LLR of any other.
 
-    rows: the source's, which say what is usual for it. gains, loudest: its gain in each interval, and anyone's best.
+    own, others: rows, of any intervals. typical_log_power: the source's.
     """
-    usual = rows["llr"].mean()
-    # Silence says less of a source that often goes unheard in mid-phrase.
-    steps = np.diff(rows["interval"][is_clear(rows)])
-    heard = (np.count_nonzero(steps[steps <= CONTEXT / 2]) + 1) / (steps[steps <= CONTEXT / 2].sum() + 1)
-    costs = heard * np.where(loudest > usual / 2, MASKED_COST, SILENCE_COST)
-    return np.log(np.maximum(gains / (MIN_LLR + STRAY_ECHO / 2 * usual), 1)) - costs
+    table = np.zeros((stop - start, MEASURES), np.float32)
+    own, others = (rows[(rows["interval"] >= start) & (rows["interval"] < stop)] for rows in (own, others))
+    own = own.take(np.argsort(own["llr"]))  # of two in one interval the stronger is written last
+    level = sigmoid((np.log(own["power"]) - typical_log_power) / 2)
+    table[own["interval"] - start, :3] = np.column_stack([np.log1p(own["llr"]) / 3, own["direct"], level])
+    np.maximum.at(table[:, 3], others["interval"] - start, np.log1p(others["llr"]) / 3)
+    return table
 
 
-def sounding(votes: Floats, last: float = 0.0) -> Bools:
-    """Return the intervals of the best sequence (Viterbi). last: nats in favour of one that ends in sound."""
-    # The lead of the best sequence that ends in sound over the best that ends in silence.
-    leads = list(accumulate([-np.inf, *votes.tolist()], lambda lead, vote: min(max(lead, -PHRASE_COST), 0) + vote))
-    on, least = np.zeros(len(votes), bool), -last
-    for k in reversed(range(len(votes))):
-        on[k] = leads[k + 1] > least
-        least = -PHRASE_COST if on[k] else 0
-    return on
+def activity_features(table: Floats, typical_log_llr: float, speech: float, ahead: int = REACH) -> Floats:
+    """Return a row for each border of the intervals in `table`, the first and the last included.
+
+    speech: the probability that the source is speech. ahead: how many intervals after each border may be seen.
+    """
+    windows = sliding_window_view(np.pad(table, ((REACH, REACH), (0, 0))), 2 * REACH, axis=0).copy()
+    windows[..., REACH + ahead :] = 0
+    constants = [typical_log_llr / 3, speech, ahead == 0, ahead == 1, min(ahead, REACH) / REACH]
+    return np.column_stack([windows.reshape(len(windows), -1), np.tile(constants, (len(windows), 1))])
+
+
+def sounding_log_odds(features: Floats, weights: Weights) -> Floats:
+    return perceptron(weights, "activity", features.astype(np.float32))[:, 0]

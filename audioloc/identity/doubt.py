@@ -1,6 +1,6 @@
 """What a result says when it is unsure. It is apart from `doubts`, which finds them, so that it loads quickly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -13,3 +13,8 @@ class Doubt:
     probability: float
     stretches: tuple[tuple[int | None, float, float], ...] = ()
     """What to listen to: each has a source's number, or None for the mixture, and its start and end in seconds."""
+
+    def later_by(self, seconds: float) -> "Doubt":
+        return replace(
+            self, stretches=tuple((who, start + seconds, end + seconds) for who, start, end in self.stretches)
+        )

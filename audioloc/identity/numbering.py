@@ -50,24 +50,35 @@ class Numbering:
         return ahead
 
 
-def numbered(tracks: Iterable[Track]) -> list[Track]:
-    """Return tracks, whose ids are distinct labels, with their numbers and in the order of those."""
+def numbered(tracks: Iterable[Track]) -> tuple[list[Track], dict[int, int]]:
+    """Take tracks whose ids are distinct labels. Return them numbered and in that order, and each label's number."""
     numbering = Numbering()
     in_order = sorted(tracks, key=lambda track: track.time_s[0])
-    return [replace(track, id=numbering.number(track.id, track.directions[0])) for track in in_order]
+    numbers = {track.id: numbering.number(track.id, track.directions[0]) for track in in_order}
+    return [replace(track, id=numbers[track.id]) for track in in_order], numbers
 
 
 class TrackBuilder:
-    """Gathers rows, in order of time, into tracks. Each track is of the kind that its source was last."""
+    """Gathers rows, in order of time, into tracks. Each track has the kind and the name that its source had last."""
 
     def __init__(self) -> None:
         self._rows: dict[int, packed[float]] = {}
         self._kinds: dict[int, Kind] = {}
+        self._holders: dict[str, int] = {}
 
-    def add(self, source: int, time_s: float, direction: Floats, confidence: float, kind: Kind) -> None:
+    def add(
+        self, source: int, time_s: float, direction: Floats, confidence: float, kind: Kind, name: str | None = None
+    ) -> None:
         self._rows.setdefault(source, packed("d")).extend((time_s, *direction, confidence))
         self._kinds[source] = kind
+        self._holders = {known: holder for known, holder in self._holders.items() if holder != source}
+        if name:
+            self._holders[name] = source
 
     def tracks(self) -> list[Track]:
         tables = {source: np.reshape(rows, (-1, 5)).copy() for source, rows in self._rows.items()}
-        return [Track(n, table[:, 0], table[:, 1:4], table[:, 4], self._kinds[n]) for n, table in tables.items()]
+        names = {source: name for name, source in self._holders.items()}
+        return [
+            Track(n, table[:, 0], table[:, 1:4], table[:, 4], self._kinds[n], names.get(n))
+            for n, table in tables.items()
+        ]

@@ -1,60 +1,89 @@
-"""Makes rows of a tracker's sightings: it listens to each, and judges whether it is speech, and a source at all."""
+"""Makes evidence of a tracker's sightings: it listens in the direction of each, and describes what it hears."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from audioloc.detection.mixture import CHANCE_LLR
-from audioloc.geometry.array import Array
-from audioloc.identity.beams import Beams
-from audioloc.identity.features import describe
-from audioloc.identity.judge import Judge, circumstances
-from audioloc.identity.rows import ROW, Rows, chance_of, joined
-from audioloc.identity.score import SURE
+from audioloc.identity.beams import FRAMES, Heard, Listener
+from audioloc.identity.classifier import RowClassifier
+from audioloc.identity.clues import context_clues, sound_clues
+from audioloc.identity.rows import ROW, Rows, joined
+from audioloc.identity.spectra import Spectra, analyse
+from audioloc.identity.voices.builtin import voice_sums
+from audioloc.identity.voices.excerpts import Excerpts
 from audioloc.support.aliases import Floats
+from audioloc.support.lanes import TINY
+from audioloc.support.weights import sigmoid
 from audioloc.tracking.base import Sighting
 from audioloc.tracking.motion import CONTEXT
 
+SURE = 5.0  # log-odds that stand for certainty
+
+
+class Described(NamedTuple):
+    """The measured sightings of some intervals, before any network has seen them."""
+
+    rows: Rows
+    clues: Floats
+    """(rows, clues)."""
+    heard: Heard
+    sound: tuple[Spectra, Floats] | None = None
+    """As `voice_sums` takes it, if there are any rows."""
+
 
 class Observer:
-    """Takes the intervals in turn, each (samples, mics), with what the tracker saw in each."""
+    """Takes the intervals in turn, each (samples, mics), with what the tracker saw in each.
 
-    def __init__(self, array: Array, sample_rate: int, first_interval: int = 0) -> None:
-        self._beams, self._rank = Beams(array, sample_rate), array.rank
+    rank: the array's. excerpts: gathers each tracklet's sound for a trained voice model, if one is in use.
+    """
+
+    def __init__(
+        self, listener: Listener, rank: int, first_interval: int = 0, excerpts: Excerpts | None = None
+    ) -> None:
+        self._listener, self._rank, self._excerpts = listener, rank, excerpts
         self._recent: Rows = np.zeros(0, ROW)
-        self._judge = Judge()
         self.intervals = first_interval
+        """The number of the next one."""
 
     def observe(self, intervals: Sequence[Floats], sightings: Sequence[list[Sighting]]) -> Rows:
         """Return a row for each sighting."""
-        given = [
-            (n, seen)
-            for n, some in enumerate(sightings, self.intervals)
-            for seen in some
-            if seen.confirmed and not seen.evidence
-        ]
-        rows, clues = self.listen(intervals, sightings)
-        if len(rows):
-            speech, real = self._judge.odds(rows["tracklet"], clues, remembered=self._recent["tracklet"]).T
-            rows["speech"] = np.where(rows["steady"], -SURE, speech)  # the beam of steady noise holds what else sounds
-            rows["support"] = np.where(rows["steady"], 1, chance_of(real)) * np.maximum(rows["llr"] - CHANCE_LLR, 0)
-        return joined(rows, _rows_of(given)) if given else rows
-
-    def listen(self, intervals: Sequence[Floats], sightings: Sequence[list[Sighting]]) -> tuple[Rows, Floats]:
-        """Return the rows before they are judged, and the clues to judge them by, (rows, clues)."""
-        heard = self._beams.hear(intervals, [[seen for seen in some if seen.evidence] for some in sightings])
         numbered = enumerate(sightings, self.intervals)
-        found = [(n, seen) for n, some in numbered for seen in some if seen.evidence]
+        unmeasured = [(n, seen) for n, some in numbered for seen in some if seen.confirmed and not seen.evidence]
+        rows, clues, heard, sound = self.describe(intervals, sightings)
+        if sound:
+            rows["voice"] = voice_sums(*sound)
+            speech, direct = self._classifier.log_odds(rows["tracklet"], clues, alive=self._recent["tracklet"]).T
+            rows["speech"] = np.where(rows["steady"], -SURE, speech)  # the beam of steady noise holds what else sounds
+            rows["direct"] = np.where(rows["steady"], 1, sigmoid(direct))
+            rows["support"] = rows["direct"] * np.maximum(rows["llr"] - CHANCE_LLR, 0)
+        if self._excerpts:
+            self._excerpts.add(rows, heard, self.intervals)
+        return joined(rows, _rows_of(unmeasured)) if unmeasured else rows
+
+    def describe(self, intervals: Sequence[Floats], sightings: Sequence[list[Sighting]]) -> Described:
+        """Do the part of `observe` that needs no fitted weights, as the row classifier's recipe must."""
+        measured = [[seen for seen in some if seen.evidence] for some in sightings]
+        found = [(n, seen) for n, some in enumerate(measured, self.intervals) for seen in some]
+        heard, rows = self._listener.hear(intervals, measured), _rows_of(found)
         earlier = self._recent[self._recent["interval"] >= self.intervals - CONTEXT]
         self.intervals += len(intervals)
-        rows = _rows_of(found)
         if not found:
-            return rows, np.zeros((0, 0))
+            return Described(rows, np.zeros((0, 0)), heard)
         for name in "slowness", "variance", "llr", "relative_llr", "steady", "shared":
             rows[name] = [getattr(seen.evidence, name) for _, seen in found]
-        manner, rows["voice"], rows["power"] = describe(*heard)
+        power = heard.own.sum(axis=2) + TINY
+        spectra, purity = analyse(heard.own), np.minimum(power / (heard.whole + TINY), 1)
+        rows["power"] = power[:, FRAMES:].mean(axis=1)
+        columns = sound_clues(spectra, purity) | context_clues(earlier, rows, spectra, self._rank)
         self._recent = joined(earlier, rows)
-        return rows, np.column_stack([manner, circumstances(self._recent, len(rows), self._rank)])
+        return Described(rows, np.column_stack([*columns.values()]), heard, (spectra, purity))
+
+    @cached_property
+    def _classifier(self) -> RowClassifier:
+        return RowClassifier()
 
 
 def _rows_of(sightings: list[tuple[int, Sighting]]) -> Rows:

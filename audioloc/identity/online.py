@@ -1,237 +1,174 @@
-"""Decides who is who as sound arrives: greedily, by the same score and the same echo test as hindsight."""
+"""The solver for a stream: greedy assignment of growing segments to tentative and confirmed sources, by the same score.
 
-from collections import defaultdict, deque
-from collections.abc import Container
-from dataclasses import dataclass, field, replace
-from functools import reduce
-from operator import add
+A number that was shown cannot be taken back. So a segment that fits nobody founds a tentative source, which is
+confirmed only when the score is sure enough that it is new. Until then, the likeliest known source stands in.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import count
 
 import numpy as np
 
-from audioloc.detection.mixture import CHANCE_LLR
-from audioloc.geometry.array import Array
-from audioloc.identity.activity import sounding, votes
-from audioloc.identity.echoes import LEAST_CREDIT, echo_bound, is_background
+from audioloc.identity.admission import IMPOSSIBLE, is_background
+from audioloc.identity.features import MOST_PLACES, MOST_ROWS
+from audioloc.identity.groups import Group
 from audioloc.identity.rows import ROW, Rows, is_clear, joined
-from audioloc.identity.score import IMPOSSIBLE, Group, same_source
-from audioloc.support.aliases import Floats
-from audioloc.tracking.base import Sighting
-from audioloc.tracking.motion import CONTEXT, joint_motion_odds
-from audioloc.tracking.tracklets import PAUSE
+from audioloc.identity.score import Score
+from audioloc.identity.segments import LONGEST
+from audioloc.identity.voices.excerpts import Embedding
+from audioloc.tracking.motion import CONTEXT
 
-CAUTION = 2.0  # times the echo bound for a newcomer, since a ghost cannot be taken back; one who is known needs less
-DOUBT = 1.5  # nats against each merger, beyond a file's; twice that for speech, where a wrong one spoils the voice
-ON_COURSE = DOUBT  # log-odds of the motion at which even a faint tracklet may be someone who is known
-LOYALTY = 1.0  # nats in favour of the number that a tracklet is shown with
-REVIEW = 3  # rows after which a tracklet is decided anew, once it is CONTEXT rows old; before, it is at each
-MOST_REMEMBERED = 48  # sources, which bounds the cost
-RECALL = CONTEXT + 2 * PAUSE  # intervals that are kept beyond the delay, and whose tracklets may still change hands
-HOPE = 1.6  # nats in favour of a phrase that goes on, while that is unknown: about 0.3 s of silence
+SEGMENT_ROWS = 2 * LONGEST // 3  # after which a tracklet goes on as a new segment
+YOUNG_ROWS, REVIEW = 8, 3  # a segment is decided anew at each of its first rows, and then at every third
+MOST_CONFIRMED, MOST_TENTATIVE = 32, 6  # that are remembered, which bounds the cost
 
 
 @dataclass(eq=False)
-class _Source:
-    label: int
-    parts: dict[int, Group] = field(default_factory=dict)
-    """By label, the tracklets that may yet go to someone else; under 0, all that is settled."""
+class Source:
+    """Someone or something that the stream knows."""
 
-    def group(self, without: Container[int] = ()) -> Group | None:
-        parts = [part for label, part in self.parts.items() if label not in without]
-        return reduce(add, parts) if parts else None
+    label: int = 0
+    """From 1 once it is confirmed."""
+    speech: float = 0.0
+    """The log-odds that it is speech."""
+    new_source: float = -np.inf
+    """While it is tentative, the log-odds that it is a source of its own."""
+    stand_in: "Source | None" = None
+    """The confirmed source as which it is shown, while it is tentative or after it was merged into that."""
+    settled: Group | None = None
+    """Of the segments that can no longer change hands."""
+    segments: list["GrowingSegment"] = field(default_factory=list)
 
-    def settle(self, label: int) -> None:
-        if part := self.parts.pop(label, None):
-            self.parts[0] = replace(self.parts[0] + part if 0 in self.parts else part, members=())
+    def group(self, without: "GrowingSegment | None" = None) -> Group | None:
+        parts = [self.settled, *(segment.group for segment in self.segments if segment is not without)]
+        known = [part for part in parts if part]
+        return Group.union(known) if known else None
 
-
-_NEW = _Source(0)
+    @property
+    def shown_as(self) -> "Source | None":
+        return self.stand_in.shown_as if self.stand_in else self if self.label else None
 
 
 @dataclass(eq=False)
-class _Tracklet:
+class GrowingSegment:
     rows: Rows = field(default_factory=lambda: np.zeros(0, ROW))
-    """The clear ones that are not yet settled."""
-    source: _Source | None = None
-    founded: _Source | None = None
-    """The source that began with it."""
-    last: int = 0
-    age: int = 0
-    """Its clear rows so far."""
+    """The clear ones."""
+    embeddings: list[Embedding] = field(default_factory=list)
     group: Group | None = None
-    """Of `rows`."""
-    bound: float = 0.0
-    """The credit that an echo could have earned, as of its last row without a source."""
+    source: Source | None = None
+    last: int = 0
+    """The interval in which its tracklet was last heard."""
 
 
-class Roster:
-    """Turns tracklets into sources. talkers: their count, if known. delay: intervals by which it may look ahead."""
+class OnlineSolver:
+    """talkers: their count, if it is known."""
 
-    def __init__(self, array: Array, talkers: int | None = None, delay: int = 0) -> None:
-        self._rank, self._talkers, self._delay = array.rank, talkers, delay
-        self._sources: list[_Source] = []
-        self._tracklets: dict[int, _Tracklet] = {}
-        self._recent: Rows = np.zeros(0, ROW)
-        self._heard: deque[list[tuple[Sighting, _Tracklet | None]]] = deque(maxlen=RECALL + delay)
-        self._labels, self._now, self._loudest = 0, 0, 0.0
+    def __init__(self, score: Score, talkers: int | None = None) -> None:
+        self._score, self._talkers = score, talkers
+        self._least_confirmed = float(score.weights["least_confirmed"])
+        self._least_stand_in = float(score.weights["least_stand_in"])
+        self._sources: list[Source] = []
+        self._open: list[GrowingSegment] = []
+        self._growing: dict[int, GrowingSegment] = {}
+        self._labels = count(1)
 
-    def step(self, sightings: list[Sighting], rows: Rows) -> list[list[Sighting]]:
-        """Take an interval's sightings and their rows. Return who sounds in the interval `delay` ago, if any."""
-        self._now += 1
-        rows = rows[rows["measured"]]
-        self._recent = joined(self._recent[self._recent["interval"] >= self._now - CONTEXT], rows)
-        heard: list[tuple[Sighting, _Tracklet | None]] = [
-            (s, None) for s in sightings if s.confirmed and not s.evidence
-        ]
-        faint = rows["llr"] * rows["relative_llr"] <= CHANCE_LLR
-        for k, (seen, clear) in enumerate(zip((s for s in sightings if s.evidence), is_clear(rows), strict=True)):
-            tracklet = self._tracklets.setdefault(seen.source, _Tracklet())
-            # After a pause the tracker keeps the label for a faint row, which is mostly another's echo.
-            if tracklet.source and self._now - tracklet.last > PAUSE and faint[k]:
-                continue
+    def step(self, now: int, rows: Rows, embeddings: Sequence[Embedding]) -> list[GrowingSegment]:
+        """Take the rows of the interval `now`, and the embeddings that are ready. Return each row's segment."""
+        segments, changed = [], []
+        for n, (tracklet, clear) in enumerate(zip(rows["tracklet"].tolist(), is_clear(rows), strict=True)):
+            segment = self._segment_of(tracklet)
+            segments.append(segment)
+            segment.last = now
             if clear:
-                tracklet.rows = joined(tracklet.rows[1 - CONTEXT :], rows[k : k + 1])
-                self._assign(seen.source, tracklet)
-            if clear or rows["shared"][k] or self._now - tracklet.last < PAUSE / 2:
-                tracklet.last = self._now
-                heard.append((seen, tracklet))
-        for label, tracklet in list(self._tracklets.items()):
-            if self._now - tracklet.last > CONTEXT:
-                del self._tracklets[label]
-                if tracklet.source:
-                    tracklet.source.settle(label)
-        self._heard.append(heard)
-        return [self._shown(self._delay)] if self._now > self._delay else []
+                segment.rows = joined(segment.rows, rows[n : n + 1])
+                changed += [segment] * (len(segment.rows) <= YOUNG_ROWS or len(segment.rows) % REVIEW == 0)
+        for embedding in embeddings:
+            for segment in (segment for segment in self._open if _holds(segment.rows, embedding)):
+                segment.embeddings.append(embedding)
+                changed.append(segment)
+        for segment in dict.fromkeys(changed):
+            segment.group = Group.of(segment.rows, segment.embeddings)
+            self._assign(segment)
+        for segment in [segment for segment in self._open if now - segment.last > CONTEXT]:
+            self._settle(segment)
+        return segments
 
-    def flush(self) -> list[list[Sighting]]:
-        """Return the intervals that were held back."""
-        return [self._shown(age) for age in reversed(range(min(self._delay, self._now)))]
+    def talkers(self) -> dict[int, Group]:
+        """Return the confirmed sources that are speech, by label."""
+        return {one.label: group for one in self._sources if one.label and one.speech > 0 and (group := one.group())}
 
-    def lately(self) -> list[dict[int, Floats]]:
-        """Return who was heard where in each recent interval, up to the newest, by all that is known now.
+    def _segment_of(self, tracklet: int) -> GrowingSegment:
+        before = self._growing.get(tracklet)
+        if before is None or len(before.rows) >= SEGMENT_ROWS:
+            self._growing[tracklet] = GrowingSegment(source=before.source if before else None)
+            self._open.append(self._growing[tracklet])
+        return self._growing[tracklet]
 
-        A likely newcomer is there too, under the label to come: a separator cannot wait until it is sure.
-        """
-        return [
-            {label: seen.direction for seen, own in reversed(heard) if (label := self._label(seen, own)) is not None}
-            for heard in self._heard
-        ]
+    def _assign(self, segment: GrowingSegment) -> None:
+        """Give it to its likeliest source, or else to a tentative one of its own."""
+        assert segment.group is not None
+        before = segment.source
+        known = {source: group for source in self._sources if (group := source.group(without=segment))}
+        log_odds = self._score.same([(group, segment.group) for group in known.values()])
+        if log_odds.max(initial=0) > 0:
+            source = list(known)[log_odds.argmax()]
+        else:
+            source = before if before in self._sources and before not in known else Source()
+        if before and segment in before.segments:
+            before.segments.remove(segment)
+        segment.source = source
+        source.segments.append(segment)
+        # The source heard last comes last, so that the one that has been silent longest is forgotten first.
+        others = [other for other in self._sources if other is not source and (other.settled or other.segments)]
+        confirmed, tentative = ([other for other in others if bool(other.label) == is_it] for is_it in (True, False))
+        self._sources = [*confirmed[-MOST_CONFIRMED:], *tentative[-MOST_TENTATIVE:], source]
+        if not source.label or len(segment.rows) % YOUNG_ROWS == 0 or len(segment.rows) == 3 * REVIEW:
+            self._review(source)
 
-    def _label(self, seen: Sighting, tracklet: _Tracklet | None) -> int | None:
-        if tracklet is None:
-            return seen.source
-        if tracklet.source:
-            return tracklet.source.label
-        return self._labels + 1 if tracklet.group and tracklet.group.credit > LEAST_CREDIT + tracklet.bound else None
-
-    def _assign(self, label: int, tracklet: _Tracklet) -> None:
-        tracklet.group = group = Group.of(tracklet.rows)
-        if not tracklet.source:
-            tracklet.bound = self._echo_bound(group)
-        if not tracklet.source or tracklet.age < CONTEXT or tracklet.age % REVIEW == 0:
-            self._decide({label: tracklet})
-            if len(run := self._run(tracklet)) > 1:
-                self._decide(run)
-        tracklet.age += 1
-        if source := tracklet.source:
-            source.parts[label] = group
-            self._loudest = max(self._loudest, group.power * (group.kind == "sound"))
-            if len(tracklet.rows) == CONTEXT:
-                source.settle(label)
-                tracklet.rows, tracklet.group = tracklet.rows[:0], None
-            # The source heard last comes last, so that the one who has been silent longest is forgotten first.
-            self._sources = [*(s for s in self._sources if s.parts and s is not source), source][-MOST_REMEMBERED:]
-
-    def _run(self, tracklet: _Tracklet) -> dict[int, _Tracklet]:
-        """Return it with the unsettled tracklets that it surely continues, if they have its source, or like it none.
-
-        Together they may prove a talker who only gets a word in now and then, or undo a choice made on one syllable.
-        """
-        assert tracklet.group is not None
-        return {
-            label: other
-            for label, other in self._tracklets.items()
-            if other is tracklet
-            or (
-                other.group
-                and other.source is tracklet.source
-                and joint_motion_odds(other.group.path, tracklet.group.path, self._rank) > ON_COURSE
-                and same_source(other.group, tracklet.group, self._rank) > 0
-            )
+    def _review(self, source: Source) -> None:
+        """Set a source beside the confirmed ones: merge it into one of them, confirm it, or let one stand in."""
+        group = source.group()
+        known = {
+            other: own for other in self._sources if other.label and other is not source and (own := other.group())
         }
+        assert group is not None
+        verdict = self._score.verdict(group, list(known.values()), is_stream=True)
+        source.speech, source.new_source = verdict.speech, verdict.new_source
+        best_log_odds = verdict.same.max(initial=-np.inf)
+        best = list(known)[verdict.same.argmax()] if known else None
+        if best and best_log_odds > (self._least_confirmed if source.label else 0):
+            self._merge(*sorted([best, source], key=lambda one: one.label or np.inf))
+        elif not source.label:
+            is_full = source.speech > 0 and sum(other.speech > 0 for other in known) == self._talkers
+            sounds = [own for other, own in known.items() if other.speech <= 0]
+            if is_background(group, sounds):
+                source.new_source = -np.inf
+            if source.new_source > self._least_confirmed and not is_full:
+                source.label, source.stand_in = next(self._labels), None
+            else:
+                least = IMPOSSIBLE if is_full and source.new_source > 0 else self._least_stand_in
+                source.stand_in = best if best_log_odds > least else None
 
-    def _decide(self, run: dict[int, _Tracklet]) -> None:
-        """Give these tracklets, which have one source or none, to their likeliest."""
-        groups = {label: tracklet.group for label, tracklet in run.items() if tracklet.group}
-        first = next(iter(run.values()))
-        before = first.source
-        bound = 0.0 if before else sum(tracklet.bound for tracklet in run.values())
-        source = self._choose(groups.keys(), reduce(add, groups.values()), bound, before)
-        if source is _NEW:
-            source = first.founded = self._newcomer(first.founded)
-        for label, tracklet in run.items():
-            tracklet.source = source
-            if before:
-                before.parts.pop(label, None)
-            if source:
-                source.parts[label] = groups[label]
+    def _merge(self, kept: Source, other: Source) -> None:
+        parts = [part for part in (kept.settled, other.settled) if part]
+        kept.settled = Group.union(parts).latest(MOST_ROWS, MOST_PLACES) if parts else None
+        for segment in other.segments:
+            segment.source = kept
+        kept.segments += other.segments
+        other.segments, other.settled, other.stand_in = [], None, kept
+        self._sources.remove(other)
 
-    def _choose(self, labels: Container[int], group: Group, bound: float, before: _Source | None) -> _Source | None:
-        """Return the likeliest source of some tracklets, which may be _NEW, or None while they may be an echo."""
-        if is_background(group, self._loudest):
-            return None
-        credit = group.credit
-        if not before and credit < (LEAST_CREDIT + bound) / CAUTION:
-            return None
-        known = {source: other for source in self._sources if (other := source.group(without=labels))}
-        # One row may be a fluke, except for a clap or a knock in silence.
-        is_sure = len(group.rows) > 1 or (not bound and group.speech < 0)
-        if not (is_source := before or (is_sure and credit > LEAST_CREDIT + CAUTION * bound)):
-            known = {
-                s: other
-                for s, other in known.items()
-                if joint_motion_odds(other.path, group.path, self._rank) > ON_COURSE
-            }
-        doubt = DOUBT * (1 + group.speech_chance)
-        odds = {s: same_source(o, group, self._rank) - doubt + LOYALTY * (s is before) for s, o in known.items()}
-        new = before if before and before not in known else None
-        least = LOYALTY * bool(new)
-        if group.kind == "speech" and sum(other.kind == "speech" for other in known.values()) == self._talkers:
-            odds, least = (
-                {source: value for source, value in odds.items() if known[source].kind == "speech"},
-                IMPOSSIBLE,
-            )
-            is_source = False
-        if max(odds.values(), default=-np.inf) > least:
-            return max(odds, key=odds.__getitem__)
-        return (new or _NEW) if is_source else None
+    def _settle(self, segment: GrowingSegment) -> None:
+        self._open.remove(segment)
+        self._growing = {tracklet: other for tracklet, other in self._growing.items() if other is not segment}
+        if (source := segment.source) and segment.group and segment in source.segments:
+            source.segments.remove(segment)
+            parts = [part for part in (source.settled, segment.group) if part]
+            source.settled = Group.union(parts).latest(MOST_ROWS, MOST_PLACES)
 
-    def _newcomer(self, founded: _Source | None) -> _Source:
-        """A tracklet that changes its mind twice gets its first number back."""
-        if founded and not founded.parts:
-            return founded
-        self._labels += 1
-        return _Source(self._labels)
 
-    def _echo_bound(self, group: Group) -> float:
-        """Return the credit that an echo of those who are shown could have earned."""
-        shown = (label for label, tracklet in self._tracklets.items() if tracklet.source)
-        since = self._recent[self._recent["interval"] >= group.rows["interval"][0] - PAUSE]
-        return sum(echo_bound(group.rows, since[since["tracklet"] == label], self._rank) for label in shown)
-
-    def _shown(self, age: int) -> list[Sighting]:
-        """Return who sounded `age` intervals ago, by all that is known now."""
-        then = len(self._heard) - 1 - age
-        shown = [seen for seen, tracklet in self._heard[then] if tracklet is None]
-        gains: dict[_Source, Floats] = defaultdict(lambda: np.zeros(len(self._heard)))
-        nearest: dict[_Source, Sighting] = {}
-        for k, heard in enumerate(self._heard):
-            for seen, tracklet in reversed(heard):
-                if tracklet and tracklet.source and seen.evidence:
-                    gains[tracklet.source][k] += seen.evidence.llr
-                    if k <= then + 1 or tracklet.source not in nearest:
-                        nearest[tracklet.source] = seen
-        for source, own in sorted(gains.items(), key=lambda item: item[0].label):
-            # As in a file, a phrase has a row at either end of each of its intervals.
-            if (group := source.group()) and sounding(votes(group.rows, own), HOPE)[then : then + 2].any():
-                shown.append(replace(nearest[source], source=source.label, kind=group.kind))
-        return shown
+def _holds(rows: Rows, embedding: Embedding) -> bool:
+    if not len(rows) or rows["tracklet"][0] != embedding.tracklet:
+        return False
+    return bool(rows["interval"][0] <= embedding.middle <= rows["interval"][-1])

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from audioloc.identity.features import TIMBRE
-from audioloc.support.aliases import Bools, Floats, Ints
+from audioloc.identity.voices.builtin import SIZE
+from audioloc.support.aliases import Bools
 from audioloc.tracking.base import Kind
 
 Rows = NDArray[np.void]
@@ -25,17 +25,14 @@ ROW = np.dtype(
         ("shared", bool),
         # From the sound in that direction:
         ("power", float),
-        ("support", float),  # nats: the LLR beyond chance, times the probability that it is neither echo nor noise
+        ("direct", float),  # the probability that it is a source's direct sound, and neither an echo nor noise
+        ("support", float),  # nats: the LLR beyond chance, times that probability
         ("speech", float),  # the log-odds that it is speech
-        ("voice", np.float32, 3 + TIMBRE),
+        ("voice", np.float32, 1 + SIZE),  # its part of the built-in voice model's sums: a weight, and a weighted vector
     ],
     align=True,
 )
 CLEAR_SUPPORT = 1.0  # nats
-
-
-def chance_of(log_odds: Floats) -> Floats:
-    return (1 + np.tanh(log_odds / 2)) / 2
 
 
 def kind_of(speech_log_odds: float) -> Kind:
@@ -51,8 +48,3 @@ def joined(*parts: Rows) -> Rows:
     """Return the rows of all the parts, in order of time."""
     rows = np.frombuffer(b"".join(part.tobytes() for part in parts), ROW)  # concatenate would compare every field
     return rows.take(np.argsort(rows["interval"], kind="stable"))
-
-
-def nearest(marks: Floats | Ints, times: Floats | Ints) -> Ints:
-    """Return, for each time, the index of the nearest of the sorted `marks`."""
-    return np.searchsorted((marks[1:] + marks[:-1]) / 2, times)

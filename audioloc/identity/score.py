@@ -1,102 +1,70 @@
-"""The one score of who is who: the log-odds that two sets of tracklets are one source's.
+"""The one score of who is who, for files and streams. It gives true probabilities, as log-odds.
 
-It is a sum of log-likelihood ratios. One is of the motion model run through both sets, against through each alone.
-That asks at once whether someone could have got there in time, whether it is their seat, and whether the two sound
-together from different places. The others are of the voice, and of both being speech or both not.
+Two small perceptrons weigh the descriptions in `features`. recipes/score fits them by cross-entropy, on the very
+questions that the solvers ask. There is one pair of them for the built-in voice model alone, and one for a trained
+model beside it.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from audioloc.detection.mixture import CHANCE_LLR
-from audioloc.identity.rows import Rows, chance_of, joined
-from audioloc.identity.voices import Voice
-from audioloc.identity.weights import fitted
+from audioloc.identity.features import FEATURE_VERSION, PairFeatures, SourceFeatures, pair_features, source_features
+from audioloc.identity.groups import Group
 from audioloc.support.aliases import Floats
-from audioloc.tracking.base import Kind
-from audioloc.tracking.motion import joint_motion_odds
+from audioloc.support.weights import Weights, dense, load_weights, relu
 
-# Log-odds that two sets of speech are one talker's before any clue. Two people would mostly have been heard at once, or
-# in quick turns, which the motion then counts against them.
-PRIOR = 6.0
-VOICE = 1.3  # on the voice's log-odds, which are fitted across rooms: within one room they tell more
-ODD = 0.8  # nats per clean interval that a voice can count against: a brief stretch may be a laugh or a cough
-KEPT_ROWS = 600  # of each group, for its motion: a minute of speech
-SPEECH_ROWS = 3.0  # neighbouring rows say nearly the same of speech, so this many clean ones count as one
-DISTRUST = 3  # the power of a row's chance of being real: rooms make more strays than the simulated ones of the fit
-SURE = 5.0  # log-odds beyond which neither speech nor the likeness of two voices is believed
-IMPOSSIBLE = -30.0  # log-odds as of two who sound at once from different places for half a second
+WEIGHTS_FILE = Path(__file__).parent / "weights" / "score.npz"
 
 
-@dataclass(frozen=True, eq=False)
-class Group:
-    """Tracklets that are taken to be one source's."""
+class Verdict(NamedTuple):
+    """On a group, beside some sources. All are log-odds."""
 
-    rows: Rows
-    """The latest KEPT_ROWS, in order of time. The other fields sum up all."""
-    members: tuple[tuple[int, int, int], ...]
-    """Each tracklet's label, and its first and last interval."""
-    voice_sums: Floats
-    credit: float
+    new_source: float
+    """That it is a source, and none of those: no echo, no noise, and no part of one."""
     speech: float
-    """The log-odds that it is speech."""
-
-    @classmethod
-    def of(cls, rows: Rows) -> "Group":
-        """Return the group of one tracklet's rows."""
-        trust = rows["support"] / (rows["support"] + CHANCE_LLR)
-        voice, speech = trust @ rows["voice"], (trust * rows["voice"][:, 0]) @ rows["speech"] / SPEECH_ROWS
-        return cls(
-            rows[-KEPT_ROWS:],
-            ((rows["tracklet"][0], rows["interval"][0], rows["interval"][-1]),),
-            voice,
-            rows["support"].sum(),
-            speech,
-        )
-
-    def __add__(self, other: "Group") -> "Group":
-        rows, members = joined(self.rows, other.rows)[-KEPT_ROWS:], self.members + other.members
-        return Group(
-            rows, members, self.voice_sums + other.voice_sums, self.credit + other.credit, self.speech + other.speech
-        )
-
-    def holds(self, part: "Group") -> bool:
-        return part.members[0] in self.members
-
-    @property
-    def kind(self) -> Kind:
-        return "speech" if self.speech > 0 else "sound"
-
-    @property
-    def is_steady(self) -> bool:
-        return bool(self.rows["steady"].mean() > 1 / 2)
-
-    @property
-    def power(self) -> float:
-        """The beam of steady noise also holds what else sounds, so for that the least counts."""
-        powers, steady = self.rows["power"], self.rows["steady"]
-        return float(powers[steady].min() if self.is_steady else np.average(powers, weights=self.rows["llr"]))
-
-    @cached_property
-    def voice(self) -> Voice:
-        return Voice.of(self.voice_sums, fitted())
-
-    @cached_property
-    def path(self) -> Floats:
-        """(rows, 6), as `joint_motion_odds` takes them."""
-        rows = self.rows
-        strays = 1 - np.minimum(rows["support"] / (rows["llr"] - CHANCE_LLR), 1) ** DISTRUST
-        return np.column_stack([rows["interval"], rows["slowness"], rows["variance"], strays])
-
-    @cached_property
-    def speech_chance(self) -> float:
-        return float(chance_of(np.clip(self.speech, -SURE, SURE)))
+    same: Floats
+    """(sources,): that it is each."""
 
 
-def same_source(a: Group, b: Group, rank: int) -> float:
-    """Return the log-odds that one source made both. rank: the array's."""
-    both, neither = a.speech_chance * b.speech_chance, (1 - a.speech_chance) * (1 - b.speech_chance)
-    voice = np.clip(VOICE * a.voice.odds(b.voice, fitted()), -1 - ODD * min(a.voice_sums[0], b.voice_sums[0]), SURE)
-    return joint_motion_odds(a.path, b.path, rank) + np.log(2 * (both + neither)) + both * (PRIOR + voice)
+def perceptron(weights: Weights, name: str, features: Floats) -> Floats:
+    """Return log-odds (rows, outputs). Features are held to the range that was fitted on, so an hour is no surprise."""
+    inputs = np.minimum(np.maximum(features, weights[f"{name}.least"]), weights[f"{name}.most"])
+    hidden = relu(dense(weights[f"{name}.hidden"], inputs))
+    return dense(weights[f"{name}.last"], np.hstack([inputs, hidden]))
+
+
+class Score:
+    """rank: the array's. spread: that of the trained voice model, or None without one."""
+
+    def __init__(self, rank: int, spread: float | None, weights: Weights | None = None) -> None:
+        self.weights = weights or load_weights(WEIGHTS_FILE, FEATURE_VERSION)
+        self._rank, self.spread = rank, spread
+        self._model = "builtin" if spread is None else "trained"
+
+    def same(self, pairs: Sequence[tuple[Group, Group]]) -> Floats:
+        """Return the log-odds that one source made both groups of each pair."""
+        return self._pair_log_odds(pairs, self._features(pairs))
+
+    def verdict(self, group: Group, sources: Sequence[Group], *, is_stream: bool = False) -> Verdict:
+        pairs = [(source, group) for source in sources]
+        described = self._features(pairs)
+        same = self._pair_log_odds(pairs, described)
+        features = source_features(group, sources, described, same, self._rank, is_stream)
+        return Verdict(*self._source_log_odds(group, sources, features), same)
+
+    def _features(self, pairs: Sequence[tuple[Group, Group]]) -> list[PairFeatures]:
+        return [pair_features(a, b, self._rank, self.spread or 1.0) for a, b in pairs]
+
+    # The recipe overrides these two, to note each question with its true answer.
+
+    def _pair_log_odds(self, pairs: Sequence[tuple[Group, Group]], features: list[PairFeatures]) -> Floats:
+        if not pairs:
+            return np.zeros(0)
+        return perceptron(self.weights, f"{self._model}.pair", np.array(features, np.float32))[:, 0]
+
+    def _source_log_odds(self, group: Group, sources: Sequence[Group], features: SourceFeatures) -> tuple[float, float]:
+        new_source, speech = perceptron(self.weights, f"{self._model}.source", np.array([features], np.float32))[0]
+        return float(new_source), float(speech)

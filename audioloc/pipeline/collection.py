@@ -12,9 +12,10 @@ from audioloc.detection.cells import speech_band
 from audioloc.frontend.recording import Recording
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import positions_of, reported_angles
-from audioloc.identity.evidence import Evidence
+from audioloc.identity.evidence import IDS_PER_INTERVAL, Evidence
 from audioloc.identity.numbering import TrackBuilder
-from audioloc.identity.rows import ROW, joined
+from audioloc.identity.rows import ROW, Rows, joined
+from audioloc.identity.voices.excerpts import Embedding
 from audioloc.pipeline.observation import restart_share
 from audioloc.pipeline.settings import Settings
 from audioloc.pipeline.stream import Stream, Update
@@ -40,7 +41,8 @@ class Collector:
     def __init__(self, stream: Stream) -> None:
         self._stream, self._tracks, self._voices = stream, TrackBuilder(), Voices()
         self._rows = bytearray()
-        stream.on_rows = lambda rows: self._rows.extend(rows.tobytes())
+        self._embeddings: list[Embedding] = []
+        stream.on_evidence = self._keep_evidence
         self.speech = Speech(0, 0, {})
         """The separated sound that the latest `push` or `close` made ready."""
 
@@ -58,14 +60,28 @@ class Collector:
         self.close()
         warnings = recording.file_warnings + stream.front.warnings(recording.start_s)
         result = assemble(recording, stream.array, stream.settings, self._tracks.tracks(), self._voices, warnings)
-        evidence = Evidence.of(joined(np.frombuffer(self._rows, ROW)), 0, stream.intervals)
-        return replace(result, evidence=evidence, restart_share=restart_share(stream.tracker))
+        evidence = Evidence.of(
+            joined(np.frombuffer(self._rows, ROW)), 0, stream.intervals, self._embeddings, stream.stages.trained_model
+        )
+        return replace(result, evidence=evidence, restart_share=restart_share(stream.stages.tracker))
+
+    def _keep_evidence(self, rows: Rows, embeddings: list[Embedding], first_interval: int) -> None:
+        """A stream that starts afresh counts its intervals, and its tracklets, from the start again."""
+        rows, first_label = rows.copy(), first_interval * IDS_PER_INTERVAL
+        rows["interval"] += first_interval
+        rows["tracklet"][rows["measured"]] += first_label
+        self._rows += rows.tobytes()
+        for one in embeddings:
+            middle, ready = one.middle + first_interval, one.ready + first_interval
+            self._embeddings.append(one._replace(tracklet=one.tracklet + first_label, middle=middle, ready=ready))
 
     def _kept(self, updates: list[Update]) -> list[Update]:
         for update in updates:
             for bearing in update.sources:
                 assert bearing.vector is not None
-                self._tracks.add(bearing.source, update.time_s, bearing.vector, bearing.confidence, bearing.kind)
+                self._tracks.add(
+                    bearing.source, update.time_s, bearing.vector, bearing.confidence, bearing.kind, bearing.name
+                )
         if self._stream.settings.separate:
             self.speech = self._stream.read()
             self._voices.add(self.speech)
@@ -96,7 +112,7 @@ def assemble(
             spool.length = recording.length
         angles, position_m = reported_angles(array, track.directions), positions_of(array, track.directions)
         time_s = track.time_s + recording.start_s
-        sources.append(Source(track.id, time_s, *angles, track.confidence, spool, track.kind, position_m))
+        sources.append(Source(track.id, time_s, *angles, track.confidence, spool, track.kind, position_m, track.name))
     duration_s = recording.length / recording.sample_rate
     return Result(
         sources,
@@ -107,5 +123,6 @@ def assemble(
         settings.asked() | recording.asked,
         warnings,
         recording,
+        voice_model=str(settings.voice_model),
         start_s=recording.start_s,
     )

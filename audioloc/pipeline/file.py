@@ -33,6 +33,8 @@ def track(
     parts: bool = False,
     start_s: float | None = None,
     end_s: float | None = None,
+    voice_model: str | PathLike[str] | None = None,
+    people: str | PathLike[str] | None = None,
 ) -> Result:
     """Find who spoke when, and from where.
 
@@ -44,8 +46,19 @@ def track(
     band_hz: the lowest and the highest frequency in which to look for directions, if not those of speech.
     delay_s: with `causal`, how far it may look ahead.
     parts: the files follow each other. start_s, end_s: read only this span; times stay those of the whole.
+    voice_model: "builtin", an ONNX file, or OWNER/REPO/FILE.onnx on the Hugging Face hub; see docs/people.md.
+    people: a file of `audioloc enrol`, whose people get their names.
     """
-    settings = Settings(method=method, separate=False, causal=causal, sources=sources, band_hz=band_hz, delay_s=delay_s)
+    settings = Settings(
+        method=method,
+        separate=False,
+        causal=causal,
+        sources=sources,
+        band_hz=band_hz,
+        delay_s=delay_s,
+        voice_model=voice_model,
+        people=people,
+    )
     recording = open_or_estimate(audio, array, sample_rate=sample_rate, parts=parts, start_s=start_s, end_s=end_s)
     return _process(recording, settings, progress)
 
@@ -64,9 +77,20 @@ def separate(
     parts: bool = False,
     start_s: float | None = None,
     end_s: float | None = None,
+    voice_model: str | PathLike[str] | None = None,
+    people: str | PathLike[str] | None = None,
 ) -> Result:
     """As `track`, and give each source its voice as heard at the first microphone, without late reverberation."""
-    settings = Settings(method=method, separate=True, causal=causal, sources=sources, band_hz=band_hz, delay_s=delay_s)
+    settings = Settings(
+        method=method,
+        separate=True,
+        causal=causal,
+        sources=sources,
+        band_hz=band_hz,
+        delay_s=delay_s,
+        voice_model=voice_model,
+        people=people,
+    )
     recording = open_or_estimate(audio, array, sample_rate=sample_rate, parts=parts, start_s=start_s, end_s=end_s)
     return _process(recording, settings, progress)
 
@@ -83,7 +107,7 @@ def _as_file(recording: Recording, settings: Settings, progress: Progress) -> Re
     # Dereverberation needs no tracks, so the separator starts on another thread at once.
     with FileSeparator(method.separator, recording) if settings.separate else nullcontext() as separator:
         evidence, restarts = observe(recording, settings, progress=partial(progress, "tracking"))
-        tracks = identify(evidence, array, settings.sources)
+        tracks, doubts = identify(evidence, array, settings.sources, settings.known_people)
 
         if separator and tracks:
             progress("separating", 0.0)
@@ -91,7 +115,8 @@ def _as_file(recording: Recording, settings: Settings, progress: Progress) -> Re
                 voices.add(speech)
                 progress("separating", (speech.start + speech.length) / recording.length)
     result = assemble(recording, array, settings, tracks, voices, recording.warnings)
-    return replace(result, evidence=evidence, restart_share=restarts)
+    doubts = [doubt.later_by(recording.start_s) for doubt in doubts]
+    return replace(result, evidence=evidence, doubts=doubts, restart_share=restarts)
 
 
 def _as_stream(recording: Recording, settings: Settings, progress: Progress) -> Result:

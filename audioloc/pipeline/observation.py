@@ -9,9 +9,13 @@ from audioloc.errors import InputError
 from audioloc.frontend.recording import Recording
 from audioloc.geometry.array import Array, shape_of
 from audioloc.geometry.keys import MAX_WIDTH
+from audioloc.identity.beams import Beams
 from audioloc.identity.evidence import Evidence
 from audioloc.identity.observer import Observer
 from audioloc.identity.rows import Rows, joined
+from audioloc.identity.voices.base import BUILTIN
+from audioloc.identity.voices.choice import open_voice_model
+from audioloc.identity.voices.excerpts import Embedding, Excerpts
 from audioloc.pipeline.methods import find_method
 from audioloc.pipeline.settings import Settings
 from audioloc.support.aliases import Floats
@@ -39,7 +43,11 @@ class Stages:
                 f"The method {settings.method} chooses its own band. Leave out --band, or use --method auto."
             )
         self.tracker = method.tracker(array, sample_rate, settings.sources, **band)
-        self.observer = Observer(array, sample_rate, first_interval)
+        model = open_voice_model(settings.voice_model)
+        self.trained_model = None if model.name == BUILTIN else model
+        """The built-in one is always at work, within the observer."""
+        self.excerpts = Excerpts(self.trained_model) if self.trained_model else None
+        self.observer = Observer(Beams(array, sample_rate), array.rank, first_interval, self.excerpts)
 
     def detect(self, intervals: Sequence[Floats]) -> Sequence[Any]:
         """Return what the tracker takes of each interval: its detections, or with no detector its sound."""
@@ -47,6 +55,10 @@ class Stages:
 
     def track(self, detected: Sequence[Any]) -> list[list[Sighting]]:
         return [self.tracker.step(one) for one in detected]
+
+    def last_embeddings(self) -> list[Embedding]:
+        """End the sound, and return those that were not taken yet."""
+        return self.excerpts.finish() if self.excerpts else []
 
 
 def observe(
@@ -76,7 +88,8 @@ def observe(
             progress(len(parts) * BATCH_S * rate / (stop - start))
             parts.append(stages.observer.observe(intervals, sightings))
     progress(1.0)
-    evidence = Evidence.of(joined(*parts), span_s[0] * INTERVALS_PER_S, stages.observer.intervals)
+    span, embeddings = (span_s[0] * INTERVALS_PER_S, stages.observer.intervals), stages.last_embeddings()
+    evidence = Evidence.of(joined(*parts), *span, embeddings, stages.trained_model)
     return evidence, restart_share(stages.tracker)
 
 

@@ -2,10 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral, Real
+from os import PathLike
 from typing import Any
 
 from audioloc.errors import InputError
+from audioloc.identity.people import People, people_for
+from audioloc.identity.voices.choice import open_voice_model
 from audioloc.pipeline.methods import find_method
 from audioloc.support.text import brief
 
@@ -26,6 +30,10 @@ class Settings:
     """Where to listen for directions, if not in the band of speech."""
     delay_s: float | None = None
     """How far a stream may look ahead."""
+    voice_model: str | PathLike[str] | None = None
+    """As `open_voice_model` takes it. Making the settings puts the name of the model in its place."""
+    people: str | PathLike[str] | None = None
+    """The file of those whom to name."""
 
     def __post_init__(self) -> None:
         count = self.sources
@@ -39,6 +47,12 @@ class Settings:
         if self.delay_s is not None:
             object.__setattr__(self, "delay_s", _checked_delay(self.delay_s, self.causal))
         find_method(self.method)
+        object.__setattr__(self, "voice_model", open_voice_model(self.voice_model).name)
+        _ = self.known_people  # which raises if the file is damaged, or of another model
+
+    @cached_property
+    def known_people(self) -> People | None:
+        return people_for(self.people, open_voice_model(self.voice_model))
 
     def asked(self) -> dict[str, Any]:
         """Return the mapping that a Result holds."""

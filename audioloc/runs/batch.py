@@ -50,6 +50,8 @@ class Job:
     """The package that the method comes from on the driver."""
     sources: int | None = None
     later_parts: tuple[Path, ...] = ()
+    voice_model: str | None = None
+    people: Path | None = None
 
 
 def run_batch(
@@ -67,6 +69,8 @@ def run_batch(
     sources: int | None = None,
     score: bool = False,
     collar_s: float | None = None,
+    voice_model: str | None = None,
+    people: Path | None = None,
 ) -> tuple[list[Entry], int]:
     """Process what is new, changed or unfinished. Return the index's rows, and how many were done before.
 
@@ -83,13 +87,13 @@ def run_batch(
         method,
         array_toml(array) if isinstance(array, Array) else array,
         FIRST_VERSION,
-        *filter(None, [raw and str(raw), origin(method), sources]),
+        *filter(None, [raw and str(raw), origin(method), sources, voice_model, people and _stamp_of_people(people)]),
     )
     earlier = {name: journal.entries[name] for name in names if name in journal.entries}
     if not force and any("talkers" in old and old["how"] != how for old in earlier.values()):
         raise InputError(
-            f"{printable(out)} holds results from another --array, --method, --raw or --separate, or other --sources. "
-            "Add --force to replace them, or name another folder with --out."
+            f"{printable(out)} holds results from another --array, --method, --raw or --separate, or other --sources, "
+            "--voice-model or --people. Add --force to replace them, or name another folder with --out."
         )
     results = _result_folders(names, journal)
     stamps = {
@@ -111,8 +115,10 @@ def run_batch(
 
     left = [name for name in names if name not in done]
     options = array, separate, method, raw, origin(method), sources
+    voices = voice_model, people and people.resolve()
     tasks = (
-        Job(name, folder.resolve() / name, out.resolve() / results[name], *options, later_parts[name]) for name in left
+        Job(name, folder.resolve() / name, out.resolve() / results[name], *options, later_parts[name], *voices)
+        for name in left
     )
     with open_workers(jobs, scheduler) as workers:
         journal.add(*map(entry, left))  # claims their folders, which a crash might leave written but not recorded
@@ -225,6 +231,10 @@ def _stamp(path: Path, *, beside: bool) -> str:
     return fingerprint(facts + ["its corpus's array"] * (beside and _has_corpus_array(path)))
 
 
+def _stamp_of_people(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
 def _has_corpus_array(recording: Path) -> bool:
     """Whether its place in DCASE's or LOCATA's layout gives the geometry, and no array.toml does."""
     in_corpus = corpus_array(recording) is not None or locata.is_locata(recording.parent)
@@ -241,7 +251,13 @@ def _edited(result: Path) -> Entry | None:
         summary = read_json(result / "summary.json", 100_000_000)
         if summary["edits"]:
             talkers = sum(source["kind"] == "speech" for source in summary["sources"])
-            return {"duration_s": summary["duration_s"], "talkers": talkers, "warnings": [*summary["warnings"]]}
+            names = [source["name"] for source in summary["sources"] if source["name"]]
+            return {
+                "duration_s": summary["duration_s"],
+                "talkers": talkers,
+                "people": names,
+                "warnings": [*summary["warnings"]],
+            }
     return None
 
 
@@ -262,12 +278,20 @@ def _process(job: Job) -> Entry:
         array = take.array if take else corpus_array(job.recording)
     if take and take.moves:
         staging.write_file(job.result / "pose.csv", pose_csv(take.pose))
-    result = run([_opened(job), *job.later_parts], array, method=job.method, sources=job.sources)
+    result = run(
+        [_opened(job), *job.later_parts],
+        array,
+        method=job.method,
+        sources=job.sources,
+        voice_model=job.voice_model,
+        people=job.people,
+    )
     result.save(job.result, force=True)
     files = [path.name for path in staging.own_files(job.result, RESULT_FILES)]
     return {
         "duration_s": result.duration_s,
         "talkers": len(result.talkers),
+        "people": [talker.name for talker in result.talkers if talker.name],
         "warnings": result.warnings,
         "files": files,
     }

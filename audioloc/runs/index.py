@@ -21,18 +21,20 @@ COLUMNS = ("recording", "result", "duration_s", "talkers", "warnings", "failure"
 def write_index(entries: list[Entry], folder: Path, out: Path, *, scored: bool) -> None:
     table = io.StringIO()
     writer = csv.writer(table, lineterminator="\n")
-    writer.writerow(COLUMNS)
+    has_people = any(entry.get("people") for entry in entries)
+    writer.writerow([*COLUMNS, *["people"] * has_people])
     for entry in entries:
         cells = [entry["key"], "", "", "", "", entry.get("reason")]
         if "talkers" in entry:
             cells[1:] = entry["result"], f"{entry['duration_s']:.2f}", entry["talkers"], " ".join(entry["warnings"]), ""
-        writer.writerow(map(csv_cell, [*cells, entry["version"]]))
+        writer.writerow(map(csv_cell, [*cells, entry["version"], *["; ".join(entry.get("people", []))] * has_people]))
     mixed = mixed_versions(entry["version"] for entry in entries)
     page = render(
         "batch.html",
         name=folder.resolve().name,
         entries=entries,
         mixed=mixed,
+        has_people=has_people,
         scores=summary(entries) if any("figures" in entry for entry in entries) else None,
         meanings=FIGURES,
         clock=clock,

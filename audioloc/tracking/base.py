@@ -49,6 +49,8 @@ class Sighting:
     """A tracker that gives none has its sightings kept as they are."""
     kind: Kind = "speech"
     """As far as was heard so far."""
+    name: str | None = None
+    """That of a known person."""
 
 
 def confidence(llr: Nats) -> Nats:
@@ -75,3 +77,4 @@ class Track:
     confidence: Floats
     """(rows,), from 0 to 1."""
     kind: Kind = "speech"
+    name: str | None = None

@@ -81,7 +81,7 @@ def train(examples: Sequence[Example], steps: int) -> Network:
 
 def _crop(example: Example, bins: slice, rng: np.random.Generator) -> Example:
     start = rng.integers(len(example.reference) - CROP_FRAMES)
-    return Example(*(array[..., start : start + CROP_FRAMES, bins] for array in example))
+    return Example._make(array[..., start : start + CROP_FRAMES, bins] for array in example)
 
 
 def _loss(estimate: torch.Tensor, reference: torch.Tensor) -> torch.Tensor:

@@ -27,7 +27,7 @@ def case():
 def test_the_saved_evidence_gives_the_same_tracks_without_the_sound(tmp_path):
     result = audioloc.track(case().mix, case().array, sample_rate=16000)
     evidence = audioloc.load(result.save(tmp_path / "result", report=False)).evidence
-    tracks = identify(evidence, result.array)
+    tracks = identify(evidence, result.array).tracks
     assert [track.id for track in tracks] == [1, 2]
     for track, source in zip(tracks, result.sources, strict=True):
         assert_array_equal(track.time_s, source.time_s)
@@ -41,7 +41,7 @@ def test_spans_join_into_the_same_people_and_keep_their_ids():
     assert (joined.start, joined.stop, second.rows["interval"].min()) == (0, 140, 90)
     assert_array_equal(first.rows["tracklet"], whole.rows["tracklet"][: len(first.rows)])
     assert not set(first.rows["tracklet"]) & set(second.rows["tracklet"])
-    for a, b in zip(identify(whole, recording.array), identify(joined, recording.array), strict=True):
+    for a, b in zip(identify(whole, recording.array).tracks, identify(joined, recording.array).tracks, strict=True):
         assert len(np.setxor1d(a.time_s, b.time_s)) <= 4
     with pytest.raises(ValueError, match="follow each other"):
         Evidence.join([second, first])
@@ -49,7 +49,7 @@ def test_spans_join_into_the_same_people_and_keep_their_ids():
 
 def test_a_stream_keeps_the_evidence_that_a_file_does():
     file, stream = (audioloc.track(case().mix, case().array, sample_rate=16000, causal=way) for way in (False, True))
-    assert (stream.evidence.stop, len(identify(stream.evidence, stream.array))) == (file.evidence.stop, 2)
+    assert (stream.evidence.stop, len(identify(stream.evidence, stream.array).tracks)) == (file.evidence.stop, 2)
 
 
 def test_damaged_evidence_is_named_with_its_cure(tmp_path):

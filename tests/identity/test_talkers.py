@@ -8,7 +8,8 @@ import audioloc
 from audioloc import Array
 from audioloc.geometry.directions import angle_between, to_slowness, unit_vectors
 from audioloc.geometry.steering import diffuse_coherence
-from audioloc.identity.offline import revise
+from audioloc.identity.evidence import Evidence
+from audioloc.identity.offline import identify
 from audioloc.identity.rows import ROW
 
 RATE = 16000
@@ -170,8 +171,11 @@ def revised(sounds, geometry="circle:4:3.2cm"):
     rows = np.zeros(len(sounds), ROW)
     rows["interval"], rows["tracklet"], azimuth, elevation, rows["llr"] = sounds.T
     rows["slowness"], rows["variance"] = to_slowness(array, unit_vectors(azimuth, elevation)), 0.02**2
+    greatest = np.zeros(rows["interval"].max() + 1)
+    np.maximum.at(greatest, rows["interval"], rows["llr"])
+    rows["relative_llr"], rows["measured"], rows["direct"] = rows["llr"] / greatest[rows["interval"]], True, 1
     rows["support"], rows["speech"], rows["power"], rows["voice"] = rows["llr"] - 6, 3, 1, 0.6
-    return revise(rows, rows["interval"].max() + 1, array)
+    return identify(Evidence(rows, 0, len(greatest)), array).tracks
 
 
 def phrase(start, stop, label, azimuth, elevation=20, gain=100):

@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from audioloc.identity import echoes
 from audioloc.tracking import motion
 from audioloc.tracking.motion import distances
 from audioloc.tracking.smoothing import smooth
@@ -18,15 +17,6 @@ def test_a_flat_array_discounts_distance_along_the_radius():
     a, b = np.array([[0.9, 0, 0], [0.9, 0.05, 0]]), np.array([[0.7, 0, 0], [0.9, -0.05, 0]])
     assert_allclose(distances(a, b, 3), [0.2, 0.1])
     assert_allclose(distances(a, b, 2), [0.2 * motion.RADIAL_WEIGHT**0.5, 0.1])
-
-
-def test_echoes_gather_beside_their_source_and_above_a_flat_array():
-    places, source = np.array([[0.9, 0.2, 0], [-0.3, 0, 0], [0, 0.9, 0]]), np.tile([0.9, 0, 0], (3, 1))
-    assert list(echoes.echo_shares(places, source, 2)) == [
-        echoes.LIKELY_ECHO,
-        echoes.LIKELY_ECHO,
-        echoes.STRAY_ECHO,
-    ]
 
 
 def test_a_new_motions_density_is_students():

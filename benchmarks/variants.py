@@ -1,7 +1,6 @@
-"""Are the people right: on fresh lifelike scenes, and on recordings that are changed a little?
+"""Does the count stay right when a recording is changed a little?
 
-python benchmarks/people.py scenes SOUNDS [--each N]    # SOUNDS as `scenes.py` describes it; only its held-out part
-python benchmarks/people.py variants CASE...            # case folders, each with a mix.*, array.toml and truth.csv
+python benchmarks/variants.py CASE...    # case folders, each with a mix.*, array.toml and truth.csv
 """
 
 import argparse
@@ -11,31 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
-from scenes import KINDS, Sounds, draw_case
 
 import audioloc
 from audioloc.geometry.array import channels_of, subarray
 from audioloc.scoring.truth import read_truth
 from audioloc.support.aliases import Floats
 
-FIGURES = "count_ok", "idf1", "der", "sdr_gain_db", "leak_db"
 CUT_S = 2.0  # or a fifth of a short recording
-
-
-def fresh_scenes(folder: Path, each: int) -> None:
-    sounds, everything = Sounds.of(folder, held_out=True), []
-    print("| Scene |", " | ".join(f"`{name}`" for name in FIGURES), "|\n|---|" + "---:|" * len(FIGURES))
-    for k, kind in enumerate(KINDS):
-        cases = (draw_case(kind, sounds, np.random.default_rng([1, k, n])) for n in range(each))
-        scores = [audioloc.score(c, audioloc.separate(c.mix, c.array, sample_rate=c.sample_rate)) for c in cases]
-        print_means(kind, scores)
-        everything += scores
-    print_means("All", everything)
-
-
-def print_means(name: str, scores: list[dict[str, float]]) -> None:
-    columns = ([score[figure] for score in scores if figure in score] for figure in FIGURES)
-    print(f"| {name} |", " | ".join(f"{np.mean(c):.2f}" if c else "–" for c in columns), "|", flush=True)
 
 
 def variants_of(sound: Floats, rate: int, array: audioloc.Array) -> Iterator[tuple[str, Floats, audioloc.Array, float]]:
@@ -68,14 +49,8 @@ def variants(cases: list[Path]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("job", choices=["scenes", "variants"])
-    parser.add_argument("folders", type=Path, nargs="+")
-    parser.add_argument("--each", type=int, default=4, help="scenes of each kind")
-    arguments = parser.parse_args()
-    if arguments.job == "scenes":
-        fresh_scenes(arguments.folders[0], arguments.each)
-    else:
-        variants(arguments.folders)
+    parser.add_argument("cases", type=Path, nargs="+")
+    variants(parser.parse_args().cases)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,20 @@
+"""What a voice model is."""
+
+from typing import Protocol
+
+from audioloc.support.aliases import Floats
+
+RATE = 16000
+BUILTIN = "builtin"
+
+
+class VoiceModel(Protocol):
+    name: str
+    """As the user gave it."""
+    fingerprint: str
+    """Stands for its weights. Vectors can be compared only where this is the same."""
+    spread: float
+    """One less the usual cosine between different speakers. Distances are measured in it, so any model will do."""
+
+    def embed(self, sound: Floats) -> Floats:
+        """Return a unit vector for (samples,) of one speaker at RATE, at any level and at least 0.5 s long."""

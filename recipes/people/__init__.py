@@ -1,0 +1,1 @@
+"""The model that says whether a talker is a known person."""

@@ -1,0 +1,1 @@
+"""The score of who is who."""
