@@ -116,7 +116,8 @@ class Lane {
   paintAngles(axis, dots) {
     const {context} = this;
     const range = axis.high - axis.low;
-    const y = degrees => this.height - 7 - (this.height - 14) * wrapDegrees(degrees - axis.low) / range;
+    const y = degrees => this.height - 7 - (this.height - 14) * (degrees - axis.low) / range;
+    const wrappedY = degrees => y(axis.low + wrapDegrees(degrees - axis.low));
     const step = [15, 30, 45, 90].find(step => this.height * step / range >= 22) ?? 90;
     const levels = [];
     for (let level = Math.ceil(axis.low / step) * step; level <= axis.high; level += step) levels.push(level);
@@ -125,7 +126,7 @@ class Lane {
     for (const level of levels) context.fillRect(0, Math.round(y(level)), this.width, 1);
     for (const {track, colour, size} of dots) {
       context.fillStyle = colour;
-      if (track[axis.angle]) this.paintDots(track.times, track[axis.angle], y, size);
+      if (track[axis.angle]) this.paintDots(track.times, track[axis.angle], wrappedY, size);
     }
     context.fillStyle = themeColour("muted");
     context.strokeStyle = themeColour("card");
