@@ -27,6 +27,7 @@ COMMANDS = {
     "record": "record",
     "check": "check",
     "edit": "edit",
+    "review": "review",
     "enrol": "edit",
     "transcribe": "transcribe",
     "simulate": "simulate",

@@ -30,7 +30,7 @@ class Talker:
     azimuth_deg: float
     elevation_deg: float | None
     arc_deg: tuple[float, float] | None
-    """The azimuths between which a talker moved, the earlier first; None for one who stayed."""
+    """The azimuths between which a talker moved, the earlier first and not wrapped; None for one who stayed."""
     turns: list[tuple[float, float]]
     """Start and end, in seconds."""
     active_s: float
@@ -48,7 +48,8 @@ class Talker:
         """The azimuth in words."""
         if self.arc_deg is None:
             return degrees(self.azimuth_deg)
-        return f"moves, {degrees(self.arc_deg[0])} to {degrees(self.arc_deg[1])}"
+        first, last = self.arc_deg  # the ends alone do not tell which way round
+        return f"moves {abs(round(last) - round(first))}°, from {degrees(first)} to {degrees(last)}"
 
     @property
     def elevation(self) -> str:
@@ -148,7 +149,7 @@ def _sum_up(source: Source, start_s: float, end_s: float) -> Talker:
         id=source.id,
         azimuth_deg=round(middle % 360, 1) % 360,
         elevation_deg=None if np.isnan(elevation) else round(elevation, 1) + 0.0,
-        arc_deg=(first % 360, last % 360) if moved else None,
+        arc_deg=(first, last) if moved else None,
         turns=[(start, end) for start, end in turns.tolist()],
         active_s=round(min(len(source.time_s) * INTERVAL_S, float(np.diff(turns).sum())), 2),
         file=None if source.spool is None else f"source-{source.id}.wav",

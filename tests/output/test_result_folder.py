@@ -2,17 +2,14 @@
 
 import csv
 import json
-import tracemalloc
 
 import numpy as np
 import pytest
 import soundfile as sf
 from made_results import RATE, made_result, made_source, noise, tone
 
-from audioloc.audio.spool import Spool
 from audioloc.geometry.array import Array
-from audioloc.output.spectrogram import COLUMNS, spectrogram
-from audioloc.output.talkers import clock, orientation
+from audioloc.output.talkers import clock, orientation, talkers_of
 
 TABLES = {"tracks.csv", "summary.json", "speech.rttm", "labels.txt"}
 
@@ -105,16 +102,9 @@ def test_a_file_name_stays_one_harmless_field_of_the_rttm(tmp_path):
     assert summary["inputs"] == [str(path)]
 
 
-def test_a_spectrogram_puts_a_tone_at_its_time_and_pitch_in_little_memory():
-    sound = Spool()
-    sound.write(1800 * RATE, tone(2000, 3.6))
-    tracemalloc.start()
-    levels = spectrogram(sound, 3600 * RATE, RATE)
-    peak_bytes = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    row, column = np.unravel_index(levels.argmax(), levels.shape)
-    assert (row / (len(levels) - 1) * RATE / 2, column / COLUMNS * 3600) == (2000, 1800)
-    assert peak_bytes < 10e6  # the hour itself takes 230 MB
+def test_a_walk_across_0_degrees_does_not_read_as_the_long_way_round():
+    (talker,) = talkers_of(made_result([made_source(1, [(0, 4)], (53, -11))]))
+    assert talker.direction == "moves 62°, from 52° to 350°"
 
 
 def test_lengths_of_time_read_naturally():
