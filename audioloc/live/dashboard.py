@@ -83,7 +83,7 @@ def _talkers(recent: Mapping[int, tuple[float, "Bearing"]], status: Status, has_
             heard, style = "lately" if status.state == "behind" else "now", f"bold {colour(source)}"
         else:
             heard, style = f"{math.ceil(age_s)} s ago", "dim"
-        line = Text(printable(getattr(bearing, "name", None) or source_name(source, bearing.kind)), style)
+        line = Text(printable(bearing.name or source_name(source, bearing.kind)), style)
         line.truncate(_NAME_CELLS, overflow="ellipsis")
         line.align("right", _NAME_CELLS)
         if has_angles:

@@ -11,10 +11,15 @@ from audioloc.result import Source
 from audioloc.support.aliases import Floats
 
 
-def plan_layout(array: Array) -> dict[str, Any] | None:
-    """Return the array as plan.js takes it, from above; None if each talker has a microphone, and so no direction."""
+def plan_layout(array: Array, frame: str = "array") -> dict[str, Any] | None:
+    """Return the array as plan.js takes it, from above; None if each talker has a microphone, and so no direction.
+
+    frame: "world" if the directions are along the room's axes, in which the microphones have no fixed place.
+    """
     if getattr(array, "close", False):
         return None
+    if frame == "world":
+        return {"isFloor": bool(array.locates), "microphones": [], "frontDeg": None}
     places = array.positions if array.locates else drawn_places(array)
     faces_sideways = array.front is not None and abs(array.front[2]) < 0.5
     return {

@@ -47,7 +47,7 @@ def report_page(result: Result, talkers: list[Talker], folder: Path, template: s
         "mixture": MIXTURE_FILE if (folder / MIXTURE_FILE).is_file() else None,
         "sources": sources,
         "truth": comparison.truth,
-        "plan": plan_layout(result.array),
+        "plan": plan_layout(result.array, getattr(result, "frame", "array")),
     }
     data["showsElevation"] = bool(data["plan"] and np.abs(result.array.axes[:, 2]).max() > 0.1)
     return render(

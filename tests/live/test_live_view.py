@@ -94,6 +94,13 @@ def test_a_tab_tells_of_a_run_that_died_and_picks_up_the_next_with_its_array_and
             assert [page.locator(shape).count() for shape in (".microphone", ".badge", ".start")] == [5, 1, 1]
         wait_for_text(page, "#state", "ended")
 
+        lapels = Array([[0, 0], [0.1, 0]])
+        lapels.close = True
+        with View(lapels, "third", urlsplit(first.url).port) as third:
+            third.publish(line(0.1, {1: None}, name="Ann"))
+            wait_for_text(page, "#status", "Speaking: Ann")
+            assert (table(page), page.locator("#plan").count()) == ([["Ann", "0.90", "now"]], 0)
+
 
 def test_other_programs_get_the_updates_alone():
     with View(ARRAY, TITLE, 0) as view:

@@ -148,13 +148,14 @@ def test_a_name_plays_its_turns_alone_and_a_line_or_a_doubt_its_stretch(page):
     assert started(page, page.get_by_text("Hear the mixture").click) == (MIXTURE, 55)
 
 
-def test_the_plan_tells_kinds_apart_at_one_distance(page):
+def test_the_plan_tells_kinds_apart_at_one_distance(page, folder):
     badges = page.eval_on_selector_all(".badge", "all => all.map(badge => badge.getAttribute('transform'))")
     x, down = np.array([re.findall(r"[-\d.e]+(?=[ )])", badge) for badge in badges], float).T
     assert np.ptp(np.hypot(x, down)) < 1e-6
     assert np.degrees(np.arctan2(-down, x)) % 360 == near([40, 200, 203], 5)
     assert np.hypot(x[1] - x[2], down[1] - down[2]) > 22  # neighbours do not cover each other
-    assert [page.locator(shape).count() for shape in (".speech > circle", ".sound > path", ".microphone")] == [2, 1, 4]
+    shapes = [page.locator(shape).count() for shape in (".speech > circle", ".sound > path", ".microphone")]
+    assert shapes == [2, 1, len(audioloc.load(folder).array)]
 
 
 def test_a_page_that_was_mailed_alone_says_so(page, folder, tmp_path):

@@ -2,6 +2,9 @@
 
 import http.client
 import json
+import signal
+import subprocess
+import sys
 import threading
 from dataclasses import replace
 from urllib.parse import urlsplit
@@ -9,6 +12,7 @@ from urllib.parse import urlsplit
 import pytest
 from browser import click_lane, open_page, wait_for_text
 from made_results import made_result, made_source, noise, tone
+from scenes import refusal
 from virtual_array import PATIENCE_S
 
 import audioloc
@@ -144,3 +148,15 @@ def test_only_the_results_sound_is_served_and_in_ranges(tmp_path):
             assert ask(review.url, path)[0] == 404
         in_another_page = {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "audio"}
         assert ask(review.url, "/source-1.wav", **in_another_page)[0] == 403
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_the_command_prints_its_address_and_ends_at_ctrl_c(folder):
+    assert "has no summary.json" in refusal("review", folder.parent)
+    command = [sys.executable, "-m", "audioloc", "review", folder, "--port", "0"]
+    heed_ctrl_c = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731  (background jobs ignore it)
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as process:
+        url = process.stdout.readline().split()[1]
+        page = ask(url, f"/?{urlsplit(url).query}")[1]
+        process.send_signal(signal.SIGINT)
+        assert (b'id="editor"' in page, process.wait(PATIENCE_S)) == (True, 0)
