@@ -105,7 +105,8 @@ def choose_channels(devices: Sequence[Device], device: Device, array: Array) -> 
         if array.name in PRESETS:
             return PRESETS[array.name].device_channels
         # A map that ends at the fifth channel is all but surely of a device with six, whose layout begins alike.
-        return 6 if needed == 5 and array.channels else needed
+        needed = max([needed, *(channel + 1 for channel in array.playback)])
+        return 6 if needed == 5 and array.channels and not array.playback else needed
     if device.channels > needed and array.channels is None and not is_higher_order(device.channels, array):
         raise InputError(
             f"The input {device} has {device.channels} channels, but the array has {needed} microphones. Use its "

@@ -199,6 +199,7 @@ def _rebuilt(
         array,
         positions=positions,
         channels=None if array.channels is None and channels == channels_of(array) else channels,
+        playback=None if set(array.playback) & set(channels) else array.playback,
         front=front,
         polarity=signs.tolist(),
         delay_s=_by_channel(array, array.delay_s, channels, 0),

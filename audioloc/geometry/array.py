@@ -32,6 +32,7 @@ class Array:
     """Microphone positions, (mics, 3) or (mics, 2), in `unit`: m, cm or mm. They are kept in metres.
 
     channels: the channel that carries each microphone, counted from 0; None means all of them, in order.
+    playback: one or two further channels, which carry what the device itself plays. That is cancelled.
     front: the side on which a line or a flat array reports what it hears.
     polarity: 1 for each microphone, or -1 for one that is wired upside down.
     delay_s: how late each microphone's channel is, at the start of the recording.
@@ -43,6 +44,7 @@ class Array:
         A list gives each capsule its own pattern.
     body: "sphere", if they lie on a rigid sphere about their centroid.
     responses: a SOFA file, which also gives the positions if they are left out.
+    close: each lies near a talker, and nothing is known of directions. Positions may then be left out.
     """
 
     def __init__(
@@ -61,8 +63,13 @@ class Array:
         pattern: str | float | Sequence[str | float] | None = None,
         body: str | None = None,
         responses: str | PathLike[str] | None = None,
+        close: bool = False,
+        playback: Sequence[int] | int | None = None,
     ) -> None:
+        if not isinstance(close, bool):
+            raise InputError(f"close must be true or false, not {brief(close)}.")
         kinds = {"ambisonics": ambisonics, "facing": facing, "body": body, "responses": responses}
+        kinds["close"] = close or None
         if len(given := [key for key, value in kinds.items() if value is not None]) > 1:
             raise InputError(f"{' and '.join(given)} each say how the microphones hear. Keep one of them.")
         if (facing is None) != (pattern is None):
@@ -72,7 +79,13 @@ class Array:
         self.positions: Floats
         self.model: Model
         """Not public: `audioloc.extend.steering_vectors` gives the response."""
-        if ambisonics is not None:
+        self.close = close
+        """A microphone each: results have channels in the place of angles."""
+        self.takes_all = close and positions is None and channels is None and playback is None
+        """It stands for all channels, however many the sound turns out to have. Not public."""
+        if close:
+            self._as_close(positions, unit, channels)
+        elif ambisonics is not None:
             self._as_ambisonics(positions, ambisonics)
         elif responses is not None:
             self._as_measured(positions, unit, responses)
@@ -82,6 +95,9 @@ class Array:
 
         mics = len(self)
         self.channels = None if channels is None else keys.checked_channels(channels, mics)
+        self.playback = () if playback is None else keys.checked_playback(playback, channels_of(self))
+        if self.playback:  # the recording has more channels than microphones
+            self.channels = tuple(channels_of(self))
         self.polarity = (1,) * mics if polarity is None else keys.checked_polarity(polarity, mics)
         self.delay_s = keys.checked_timing("delay_s", delay_s, mics, keys.MAX_DELAY_S, "seconds")
         self.drift_ppm = keys.checked_timing("drift_ppm", drift_ppm, mics, keys.MAX_DRIFT_PPM, "parts per million")
@@ -96,7 +112,7 @@ class Array:
         """Unit vector at right angles to `axes`; None for a solid array."""
 
         width, closest = self.distances.max(), np.sort(self.distances)[:, 1].min()
-        self.wide = isinstance(self.model, Capsules) and bool(width > WIDE or closest > SPARSE)
+        self.wide = isinstance(self.model, Capsules) and not close and bool(width > WIDE or closest > SPARSE)
         """Most of speech aliases on it, so only its whole band tells a direction. Not public."""
         self.centre: Floats = self.positions.mean(axis=0)
         """The point from which directions are seen. Not public."""
@@ -115,6 +131,12 @@ class Array:
                 "Ambisonic channels have no positions. Leave those out; or, for raw capsules, use `facing`."
             )
         self.model = Capsules(self.positions, AMBISONICS[self.hearing["ambisonics"]])
+
+    def _as_close(self, positions: Any, unit: str, channels: Any) -> None:
+        if positions is None:
+            positions = np.zeros((2 if channels is None else keys.numbers_of(channels).size, 3))
+        self.positions = keys.checked_positions(positions, unit, may_coincide=True)
+        self.model, self.hearing = self._as_capsules(None, None), {"close": True}
 
     def _as_measured(self, positions: Any, unit: str, responses: Any) -> None:
         if not isinstance(responses, str | PathLike | Measured):
@@ -156,6 +178,8 @@ class Array:
         return self.model.gains[:, 1:] if isinstance(self.model, Capsules) else np.zeros((len(self), 3))
 
     def _axes(self) -> Floats:
+        if self.close:
+            return np.eye(3)[:2]  # the plane in which `directions.channel_vectors` lie
         width, dipoles = self.distances.max(), self._dipoles - self._dipoles.mean(axis=0)
         if width < keys.MIN_GAP and abs(dipoles).max() < 1e-3:
             raise InputError(
@@ -201,6 +225,13 @@ def is_auto(array: object) -> bool:
     return isinstance(array, str) and array.strip().lower() == "auto"
 
 
+def for_channels(array: Array, count: int) -> Array:
+    """Return the array for sound with so many channels. Only one that `takes_all` depends on that."""
+    if not array.takes_all or count < 2:
+        return array
+    return Array(np.zeros((count, 3)), close=True, name=array.name)
+
+
 def channels_of(array: Array) -> list[int]:
     """Return the channel of each microphone, whether or not the array has a map."""
     return list(array.channels or range(len(array)))
@@ -210,6 +241,8 @@ def shape_of(array: Array) -> str:
     """Return a few words such as "flat, 6.4 cm wide"."""
     if "ambisonics" in array.hearing:
         return "Ambisonic"
+    if array.close:
+        return "a microphone each"
     kinds = {"facing": "directional", "body": "on a sphere", "responses": "measured"}
     shape = next((kinds[key] for key in array.hearing), ("line", "flat", "solid")[len(array.axes) - 1])
     width = array.distances.max()
@@ -225,6 +258,7 @@ def keys_of(array: Array) -> dict[str, Any]:
         "positions": array.positions.tolist(),
         "unit": "m",
         "channels": array.channels and list(array.channels),
+        "playback": list(array.playback),
         "polarity": list(array.polarity),
         "delay_s": list(array.delay_s),
         "drift_ppm": list(array.drift_ppm),

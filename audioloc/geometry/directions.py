@@ -2,14 +2,17 @@
 
 Azimuth runs counter-clockwise from +x, in [0, 360); elevation is up from the xy plane.
 A wide array also hears how near a talker is, and its vectors are the shorter for it: see `to_points`.
+Close microphones hear no direction. A vector there stands for the talker's channel: see `channel_vectors`.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.geometry.array import Array
+from audioloc.geometry.array import Array, channels_of
 from audioloc.geometry.models import Capsules
 from audioloc.support.aliases import Floats
+
+GOLDEN_ANGLE_DEG = 137.5078  # any number of its multiples lie well apart on the circle
 
 
 def normalise(vectors: Floats) -> Floats:
@@ -34,6 +37,16 @@ def angles(directions: Floats) -> tuple[Floats, Floats]:
 def angle_between(a: Floats, b: Floats) -> Floats:
     """Return the angle between vectors of any length, in degrees."""
     return np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), (a * b).sum(axis=-1)))
+
+
+def channel_vectors(channels: ArrayLike) -> Floats:
+    """Return the vectors (..., 3) that stand for these channels of close microphones."""
+    return unit_vectors(np.multiply(channels, GOLDEN_ANGLE_DEG))
+
+
+def nearest_mic(array: Array, vectors: Floats) -> int:
+    """Return the close microphone that most of these (rows, 3) `channel_vectors` stand for."""
+    return int(np.bincount((vectors @ channel_vectors(channels_of(array)).T).argmax(axis=1)).argmax())
 
 
 def to_points(array: Array, directions: Floats) -> Floats:
@@ -96,6 +109,8 @@ def _lifted(front: Floats, along: Floats) -> Floats:
 
 def reported_angles(array: Array, directions: Floats) -> tuple[Floats, Floats]:
     """Return azimuth and elevation as results give them: on the front side, and NaN where a line cannot tell."""
+    if array.close:
+        return np.full(directions.shape[:-1], np.nan), np.full(directions.shape[:-1], np.nan)
     azimuth, elevation = angles(to_front(array, directions))
     # A line that climbs does measure elevation; leaving it out would lose all that an upright one knows.
     if array.rank == 1 and array.front is not None and max(abs(array.axes[0, 2]), abs(array.front[2])) < 0.02:

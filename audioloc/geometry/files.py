@@ -21,6 +21,7 @@ from audioloc.support.text import brief, printable, read_bytes, read_json, read_
 KEYS = (
     "positions",
     "channels",
+    "playback",
     "unit",
     "front",
     "polarity",
@@ -32,6 +33,7 @@ KEYS = (
     "pattern",
     "body",
     "responses",
+    "close",
 )
 
 READERS: dict[str, Callable[[Path], Any]] = {
@@ -49,6 +51,8 @@ READERS: dict[str, Callable[[Path], Any]] = {
 def load_array(name: str | os.PathLike[str]) -> Array:
     """Return the array of a preset, a shorthand or a file. A preset wins over a file of its name."""
     text = os.fspath(name)
+    if isinstance(name, str) and text.strip().lower() == "close":
+        return Array(close=True, name="close")
     if isinstance(name, str) and (preset := PRESETS.get(text.strip().lower().replace("_", "-"))):
         return copy(preset.array)
     if isinstance(name, str) and not os.path.isfile(text):  # noqa: PTH113 (Path.is_file raises on a very long name)
@@ -72,7 +76,7 @@ def array_from_keys(keys: dict[str, Any], name: str = "", home: Path = Path()) -
     for key in keys:
         if key not in KEYS:
             raise InputError(f"The key {brief(key)} is unknown. {suggest(key, KEYS)}")
-    if not keys.keys() & {"positions", "ambisonics", "responses"}:
+    if not keys.keys() & {"positions", "ambisonics", "responses", "close"}:
         raise InputError("The positions are missing. Add a line such as positions = [[-0.03, 0], [0.03, 0]].")
     if not isinstance(keys.get("name", ""), str):
         raise InputError('name must be text, such as name = "table".')
@@ -98,7 +102,7 @@ def _format_of(path: Path) -> str:
     if read_bytes(path).startswith(b"\x93NUMPY"):
         return ".npy"
     text = read_text(path).lstrip()
-    if re.search(r"(?im)^[ \t]*+(positions|ambisonics|responses)[ \t]*+=", text):
+    if re.search(r"(?im)^[ \t]*+(positions|ambisonics|responses|close)[ \t]*+=", text):
         return ".toml"
     if re.search(r"\bmics\s*+[=:]\s*+\(", text):
         return ".cfg"
@@ -112,7 +116,7 @@ def array_toml(array: Array, responses: str | None = None) -> str:
         return f"[{', '.join(repr(round(float(number), 12) + 0.0) for number in numbers)}]"
 
     lines = ["positions = [", *(f"  {row(position)}," for position in array.positions), "]"]
-    if "ambisonics" in array.hearing:
+    if "ambisonics" in array.hearing or array.takes_all:
         lines = []
     if array.distances.max() > MAX_WIDTH:
         lines.append('unit = "m"')
@@ -121,6 +125,8 @@ def array_toml(array: Array, responses: str | None = None) -> str:
         lines.append(f"{key} = {text}")
     if array.channels is not None:
         lines.append(f"channels = {list(array.channels)}")
+    if array.playback:
+        lines.append(f"playback = {list(array.playback)}")
     if min(array.polarity) < 0:
         lines.append(f"polarity = {list(array.polarity)}")
     lines += [f"{key} = {row(getattr(array, key))}" for key in ("delay_s", "drift_ppm") if any(getattr(array, key))]

@@ -84,6 +84,21 @@ def checked_channels(channels: Any, mics: int) -> tuple[int, ...]:
     return tuple(int(number) for number in numbers)
 
 
+def checked_playback(playback: Any, channels: list[int]) -> tuple[int, ...]:
+    """channels: the microphones'."""
+    numbers = np.atleast_1d(numbers_of(playback))
+    if isinstance(playback, list | tuple) and not playback:
+        return ()
+    if numbers.shape not in ((1,), (2,)) or (numbers % 1).any() or numbers.min() < 0 or numbers.max() >= MAX_CHANNELS:
+        raise InputError(f"playback must be one or two channels, counted from 0, such as [5], not {brief(playback)}.")
+    if len({*numbers, *channels}) < len(numbers) + len(channels):
+        raise InputError(
+            f"playback = {brief(playback)} names a channel twice, or a microphone's. Name the channels that carry "
+            "what the device plays, and the microphones' in `channels`."
+        )
+    return tuple(int(number) for number in numbers)
+
+
 def checked_polarity(polarity: Any, mics: int) -> tuple[int, ...]:
     signs = numbers_of(polarity)
     if signs.shape != (mics,) or (abs(signs) != 1).any():

@@ -46,7 +46,8 @@ def _preset(name: str, entry: dict[str, Any]) -> Preset:
         positions = np.column_stack([points.real, points.imag])
     else:
         positions = entry.get("positions")
-    keys: dict[str, Any] = {key: entry.get(key) for key in ("channels", "ambisonics", "facing", "pattern", "body")}
+    passed_on = "channels", "playback", "ambisonics", "facing", "pattern", "body"
+    keys: dict[str, Any] = {key: entry.get(key) for key in passed_on}
     return Preset(
         name,
         keys | {"positions": positions},

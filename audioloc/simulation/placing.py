@@ -26,7 +26,8 @@ def place_array(room: RoomTable, home: Path, size: Floats, rng: np.random.Genera
     else:
         refuse_stray_keys(room)
         # The mixture holds the microphones alone, well wired.
-        array = changed(_geometry(table, home), channels=None, polarity=None, delay_s=None, drift_ppm=None)
+        wiring = dict.fromkeys(["channels", "playback", "polarity", "delay_s", "drift_ppm"])
+        array = changed(_geometry(table, home), **wiring)
         key = f"array.{_one_of('array', table, 'at', 'path')}"
         route = _route(key, table.path) if table.path else Route.fixed(table.at or [])
     turn = _timed("array.turn", table.turn) if isinstance(table.turn, list) else Route.fixed(table.turn)

@@ -1,5 +1,7 @@
 """Scatter matrices, and the multichannel Wiener filter. A class has the variance v and the spatial covariance R."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from audioloc.support.aliases import Complexes, Floats, Ints
@@ -52,19 +54,30 @@ def solve_cell(x: Lanes, covariances: Lanes, index: Ints, variances: Lanes, fact
     substitute(factor, y)
 
 
-def wiener(x: Spectra, covariances: Matrices, index: Ints, variances: Floats, power: Floats) -> Complexes:
-    """Return each class at microphone 0, (classes, frames, bins): the first entry of v R (sum of v R)^-1 x.
+def wiener(
+    x: Spectra, covariances: Matrices, index: Ints, variances: Floats, power: Floats, references: Sequence[int] = ()
+) -> Complexes:
+    """Return each class at one microphone, (classes, frames, bins): that entry of v R (sum of v R)^-1 x.
 
     power: (frames, bins), that of the cells before they were scaled to x. The result has that scale again.
+    references: the microphone of each of the first classes. The others are given at microphone 0.
     """
-    out = np.zeros(variances.shape, np.complex64)
-    _wiener(x.tiles, covariances.tiles, index, variances, power, out, np.empty((1, 2, LANES), np.float32))
+    out, mics = np.zeros(variances.shape, np.complex64), np.zeros(len(index), np.int64)
+    mics[: len(references)] = references
+    _wiener(x.tiles, covariances.tiles, index, variances, power, mics, out, np.empty((1, 2, LANES), np.float32))
     return out
 
 
 @lean
 def _wiener(
-    x: Floats, covariances: Floats, index: Ints, variances: Floats, power: Floats, out: Complexes, buffer: Floats
+    x: Floats,
+    covariances: Floats,
+    index: Ints,
+    variances: Floats,
+    power: Floats,
+    references: Ints,
+    out: Complexes,
+    buffer: Floats,
 ) -> None:
     cells, matrices, v = complex_lanes(x), lanes(covariances), tiles(variances)
     mics = x.shape[2]
@@ -74,10 +87,12 @@ def _wiener(
             solve_cell(cells[tile, t], matrices[tile], index[:, t], v[:, t, tile], factor, y)
             for k in range(len(index)):
                 if index[k, t] >= 0:
-                    r = matrices[tile, index[k, t]]
-                    first = r[0, 0] * y[0]  # of R y
-                    for j in range(1, mics):
-                        first += conj(pair(r[j, 0], r[0, j])) * y[j]
-                    complex_lanes(buffer)[0] = first * (v[k, t, tile] * sqrt(tiles(power)[t, tile]))
+                    r, m = matrices[tile, index[k, t]], references[k]
+                    entry = r[m, m] * y[m]  # of R y
+                    for j in range(m):
+                        entry += pair(r[m, j], r[j, m]) * y[j]
+                    for j in range(m + 1, mics):
+                        entry += conj(pair(r[j, m], r[m, j])) * y[j]
+                    complex_lanes(buffer)[0] = entry * (v[k, t, tile] * sqrt(tiles(power)[t, tile]))
                     for lane in range(LANES):
                         out[k, t, tile * LANES + lane] = complex(buffer[0, 0, lane], buffer[0, 1, lane])
