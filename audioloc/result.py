@@ -50,6 +50,8 @@ class Source:
     """What the user calls it."""
     corrected: bool = field(default=False, repr=False)
     """An edit has settled what belongs to it, so a later change of the count leaves it whole. Not public."""
+    channel: int | None = None
+    """The channel at which its voice is heard, counted from 0; None if a stored result does not say."""
 
     @property
     def audio(self) -> Floats | None:

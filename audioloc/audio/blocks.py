@@ -7,6 +7,7 @@ import numpy as np
 
 from audioloc.errors import InputError
 from audioloc.geometry.array import Array, channels_of
+from audioloc.geometry.keys import MAX_MICROPHONES
 from audioloc.geometry.presets import PRESETS
 from audioloc.support.aliases import Floats
 from audioloc.support.text import brief
@@ -57,6 +58,8 @@ def check_channel_count(count: int, array: Array, subject: str = "The audio") ->
             cure = "If it holds the microphones alone, use an array file without the `channels` line"
             cure += f": `audioloc arrays {array.name}` prints one." if array.name in PRESETS else "."
         raise InputError(f"{subject} has {count} channels, but the array needs {needed}. {cure}")
+    if array.takes_all and count <= MAX_MICROPHONES:
+        return
     if count > needed and array.channels is None and "ambisonics" in array.hearing:
         if not is_higher_order(count, array):
             raise InputError(

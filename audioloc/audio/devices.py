@@ -101,6 +101,8 @@ def choose_channels(devices: Sequence[Device], device: Device, array: Array) -> 
             cure = "A ReSpeaker with so few runs the firmware that hides its microphones: flash the 6-channel firmware."
         have = f"{device.channels} channel" + "s" * (device.channels != 1)
         raise InputError(f"The input {device} has {have}, but the array needs {needed}. {cure}{listing(devices)}")
+    if array.takes_all and device.channels < ANY_CHANNELS:
+        return device.channels
     if device.channels >= ANY_CHANNELS:
         if array.name in PRESETS:
             return PRESETS[array.name].device_channels

@@ -256,11 +256,7 @@ class AudioFiles:
         self.name = self.files[0].name if len(names) == 1 else f"The recording in these {len(names)} files"
         first = self.files[0]
         for file in self.files:
-            if file.sample_rate != first.sample_rate:
-                raise InputError(
-                    f"{first.name} is at {first.sample_rate} Hz, but {file.name} at {file.sample_rate} Hz. "
-                    "The channels of one recording share one rate: check that these files belong together."
-                )
+            check_same_rate(first, file)
         try:
             self.sample_rate = checked_rate(first.sample_rate)
         except InputError as error:
@@ -279,6 +275,11 @@ class AudioFiles:
             for parts in zip(*readers, strict=False):
                 count = min(len(part) for part in parts)
                 yield parts[0] if len(parts) == 1 else np.hstack([part[:count] for part in parts])
+
+    def notes(self) -> list[str]:
+        """Those of the warnings that also hold if each file is a recorder of its own."""
+        cut = [f"{file.name} is cut short, or its header was never finished." for file in self.files if file.damaged]
+        return self._notes + cut + [file.stream_note for file in self.files if file.stream_note]
 
     def warnings(self) -> list[str]:
         """What is amiss with the files themselves."""
@@ -309,6 +310,14 @@ class AudioFiles:
                 "in that order. If that is not meant, list them by number."
             )
         return self._notes + found
+
+
+def check_same_rate(first: AudioFile, file: AudioFile) -> None:
+    if file.sample_rate != first.sample_rate:
+        raise InputError(
+            f"{first.name} is at {first.sample_rate} Hz, but {file.name} at {file.sample_rate} Hz. The channels of "
+            "an array share one rate: check that these files belong together. For a microphone each, add --array close."
+        )
 
 
 def _sorted_as_text(paths: list[Path]) -> bool:

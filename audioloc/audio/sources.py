@@ -11,6 +11,7 @@ import numpy as np
 from audioloc.audio.blocks import as_float, checked_rate, checked_samples
 from audioloc.audio.files import AudioFile, AudioFiles
 from audioloc.audio.parts import Parts, group_parts
+from audioloc.audio.recorders import Recorders, recorder_of
 from audioloc.errors import InputError
 from audioloc.support.aliases import Floats
 from audioloc.support.text import brief, printable
@@ -79,13 +80,22 @@ class Span:
         return self._whole.warnings()
 
 
-def open_source(audio: Audio, sample_rate: int | None, *, parts: bool = False) -> SoundSource:
-    """Open the sound alone. parts: the files follow each other, which their own time stamps may also prove."""
+def open_source(audio: Audio, sample_rate: int | None, *, parts: bool = False, any_rates: bool = False) -> SoundSource:
+    """Open the sound alone. parts: the files follow each other, which their own time stamps may also prove.
+
+    any_rates: files of different rates are taken as separate recorders, and not refused.
+    """
     source: SoundSource
     if names := _names(audio):
         names, notes = _without_mixes(names)
         groups = group_parts(names, asked=parts)
-        source = AudioFiles(groups[0], notes) if len(groups) == 1 else Parts(groups, notes, asked=parts)
+        if len(groups) > 1:
+            source = Parts(groups, notes, asked=parts)
+        elif any_rates and len({checked_rate(file.sample_rate) for file in groups[0]}) > 1:
+            name = f"The recording in these {len(groups[0])} files"
+            source = Recorders([recorder_of(file) for file in groups[0]], groups[0], name, notes)
+        else:
+            source = AudioFiles(groups[0], notes)
         if sample_rate not in (None, source.sample_rate):
             raise InputError(
                 f"{source.name} is at {source.sample_rate} Hz. Leave out sample_rate: files carry their own."

@@ -17,6 +17,10 @@ COPY = 1e-5  # share of its power in which a copy differs from its original
 CURE = "Record the raw channels of a microphone array, or name its geometry with --array."
 
 
+class Unrelated(InputError):
+    """No two channels are as alike as those of an array."""
+
+
 @dataclass(frozen=True)
 class Microphones:
     channels: list[int]
@@ -49,8 +53,9 @@ def find_microphones(samples: Floats, sample_rate: int, subject: str) -> Microph
     _, groups = scipy.sparse.csgraph.connected_components(peak_coherence > RELATED)
     members = np.flatnonzero(groups == np.bincount(groups).argmax())
     if len(members) < 2:
-        raise InputError(
-            f"{subject} has unrelated channels: they share no sound, as the microphones of one array would. {CURE}"
+        raise Unrelated(
+            f"{subject} has unrelated channels: they share no sound, as the microphones of one array would. {CURE} "
+            "If each channel is one talker's, add --array close."
         )
     nominal_distances = 0.1 * (1 - np.eye(len(members)))
     bands = BandCoherence(coherence.matrix, coherence.frequencies).of(members)

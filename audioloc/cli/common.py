@@ -49,7 +49,10 @@ Raw = Annotated[
 Parts = Annotated[bool, typer.Option("--parts", help="The files follow each other, as parts of one take.")]
 Start = Annotated[str | None, typer.Option("--start", metavar="S", help="Begin here: seconds, or as 1:02:30.")]
 End = Annotated[str | None, typer.Option("--end", metavar="S", help="Stop here. Times stay those of the whole.")]
-ARRAY_HELP = "A preset (see `audioloc arrays`), a shorthand such as circle:6:4.3cm, or a geometry file."
+ARRAY_HELP = (
+    "A preset (see `audioloc arrays`), a shorthand such as circle:6:4.3cm, a geometry file, or close for a "
+    "microphone each."
+)
 
 
 def band_hz(text: str | None) -> tuple[float, float] | None:

@@ -195,10 +195,13 @@ def _default_folder(recording: Path) -> Path:
 
 def print_result(result: "Result", folder: Path) -> None:
     """Print the table of talkers, how to read its angles, and where the files are."""
+    from audioloc.geometry.array import channels_of
     from audioloc.output.talkers import clock, counted, orientation, talkers_of
     from audioloc.support.text import printable, shell_word
 
     talkers = talkers_of(result)
+    # A channel is worth a column only where it is not the first microphone for all.
+    shows_channels = result.array.close or any(t.channel not in (None, channels_of(result.array)[0]) for t in talkers)
     since = f", from {clock(result.start_s)} on" if result.start_s else ""
     print(f"{counted(result)} in {clock(result.duration_s)}{since}")
     for kind, name, heard in ("speech", "talker", "spoke for"), ("sound", "sound", "heard for"):
@@ -206,6 +209,7 @@ def print_result(result: "Result", folder: Path) -> None:
             [
                 str(t.id),
                 printable(t.given_name or ""),
+                str(t.channel) * shows_channels,
                 t.direction,
                 t.elevation,
                 clock(t.active_s),
@@ -216,7 +220,7 @@ def print_result(result: "Result", folder: Path) -> None:
         ]
         if rows:
             print()
-            print_table([name, "name", "azimuth", "elevation", heard, "file"], rows, "><>>><")
+            print_table([name, "name", "channel", "azimuth", "elevation", heard, "file"], rows, "><>>>><")
     if talkers:
         print("", *orientation(result.array), sep="\n")
     for doubt in result.doubts[:3]:

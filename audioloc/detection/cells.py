@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from audioloc.detection.frames import Frames
+from audioloc.audio.frames import Frames
 from audioloc.detection.images import BandEdge
 from audioloc.detection.intervals import INTERVALS_PER_S
 from audioloc.detection.kernels.gains import GainEqualiser

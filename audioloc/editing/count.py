@@ -19,6 +19,11 @@ from audioloc.result import Result, Source
 def set_count(sources: Sources, count: int, result: Result) -> None:
     """Take the likeliest steps to that count. What the user has settled stays, and so does every other source."""
     evidence, array = result.evidence, result.array
+    if array.close:
+        raise InputError(
+            "With a microphone each, the count cannot be changed afterwards. Use --merge and --move, or make the "
+            "result anew with --sources."
+        )
     if evidence is None or not (segments := segments_of(evidence)):
         raise InputError(
             "This result keeps no evidence to count by. Use --merge and --move, or make it anew with --sources."

@@ -13,7 +13,7 @@ from audioloc.audio.spool import Spool
 from audioloc.detection.intervals import INTERVALS_PER_S
 from audioloc.editing.sources import GONE, ticks
 from audioloc.frontend.recording import Recording
-from audioloc.geometry.directions import from_points, unit_vectors
+from audioloc.geometry.directions import channel_vectors, from_points, unit_vectors
 from audioloc.result import Result, Source
 from audioloc.support.aliases import Floats, Ints, Progress
 from audioloc.tracking.base import Track
@@ -87,7 +87,9 @@ def separated_anew(result: Result, recording: Recording, stretches: list[Stretch
 
 def track_of(source: Source, result: Result) -> Track:
     """Return it as the stages have it: with vectors, and with times from the start of the span."""
-    if source.position_m is None:
+    if result.array.close:
+        directions = channel_vectors(np.full(len(source.time_s), source.channel or 0))
+    elif source.position_m is None:
         directions = unit_vectors(np.nan_to_num(source.azimuth_deg), source.elevation_deg)
     else:
         directions = from_points(result.array, source.position_m)

@@ -72,6 +72,9 @@ def inspect(recording: Recording) -> Inspection:
     spare = [channel for channel in range(recording.channel_count) if channel not in channels_of(given)]
     channels = sorted(channels_of(given) + spare[:MAX_MICROPHONES])
     rate = recording.sample_rate
+    if given.close:
+        verdict = "Each talker has a microphone, so there is no geometry to check. Use --array close."
+        return Inspection(_listen(recording, channels, given)[0], [], given, None, [], verdict)
     samples = Excerpts(recording.blocks, rate, recording.length, len(recording.array)).liveliest()
     clause = "" if given.estimated else misreading(recording.array, samples, rate)
     if clause or not has_diagnosis(given):

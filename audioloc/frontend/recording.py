@@ -9,10 +9,12 @@ import numpy as np
 
 from audioloc.audio.alignment import HALF
 from audioloc.audio.blocks import check_channel_count, cropped, in_blocks
+from audioloc.audio.files import check_same_rate
 from audioloc.audio.parts import refuse_likely_parts
 from audioloc.audio.sources import Audio, SoundSource, Span, open_source, span_of
 from audioloc.calibration.estimate import ENOUGH_S, estimate_array
 from audioloc.errors import InputError
+from audioloc.frontend.close import as_close
 from audioloc.frontend.conditioning import BlockReader
 from audioloc.frontend.health import Change
 from audioloc.frontend.repair import repaired
@@ -116,15 +118,21 @@ def open_recording(
     parts: the files follow each other. start_s, end_s: read only this span.
     mend: False is for an examination. It leaves faults from the start as they are, and takes one live microphone.
     """
-    source, start = span_of(open_source(audio, sample_rate, parts=parts), start_s, end_s)
-    start_s = start / source.sample_rate
+    whole = open_source(audio, sample_rate, parts=parts, any_rates=True)
+    source, start = span_of(whole, start_s, end_s)
     if array is None and source.paths and (beside := source.paths[0].parent / "array.toml").exists():
         array = beside
     if array is None and source.paths and not estimate:
         raise InputError(f"No array was given, and there is no array.toml beside {source.name}. {NEEDS_GEOMETRY}")
-    is_estimated = estimate and (array is None or is_auto(array))
-    refuse_likely_parts(source.files)
-    array = estimate_array(source) if is_estimated else from_time(Array.load(array), start_s)
+    array = None if estimate and (array is None or is_auto(array)) else Array.load(array)
+    if close := as_close(whole, array, source):
+        (source, start), array = span_of(close[0], start_s, end_s), close[1]
+    else:
+        for file in source.files:
+            check_same_rate(source.files[0], file)
+        refuse_likely_parts(source.files)
+    start_s, is_estimated = start / source.sample_rate, array is None
+    array = estimate_array(source) if array is None else from_time(array, start_s)
     if len(source.files) > 1 and source.files[0].channels > max(channels_of(array)):
         raise InputError(
             f"Several files are taken as the channels of one recording, but {source.files[0].name} alone has "

@@ -140,8 +140,8 @@ class Screen:
         if "facing" in self._array.hearing and len(bad) > 2:
             bad[:] = False  # capsules in one place hear a talker between them alike
         np.fill_diagonal(bad, (level < 1e-3) | hissing)
-        if "ambisonics" in self._array.hearing:
-            bad[:] = False  # and a dipole hears nothing from its side
+        if "ambisonics" in self._array.hearing or self._array.close:
+            bad[:] = False  # and a dipole hears nothing from its side, nor one side of a call the other
         np.fill_diagonal(good, (level >= 1e-3) & (kinship > 0.3))
         self._strikes = np.where(good, 0, self._strikes + bad)
         self._worked |= good

@@ -9,7 +9,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from audioloc.detection.frames import FLOOR_RISE, Frames, follow_floor
+from audioloc.audio.frames import Frames
+from audioloc.detection.frames import FLOOR_RISE, follow_floor
 from audioloc.detection.likelihood import diffuse_model, likelihood_ratio
 from audioloc.geometry.array import Array, subarray
 from audioloc.geometry.selection import spread_out

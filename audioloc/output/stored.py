@@ -134,9 +134,9 @@ def _state(folder: Path, summary: dict[str, Any], lazily: bool, later_voices: Ma
             raise InputError(f"{printable(folder / 'positions.csv')} has other rows than tracks.csv. Copy it again.")
         track = time_s[rows], azimuth[rows], elevation[rows], confidence[rows]
         name = None if entry.get("name") is None else str(entry["name"])
-        sources.append(
-            Source(number, *track, voice, entry.get("kind", "speech"), position_m, name, bool(entry.get("corrected")))
-        )
+        channel = None if entry.get("channel") is None else int(entry["channel"])
+        kind, corrected = entry.get("kind", "speech"), bool(entry.get("corrected"))
+        sources.append(Source(number, *track, voice, kind, position_m, name, corrected, channel))
     return Result(
         sources=sources,
         array=array,

@@ -97,6 +97,7 @@ def summary_json(result: Result, talkers: list[Talker], gain: float, inputs_from
                 "kind": talker.kind,
                 "name": source.name,
                 "corrected": source.corrected,
+                "channel": source.channel,
                 "azimuth_deg": talker.azimuth_deg,
                 "elevation_deg": talker.elevation_deg,
                 "moving": talker.arc_deg is not None,

@@ -27,7 +27,8 @@ class Talker:
     """One source, summed up."""
 
     id: int
-    azimuth_deg: float
+    azimuth_deg: float | None
+    """None where each talker has a microphone."""
     elevation_deg: float | None
     arc_deg: tuple[float, float] | None
     """The azimuths between which a talker moved, the earlier first and not wrapped; None for one who stayed."""
@@ -37,6 +38,7 @@ class Talker:
     file: str | None
     kind: Kind
     given_name: str | None = None
+    channel: int | None = None
 
     @property
     def name(self) -> str:
@@ -46,6 +48,8 @@ class Talker:
     @property
     def direction(self) -> str:
         """The azimuth in words."""
+        if self.azimuth_deg is None:
+            return ""
         if self.arc_deg is None:
             return degrees(self.azimuth_deg)
         first, last = self.arc_deg  # the ends alone do not tell which way round
@@ -68,6 +72,8 @@ def describe(source: Source) -> str:
         return f"{source.id}: {source.kind}, never heard"
     talker = _sum_up(source, 0, float(source.time_s[-1]) + INTERVAL_S)
     where = talker.direction if talker.arc_deg else f"at {talker.direction}"
+    if talker.azimuth_deg is None:
+        where = f"on channel {source.channel}"
     words = [printable(source.name or source.kind), where, f"heard for {clock(talker.active_s)}"]
     return f"{source.id}: " + ", ".join(words + ["with audio"] * bool(talker.file))
 
@@ -101,6 +107,8 @@ def counted(result: Result) -> str:
 
 def orientation(array: Array) -> list[str]:
     """Return sentences that say where 0° points, and what the array's shape cannot tell."""
+    if array.close:
+        return ["With a microphone each there are no angles. Each voice is given as its own channel hears it."]
     channels = channels_of(array)
     points = drawn_places(array)
     level = normalise(points * [1, 1, 0] * (np.abs(points[:, :2]).max(axis=1, keepdims=True) > 1e-4))
@@ -147,7 +155,7 @@ def _sum_up(source: Source, start_s: float, end_s: float) -> Talker:
     turns = np.column_stack([starts, ends]).round(3).clip(start_s, np.floor(end_s * 1000) / 1000)
     return Talker(
         id=source.id,
-        azimuth_deg=round(middle % 360, 1) % 360,
+        azimuth_deg=None if np.isnan(middle) else round(middle % 360, 1) % 360,
         elevation_deg=None if np.isnan(elevation) else round(elevation, 1) + 0.0,
         arc_deg=(first, last) if moved else None,
         turns=[(start, end) for start, end in turns.tolist()],
@@ -155,4 +163,5 @@ def _sum_up(source: Source, start_s: float, end_s: float) -> Talker:
         file=None if source.spool is None else f"source-{source.id}.wav",
         kind=source.kind,
         given_name=source.name,
+        channel=source.channel,
     )

@@ -16,6 +16,7 @@ from audioloc.identity.evidence import IDS_PER_INTERVAL, Evidence
 from audioloc.identity.numbering import TrackBuilder
 from audioloc.identity.rows import ROW, Rows, joined
 from audioloc.identity.voices.excerpts import Embedding
+from audioloc.pipeline.close import voice_channel
 from audioloc.pipeline.observation import restart_share
 from audioloc.pipeline.settings import Settings
 from audioloc.pipeline.stream import Stream, Update
@@ -112,7 +113,8 @@ def assemble(
             spool.length = recording.length
         angles, position_m = reported_angles(array, track.directions), positions_of(array, track.directions)
         time_s = track.time_s + recording.start_s
-        sources.append(Source(track.id, time_s, *angles, track.confidence, spool, track.kind, position_m, track.name))
+        source = Source(track.id, time_s, *angles, track.confidence, spool, track.kind, position_m, track.name)
+        sources.append(replace(source, channel=voice_channel(array, settings, track)))
     duration_s = recording.length / recording.sample_rate
     return Result(
         sources,

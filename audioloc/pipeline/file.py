@@ -9,9 +9,11 @@ from audioloc.audio.sources import Audio
 from audioloc.frontend.recording import Recording, open_or_estimate
 from audioloc.geometry.array import Array
 from audioloc.identity.offline import identify
+from audioloc.identity.seats import identify_seats
+from audioloc.pipeline.close import observe_close, with_track_names
 from audioloc.pipeline.collection import Collector, Voices, assemble
 from audioloc.pipeline.methods import find_method
-from audioloc.pipeline.observation import observe
+from audioloc.pipeline.observation import for_close_microphones, observe
 from audioloc.pipeline.settings import Settings
 from audioloc.pipeline.stream import Stream
 from audioloc.result import Result
@@ -40,7 +42,7 @@ def track(
 
     audio: a file, a list with one file per channel, or (samples, channels) with their `sample_rate`.
     array: an Array or whatever `Array.load` takes; None means the array.toml beside the file. Without one, or with
-        "auto", the geometry is estimated from the sound.
+        "auto", the geometry is estimated from the sound, or "close" is recognised: a microphone for each talker.
     sources: the number of talkers, if it is known. causal: go the way of `Stream`, with no look at the future.
     progress: called with a stage's name and the share of it that is done.
     band_hz: the lowest and the highest frequency in which to look for directions, if not those of speech.
@@ -80,7 +82,7 @@ def separate(
     voice_model: str | PathLike[str] | None = None,
     people: str | PathLike[str] | None = None,
 ) -> Result:
-    """As `track`, and give each source its voice as heard at the first microphone, without late reverberation."""
+    """As `track`, and give each source its voice as heard at its `channel`, without the others and the noise."""
     settings = Settings(
         method=method,
         separate=True,
@@ -96,6 +98,8 @@ def separate(
 
 
 def _process(recording: Recording, settings: Settings, progress: Progress | None) -> Result:
+    if recording.array.close:
+        for_close_microphones(settings)  # refuses what needs directions
     way = find_method(settings.method).way or (_as_stream if settings.causal else _as_file)
     return way(recording, settings, progress or (lambda stage, done: None))
 
@@ -106,8 +110,13 @@ def _as_file(recording: Recording, settings: Settings, progress: Progress) -> Re
     voices = Voices()
     # Dereverberation needs no tracks, so the separator starts on another thread at once.
     with FileSeparator(method.separator, recording) if settings.separate else nullcontext() as separator:
-        evidence, restarts = observe(recording, settings, progress=partial(progress, "tracking"))
-        tracks, doubts = identify(evidence, array, settings.sources, settings.known_people)
+        if array.close:
+            evidence, restarts = observe_close(recording, settings, partial(progress, "tracking")), None
+            tracks, doubts = identify_seats(evidence, settings.sources, settings.known_people)
+            tracks = with_track_names(recording, tracks)
+        else:
+            evidence, restarts = observe(recording, settings, progress=partial(progress, "tracking"))
+            tracks, doubts = identify(evidence, array, settings.sources, settings.known_people)
 
         if separator and tracks:
             progress("separating", 0.0)

@@ -2,8 +2,10 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
+from audioloc.calibration.patterns import ClosePicker
 from audioloc.detection.intervals import INTERVALS_PER_S, Intervals
 from audioloc.errors import InputError
 from audioloc.frontend.recording import Recording
@@ -13,14 +15,16 @@ from audioloc.identity.beams import Beams
 from audioloc.identity.evidence import Evidence
 from audioloc.identity.observer import Observer
 from audioloc.identity.rows import Rows, joined
+from audioloc.identity.seats import OwnChannels
 from audioloc.identity.voices.base import BUILTIN
 from audioloc.identity.voices.choice import open_voice_model
 from audioloc.identity.voices.excerpts import Embedding, Excerpts
-from audioloc.pipeline.methods import find_method
+from audioloc.pipeline.methods import METHODS, Method, find_method
 from audioloc.pipeline.settings import Settings
 from audioloc.support.aliases import Floats
 from audioloc.support.threads import one_ahead
 from audioloc.tracking.base import Sighting
+from audioloc.tracking.close import SeatTracker
 
 BATCH_S = 2  # of sound that is observed at a time; more would not stay in the processor's cache
 RUN_IN_S = 6  # are heard before a span and then left out, so that the estimates of noise and gain have settled
@@ -30,7 +34,7 @@ class Stages:
     """A method's detector and tracker, and the observer that listens to what they find."""
 
     def __init__(self, array: Array, sample_rate: int, settings: Settings, first_interval: int = 0) -> None:
-        method = find_method(settings.method)
+        method = for_close_microphones(settings) if array.close else find_method(settings.method)
         if method.needs_plane_waves and (array.hearing or array.distances.max() > MAX_WIDTH):
             raise InputError(
                 f"The method {settings.method} is for bare omnidirectional microphones within {MAX_WIDTH:g} m, "
@@ -47,7 +51,8 @@ class Stages:
         self.trained_model = None if model.name == BUILTIN else model
         """The built-in one is always at work, within the observer."""
         self.excerpts = Excerpts(self.trained_model) if self.trained_model else None
-        self.observer = Observer(Beams(array, sample_rate), array.rank, first_interval, self.excerpts)
+        listener = OwnChannels(array, sample_rate) if array.close else Beams(array, sample_rate)
+        self.observer = Observer(listener, array.rank, first_interval, self.excerpts)
 
     def detect(self, intervals: Sequence[Floats]) -> Sequence[Any]:
         """Return what the tracker takes of each interval: its detections, or with no detector its sound."""
@@ -59,6 +64,19 @@ class Stages:
     def last_embeddings(self) -> list[Embedding]:
         """End the sound, and return those that were not taken yet."""
         return self.excerpts.finish() if self.excerpts else []
+
+
+def for_close_microphones(settings: Settings) -> Method:
+    """Return the default method, with patterns across the channels in the place of directions."""
+    method = find_method(settings.method)
+    if method is not METHODS["auto"] or settings.band_hz:
+        option = "--band" if settings.band_hz else f"--method {settings.method}"
+        raise InputError(f"{option} is for finding directions, and a microphone each gives none. Leave it out.")
+    return replace(
+        method,
+        detector=lambda array, sample_rate, band_hz: ClosePicker(sample_rate),
+        tracker=lambda array, sample_rate, sources: SeatTracker(array, sources),
+    )
 
 
 def observe(
@@ -77,7 +95,7 @@ def observe(
     start = first_s * rate
     stop = recording.length if span_s[1] is None else min(span_s[1] * rate, recording.length)
     stages = Stages(recording.array, rate, settings, first_s * INTERVALS_PER_S)
-    batches = _batches(recording.blocks(BATCH_S * rate, start, stop), rate)
+    batches = batches_of(recording.blocks(BATCH_S * rate, start, stop), rate)
     parts: list[Rows] = []
     # Detection and tracking each work one batch ahead, on a thread of their own.
     with (
@@ -98,7 +116,7 @@ def restart_share(tracker: Any) -> float | None:
     return getattr(tracker, "restart_share", None)
 
 
-def _batches(blocks: Iterator[Floats], sample_rate: int) -> Iterator[list[Floats]]:
+def batches_of(blocks: Iterator[Floats], sample_rate: int) -> Iterator[list[Floats]]:
     """Yield the intervals of each block."""
     intervals = Intervals(sample_rate)
     for block in blocks:

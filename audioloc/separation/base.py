@@ -9,7 +9,6 @@ from audioloc.geometry.directions import normalise
 from audioloc.support.aliases import Complexes, Floats
 
 SPEECH_HZ = 8000.0  # above it there is little to learn from, and the air leaves little reverberation
-MAX_MICS = 12  # the cost grows with the cube of their number, and a few seconds of speech cannot train more
 UNKNOWN = 0  # in place of the number of a talker whom the tracker has not heard yet
 
 
@@ -25,6 +24,8 @@ class Scene:
     """(sources, frames): 1 while the tracker hears the talker, else 0. A hint: it misses quiet speech."""
     not_speech: frozenset[int] = frozenset()
     """Those of the `sources` that are known to be another sound, such as music. A stream names none."""
+    voice_mics: tuple[int, ...] = ()
+    """For a file, the array's microphone at which the default separator gives each voice. Not public."""
 
 
 def path_at(time_s: Floats, heard_s: Floats, directions: Floats) -> Floats:

@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 from audioloc import Array
+from audioloc.audio.frames import Frames
 from audioloc.detection import likelihood
-from audioloc.detection.frames import FLOOR_RISE, Frames
+from audioloc.detection.frames import FLOOR_RISE
 from audioloc.detection.kernels import gains, lags, noise, onsets
 from audioloc.detection.kernels.likelihood import SteeringTable, WhitenedCells, Whitener
 from audioloc.detection.manifold import Manifold

@@ -5,6 +5,7 @@ the complex angular central Gaussian mixture model (cACGMM). The background, whi
 is always the last class.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -93,12 +94,13 @@ def unit_variances(class_powers: Floats, power: Floats, noise: Floats) -> Floats
     return variances
 
 
-def wiener_voices(fit: Fit, class_powers: Floats) -> Complexes:
-    """Return the talkers at the first microphone, (frames, bins, talkers), by the multichannel Wiener filter.
+def wiener_voices(fit: Fit, class_powers: Floats, references: Sequence[int] = ()) -> Complexes:
+    """Return the talkers, (frames, bins, talkers), by the multichannel Wiener filter.
 
     class_powers: (classes, frames, bins), each class's part of the cells' power.
+    references: the microphone at which each talker is given, if not the first.
     """
     cells = fit.cells
     variances = unit_variances(three_tap(class_powers, 0.1), cells.power, NOISE_MEAN * cells.floor)
-    classes = wiener(cells.x, fit.covariances, fit.index, variances.clip(1e-6, 1e6), cells.power)
+    classes = wiener(cells.x, fit.covariances, fit.index, variances.clip(1e-6, 1e6), cells.power, references)
     return classes[:-1].transpose(1, 2, 0)

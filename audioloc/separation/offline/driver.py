@@ -12,7 +12,9 @@ import numpy as np
 from audioloc.audio.stft import Stft
 from audioloc.frontend.recording import Recording
 from audioloc.geometry.array import Array
+from audioloc.geometry.selection import voice_mic
 from audioloc.separation.base import Scene, Separator, Speech, path_at
+from audioloc.separation.offline.bleed import with_raw_channels, without_bleed
 from audioloc.separation.synthesis import Synthesis
 from audioloc.support.aliases import Bools, Complexes, Floats
 from audioloc.support.threads import one_ahead
@@ -73,7 +75,10 @@ class FileSeparator:
 
     def separate(self, tracks: list[Track]) -> Iterator[Speech]:
         """Yield the tracks' voices, run by run."""
-        waiting = [(run, scene_of(tracks, run.time_s)) for run in self._first]
+        recording = self._recording
+        self._voice_mics = {track.id: voice_mic(recording.array, track.directions) for track in tracks}
+        raw = without_bleed(recording, tracks) if recording.array.close else {}
+        waiting = [(run, self._scene(run, tracks)) for run in self._first]
         if not waiting[0][1].sources:
             # Dereverberation has learnt from noise alone, which would cost the next run about 1 dB.
             self._separator = self._new_separator(self._recording.array)
@@ -84,11 +89,15 @@ class FileSeparator:
             voices = run.spectra[..., :0]
             if scene.sources:
                 voices = self._separator.process(run.spectra, run.dry, self._stft.frequencies, scene)
-            yield synthesis.push(scene.sources, voices, self._recording.length)
+            yield with_raw_channels(synthesis.push(scene.sources, voices, recording.length), recording, raw)
             del prepared, run, voices  # free their memory before the next run arrives
 
-    def _prepared(self, run: _Run, tracks: list[Track]) -> tuple[_Run, Scene]:
+    def _scene(self, run: _Run, tracks: list[Track]) -> Scene:
         scene = scene_of(tracks, run.time_s)
+        return replace(scene, voice_mics=tuple(self._voice_mics[source] for source in scene.sources))
+
+    def _prepared(self, run: _Run, tracks: list[Track]) -> tuple[_Run, Scene]:
+        scene = self._scene(run, tracks)
         return self._dereverberated(run) if scene.sources else run, scene
 
     def _dereverberated(self, run: _Run) -> _Run:

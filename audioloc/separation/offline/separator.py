@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from audioloc.geometry.array import Array, subarray
-from audioloc.geometry.selection import spread_out
-from audioloc.separation.base import MAX_MICS, SPEECH_HZ, Scene
+from audioloc.geometry.selection import separator_mics
+from audioloc.separation.base import SPEECH_HZ, Scene
 from audioloc.separation.kernels.power import mean_power
 from audioloc.separation.model.constants import HOP_S, WINDOW_S, Mode
 from audioloc.separation.model.priors import GeometricPrior, PriorFactory
@@ -47,7 +47,7 @@ class OfflineSeparator:
     window_s, hop_s = WINDOW_S, HOP_S
 
     def __init__(self, array: Array, new_prior: PriorFactory = GeometricPrior) -> None:
-        self.mics = spread_out(array, MAX_MICS)
+        self.mics = separator_mics(array)
         self._array, self._new_prior = subarray(array, self.mics), new_prior
         self._dereverberator = Dereverberator(self.hop_s)
         self._bands: list[_Band] = []
@@ -57,13 +57,15 @@ class OfflineSeparator:
         tiled = Spectra.of(spectra[:, :-1])
         wet_power = mean_power(tiled)
         speech_bins = np.count_nonzero(frequencies[:-1] < SPEECH_HZ)
-        self._dereverberator.process(tiled[:, :speech_bins])
+        if not self._array.close:  # near a mouth there is so little echo that the predictor takes more of the voice
+            self._dereverberator.process(tiled[:, :speech_bins])
         return Dry(tiled, wet_power)
 
     def process(self, spectra: Complexes, dry: Dry, frequencies: Floats, scene: Scene) -> Complexes:
         """Turn (frames, bins, mics) into (frames, bins, sources)."""
         voices, present = self.spatial_voices(dry, frequencies, scene)
-        refine(voices, spectra[..., 0], dry.spectra.channel(0), scene, present, len(self.mics))
+        if not any(scene.voice_mics):  # it mixes the parts of the first microphone
+            refine(voices, spectra[..., 0], dry.spectra.channel(0), scene, present, len(self.mics))
         voices *= fades(present).T[:, None]
         return voices
 
@@ -75,11 +77,12 @@ class OfflineSeparator:
         present = self._presence.detect(dry.spectra, dry.wet_power, nodes, index, scene.activity)
         index[:-1][~present] = -1
         voices = np.zeros((*present.shape, dry.spectra.bins + 1), np.complex64).transpose(1, 2, 0)
+        references = [self.mics.index(mic) for mic in scene.voice_mics]
 
         def separate(band: _Band) -> None:
             spectra, wet_power = dry.spectra[:, band.bins], dry.wet_power[:, band.bins]
             fit = band.mixture.fit(spectra, wet_power, nodes, index, scene.activity)
-            voices[:, band.bins] = voices_of(fit, nodes, band.frequencies, band.overlap_passes)
+            voices[:, band.bins] = voices_of(fit, nodes, band.frequencies, band.overlap_passes, references)
 
         map_threads(separate, self._bands)
         voices[:, len(frequencies) - 1] = 0  # the padding may have reached the bin at half the sample rate

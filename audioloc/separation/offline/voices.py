@@ -14,8 +14,8 @@ POWER_FLOOR = 0.2  # of a voice's mean power, added to each cell's: a filter tha
 POWER_FLOOR_HZ = 1000.0  # below it that floor fades out, since the vowels there would only leak more
 
 
-def voices_of(fit: Fit, nodes: Nodes, frequencies: Floats, overlap_passes: int) -> Complexes:
-    """Return the sources at the first microphone, (frames, bins, sources)."""
+def voices_of(fit: Fit, nodes: Nodes, frequencies: Floats, overlap_passes: int, references: list[int]) -> Complexes:
+    """Return each source at its microphone in `references`, (frames, bins, sources)."""
     # A class's expected power is what it would need alone, times the posterior that the cell is its own.
     expected_powers = fit.variances * fit.posteriors * fit.cells.power
     class_powers = three_tap(expected_powers, 0.1, axis=1)  # across frames
@@ -23,7 +23,7 @@ def voices_of(fit: Fit, nodes: Nodes, frequencies: Floats, overlap_passes: int) 
     class_powers[-1] += LATE_RESIDUE * fit.cells.late
     floor_share = (POWER_FLOOR * np.minimum(frequencies / POWER_FLOOR_HZ, 1) ** 2).astype(np.float32)
     class_powers[:-1] += floor_share * class_powers[:-1].mean(axis=1, keepdims=True)
-    return mixture.wiener_voices(fit, class_powers)
+    return mixture.wiener_voices(fit, class_powers, references)
 
 
 def _refit_overlap(fit: Fit, nodes: Nodes, class_powers: Floats, passes: int) -> None:

@@ -5,8 +5,9 @@ from collections import deque
 import numpy as np
 
 from audioloc.geometry.array import Array, subarray
-from audioloc.geometry.selection import spread_out
-from audioloc.separation.base import MAX_MICS, SPEECH_HZ, UNKNOWN, Scene
+from audioloc.geometry.directions import nearest_mic
+from audioloc.geometry.selection import separator_mics
+from audioloc.separation.base import SPEECH_HZ, UNKNOWN, Scene
 from audioloc.separation.kernels.power import mean_power
 from audioloc.separation.model import mixture
 from audioloc.separation.model.constants import HOP_S, LATE_RESIDUE, MIN_PRIOR, WINDOW_S, Mode
@@ -37,7 +38,7 @@ class OnlineSeparator:
     window_s, hop_s = WINDOW_S, HOP_S
 
     def __init__(self, array: Array, new_prior: PriorFactory = GeometricPrior) -> None:
-        self.mics = spread_out(array, MAX_MICS)
+        self.mics = separator_mics(array)
         self._array, self._new_prior = subarray(array, self.mics), new_prior
 
     def start(self, frequencies: Floats, behind: int) -> int:
@@ -59,11 +60,14 @@ class OnlineSeparator:
 
     def follow(self, scene: Scene) -> None:
         self._mixture.follow(scene)
+        # A stream cannot know where a talker will be, so only close microphones' voices leave the first one.
+        self._references = [nearest_mic(self._array, path) for path in scene.directions if self._array.close]
 
     def listen(self, frame: Complexes) -> None:
         spectra = Spectra.of(frame[None, self._padding])
         wet_power = mean_power(spectra)
-        self._dereverberator.process(spectra[:, self._speech_bins])
+        if not self._array.close:  # near a mouth there is so little echo that the predictor takes more of the voice
+            self._dereverberator.process(spectra[:, self._speech_bins])
         x, power = self._normalise(spectra)
         self._background.step(power, wet_power)
         self._mixture.advance()
@@ -75,18 +79,21 @@ class OnlineSeparator:
         spectra, late = self._held.popleft()
         fit, age = self._newest, len(self._held)
         if age:  # the frame is dereverberated and assigned anew, with all that has been learnt since
-            spectra[:, self._speech_bins] = self._dereverberator.revised(age)
+            if not self._array.close:
+                spectra[:, self._speech_bins] = self._dereverberator.revised(age)
             x, power = self._normalise(spectra)
             fit = self._mixture.assign(age, Cells(x, power, self._background.floor, late))
         if not self._mixture.sources:
             return self._first_onset(fit.cells)
-        voices = mixture.wiener_voices(fit, self._class_powers(fit))[0].T
+        voices = mixture.wiener_voices(fit, self._class_powers(fit), self._references)[0].T
         shares = np.vecdot(voices, voices).real / fit.cells.power.sum()
         openings = np.maximum(shares / (shares + GATE_THRESHOLD), self._mixture.activity(age))
         return self._gated(self._mixture.sources, voices, openings.tolist())
 
     def _first_onset(self, cells: Cells) -> dict[int, Complexes]:
         """The tracker needs 0.1 s of a first talker. Until then, all that stands above the noise is theirs."""
+        if self._array.close:  # it is not known at which microphone
+            return {}
         mask = 1 - mixture.background_prior(cells.power, cells.floor, late=0.0)
         voice = cells.x.channel(0) * np.sqrt(cells.power) * mask
         is_onset = (mask * cells.power).sum() > ONSET_SHARE * cells.power.sum()
