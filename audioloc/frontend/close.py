@@ -4,17 +4,19 @@ The microphones of a compact array hear the same low notes, and everyone at much
 each talker is loudest and earliest at one of them, or is heard on one channel alone.
 """
 
+import re
 from itertools import combinations
 
 import numpy as np
 import scipy  # its parts load on first use
 
-from audioloc.audio.blocks import LARGEST_SAMPLE
+from audioloc.audio.blocks import LARGEST_SAMPLE, name_channels
 from audioloc.audio.coherence import Coherence
 from audioloc.audio.sources import SoundSource
 from audioloc.calibration.channels import Unrelated, find_microphones
 from audioloc.calibration.excerpts import Excerpts
 from audioloc.calibration.patterns import ClosePicker, patterns_of
+from audioloc.calibration.recognition import recognise
 from audioloc.calibration.seats import CLEAR, Seat, find_seats
 from audioloc.errors import InputError
 from audioloc.frontend.recorders import bring_into_step
@@ -27,9 +29,11 @@ LOW_HZ = 500.0
 COMPACT = 0.75  # coherence below LOW_HZ. In diffuse sound, microphones up to some 25 cm apart have more
 SWING_DB = 12.0  # by which the level between two microphones changes with the talker: each is twice as near to one
 SWING_S = 0.0015  # and the delay, by more than a head or a compact array allows
+APART_DB = 3.0  # as SWING_DB, for recorders that began at different times and so are hardly one array
 NEAR_DB = 16.0  # as SWING_DB, where a geometry is given and would be overruled
 TURN_TAKING = 0.6  # two sides of a call speak at once for less than this share of what chance would give
 SPEECH_DB = 25.0  # under a channel's loud moments
+MIX = re.compile(r"(?i)mix[ _-]?(l|r|left|right)?|(l|r|left|right)[ _-]?mix")
 RECOGNISED = "Each talker seems to have a microphone, so there are no angles. Confirm it with --array close."
 
 
@@ -43,7 +47,7 @@ def as_close(source: SoundSource, array: Array | None, opening: SoundSource) -> 
     if array is None:
         return None if _is_compact(opening) else _recognised(source)
     if array.close:
-        return bring_into_step(source).source, for_channels(array, source.channel_count)
+        return bring_into_step(source).source, _for_tracks(array, source)
     if array.wide and source.channel_count > max(channels_of(array)):
         samples = _excerpt(opening)[:, channels_of(array)]
         if _has_swing(_seats(samples, source.sample_rate), NEAR_DB):
@@ -56,12 +60,14 @@ def as_close(source: SoundSource, array: Array | None, opening: SoundSource) -> 
 def _recognised(source: SoundSource) -> tuple[SoundSource, Array] | None:
     aligned, shares_sound, was_apart, strays = bring_into_step(source)
     samples, rate = _excerpt(aligned), aligned.sample_rate
+    if recognise(samples, rate):  # B-format or panned stereo, whose channels also differ in level
+        return None
     if not shares_sound:
         is_close = _take_turns(samples, rate)
-    elif was_apart:
+    elif len(seats := _seats(samples, rate)) < 2 and was_apart:
         is_close = not _is_compact(aligned)
     else:
-        is_close = _has_swing(_seats(samples, rate), SWING_DB) or _is_no_array(samples, rate)
+        is_close = _has_swing(seats, APART_DB if was_apart else SWING_DB) or _is_no_array(samples, rate)
     if strays and (shares_sound or not is_close):
         raise InputError(
             f"{strays[0]}. Leave that file out, or check that it is of the same occasion. If all the files did begin "
@@ -69,9 +75,20 @@ def _recognised(source: SoundSource) -> tuple[SoundSource, Array] | None:
         )
     if not is_close:
         return None
-    array = for_channels(Array.load("close"), source.channel_count)
-    array.caveats = (RECOGNISED,)
+    array = _for_tracks(Array.load("close"), source)
+    array.caveats += (RECOGNISED,)
     return aligned, array
+
+
+def _for_tracks(array: Array, source: SoundSource) -> Array:
+    """Return the array for these channels. Unless it names its own, those that iXML calls a mix are left out."""
+    names = [file.track_names.get(channel, "") for file in source.files for channel in range(file.channels)]
+    mixes = [channel for channel, name in enumerate(names) if MIX.fullmatch(name)]
+    if not (array.takes_all and mixes and source.channel_count - len(mixes) > 1):
+        return for_channels(array, source.channel_count)
+    array = Array(close=True, channels=[n for n in range(source.channel_count) if n not in mixes], name=array.name)
+    array.caveats = (f"Left out as the recorder's mix, by its name: {name_channels(mixes)}.",)
+    return array
 
 
 def _excerpt(source: SoundSource) -> Floats:
@@ -127,6 +144,10 @@ def _take_turns(samples: Floats, sample_rate: int) -> bool:
     quiet, loud = np.quantile(power, [0.05, 0.95], axis=0)
     is_speech = loud > 10 ** (SPEECH_DB / 10) * quiet
     speaking = (power > 10 ** (-SPEECH_DB / 10) * loud)[:, is_speech].astype(float)
+    # A long silence of all would pass for agreement.
+    speaking = speaking[scipy.ndimage.maximum_filter1d(speaking.any(axis=1), 11)]
+    if not len(speaking):
+        return False
     pairs = np.triu_indices(speaking.shape[1], 1)
     at_once, by_chance = speaking.T @ speaking / len(speaking), np.outer(*[speaking.mean(axis=0)] * 2)
     return bool(at_once[pairs].sum() < TURN_TAKING * by_chance[pairs].sum())
