@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from audioloc.audio.spool import Spool
 from audioloc.geometry.array import Array
@@ -97,6 +97,8 @@ class Result:
     """The corrections so far, each in the words of `audioloc edit`."""
     history: "tuple[Result | Path, ...]" = field(default=(), repr=False)
     """The result before each edit, or the folder that holds that. Not public."""
+    frame: Literal["array", "world"] = "array"
+    """Along whose axes the directions lie. With a pose it is the world's, seen from where the array then is."""
     file_id: str | None = None
     """The recording's id in speech.rttm, if it is not to be the files' common name."""
 

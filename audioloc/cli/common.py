@@ -38,6 +38,18 @@ VoiceModel = Annotated[
     ),
 ]
 People = Annotated[Path | None, typer.Option("--people", metavar="FILE", help="Name those whom `enrol` put there.")]
+PoseFile = Annotated[
+    str | None,
+    typer.Option("--pose", metavar="FILE", help="How the array moves, or none. Default: pose.csv beside the sound."),
+]
+Listen = Annotated[
+    list[str] | None,
+    typer.Option("--listen", metavar="AZ|FROM:TO", help="Give this direction the next fixed number. Repeatable."),
+]
+Ignore = Annotated[
+    list[str] | None,
+    typer.Option("--ignore", metavar="AZ|FROM:TO", help="Leave out what comes from there. Repeatable."),
+]
 Delay = Annotated[
     float | None,
     typer.Option("--delay", metavar="S", help="Let live or causal output come this much later, and be better."),

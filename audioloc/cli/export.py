@@ -9,8 +9,8 @@ from audioloc.cli.common import Force, Quiet, warn
 from audioloc.errors import InputError, suggest
 
 if TYPE_CHECKING:
+    from audioloc.frontend.pose import Pose
     from audioloc.result import Result
-    from audioloc.scoring.pose import Pose
     from audioloc.scoring.sides import Answer
     from audioloc.scoring.truth import Bearings
 
@@ -71,8 +71,8 @@ def export(
 
 
 def _text(kind: str, result: "Result", answer: "Answer", session: str, home: Path) -> str:
+    from audioloc.frontend.pose import read_pose
     from audioloc.output import exports
-    from audioloc.scoring.pose import read_pose
 
     end_s = answer.span[1] if answer.span else result.duration_s
     if kind == "dcase":

@@ -15,9 +15,12 @@ from audioloc.cli.common import (
     Delay,
     End,
     Force,
+    Ignore,
+    Listen,
     Method,
     Parts,
     People,
+    PoseFile,
     Quiet,
     Raw,
     Start,
@@ -67,6 +70,9 @@ def track(
     sources: Sources = None,
     voice_model: VoiceModel = None,
     people: People = None,
+    pose: PoseFile = None,
+    listen: Listen = None,
+    ignore: Ignore = None,
     band: Band = None,
     causal: Causal = False,
     delay: Delay = None,
@@ -91,6 +97,9 @@ def track(
         sources=sources,
         voice_model=voice_model,
         people=people,
+        pose=pose,
+        listen=listen,
+        ignore=ignore,
         causal=causal,
         delay_s=delay,
         band_hz=band_hz(band),
@@ -111,6 +120,9 @@ def separate(
     sources: Sources = None,
     voice_model: VoiceModel = None,
     people: People = None,
+    pose: PoseFile = None,
+    listen: Listen = None,
+    ignore: Ignore = None,
     band: Band = None,
     causal: Causal = False,
     delay: Delay = None,
@@ -135,6 +147,9 @@ def separate(
         sources=sources,
         voice_model=voice_model,
         people=people,
+        pose=pose,
+        listen=listen,
+        ignore=ignore,
         causal=causal,
         delay_s=delay,
         band_hz=band_hz(band),
@@ -222,7 +237,7 @@ def print_result(result: "Result", folder: Path) -> None:
             print()
             print_table([name, "name", "channel", "azimuth", "elevation", heard, "file"], rows, "><>>>><")
     if talkers:
-        print("", *orientation(result.array), sep="\n")
+        print("", *orientation(result.array, result.frame), sep="\n")
     for doubt in result.doubts[:3]:
         print(f"Unsure: {printable(doubt.text)} To accept that: audioloc edit {shell_word(folder)} {doubt.edit}")
     page = folder / "report.html"

@@ -101,10 +101,20 @@ def _opened(paths: list[Path], result: Result) -> Recording:
     if not paths:
         raise InputError("The recording was never a file.")
     parts, end_s = bool(result.settings.get("parts")), result.settings.get("end_s")
-    recording = open_recording(paths, result.array, parts=parts, start_s=result.start_s or None, end_s=end_s)
+    start_s, pose = result.start_s or None, _pose_file(paths, result) if result.frame == "world" else False
+    recording = open_recording(paths, result.array, parts=parts, start_s=start_s, end_s=end_s, pose=pose)
     if (recording.sample_rate, recording.length) != (result.sample_rate, round(result.duration_s * result.sample_rate)):
         raise InputError(f"{printable(paths[0])} has another length or rate than the recording of this result.")
     return recording
+
+
+def _pose_file(paths: list[Path], result: Result) -> Path:
+    """Return the pose that the result was made with, or else the one that has moved with its recording."""
+    made_with = Path(result.settings.get("pose", "pose.csv"))
+    places = [made_with, paths[0].parent / made_with.name, paths[0].parent / "pose.csv"]
+    if not (found := [path for path in places if path.is_file()]):
+        raise InputError(f"Its pose is not at {printable(made_with)}, nor beside the recording.")
+    return found[0]
 
 
 def _transcript_after(old: Result, sources: Sequence[Source], heirs: Mapping[int, Ints]) -> Transcript | None:

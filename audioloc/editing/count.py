@@ -5,6 +5,8 @@ from dataclasses import replace
 from audioloc.editing.sources import Sources, merge
 from audioloc.editing.voices import track_of
 from audioloc.errors import InputError
+from audioloc.frontend.pose import world_array
+from audioloc.geometry.array import Array
 from audioloc.geometry.directions import positions_of, reported_angles
 from audioloc.identity.admission import Candidate, to_count, with_scraps
 from audioloc.identity.clustering import Clustering
@@ -18,11 +20,15 @@ from audioloc.result import Result, Source
 
 def set_count(sources: Sources, count: int, result: Result) -> None:
     """Take the likeliest steps to that count. What the user has settled stays, and so does every other source."""
-    evidence, array = result.evidence, result.array
+    evidence, array = result.evidence, _tracked_array(result)
     if array.close:
         raise InputError(
             "With a microphone each, the count cannot be changed afterwards. Use --merge and --move, or make the "
             "result anew with --sources."
+        )
+    if result.settings.keys() & {"listen", "ignore"}:
+        raise InputError(
+            "The sectors of --listen or --ignore have settled this result's sources. Use --merge or --move."
         )
     if evidence is None or not (segments := segments_of(evidence)):
         raise InputError(
@@ -46,6 +52,10 @@ def set_count(sources: Sources, count: int, result: Result) -> None:
         raise InputError(f"The sound and the edits so far allow {found} talkers, not {count}. Say who by {cure}.")
 
 
+def _tracked_array(result: Result) -> Array:
+    return world_array(result.array) if result.frame == "world" else result.array
+
+
 def _candidate(source: Source, group: Group, groups: dict[int, Group], score: Score) -> Candidate:
     greater = [other for other in groups.values() if other.totals.support > group.totals.support]
     verdict = score.verdict(group, greater)
@@ -56,10 +66,11 @@ def _candidate(source: Source, group: Group, groups: dict[int, Group], score: Sc
 def _follow(sources: Sources, groups: dict[int, Group], after: list[Candidate], result: Result, score: Score) -> None:
     """Change the sources into the candidates. Only one that is new, or a part of an old one, is drawn anew."""
     assert result.evidence is not None
+    array = _tracked_array(result)
     old = {number: sources.pop(number) for number in groups}
     rows = result.evidence.rows[result.evidence.rows["measured"]]
     after = sorted(after, key=lambda candidate: -candidate.group.totals.support)  # the greater part keeps the number
-    drawn = drawn_tracks(rows, [one.group for one in after], result.evidence.stop, result.array, score.weights)
+    drawn = drawn_tracks(rows, [one.group for one in after], result.evidence.stop, array, score.weights)
     for candidate, (time_s, directions, confidence) in zip(after, drawn, strict=True):
         own = set(candidate.group.segments)
         origins = [number for number, group in groups.items() if own & set(group.segments)]
@@ -71,7 +82,7 @@ def _follow(sources: Sources, groups: dict[int, Group], after: list[Candidate], 
                 sources[min(origins)] = replace(sources[min(origins)], kind=candidate.kind)
             continue
         number = next((number for number in origins if number not in sources), max([0, *old, *sources]) + 1)
-        angles, position_m = reported_angles(result.array, directions), positions_of(result.array, directions)
+        angles, position_m = reported_angles(array, directions), positions_of(array, directions)
         name = old[number].name if number in old else None
         sources[number] = Source(
             number, time_s + result.start_s, *angles, confidence, None, candidate.kind, position_m, name

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from audioloc.audio.blocks import checked_samples
 from audioloc.calibration.monitor import Cure, Monitor, has_diagnosis
+from audioloc.frontend.canceller import Canceller
 from audioloc.frontend.conditioning import BlockReader, OffsetRemover
 from audioloc.frontend.health import Change, health_warnings
 from audioloc.frontend.repair import History, Repair
+from audioloc.frontend.residual import Residual
 from audioloc.frontend.screen import Screen
 from audioloc.frontend.watch import HISTORY_S, Watch
 from audioloc.geometry.array import Array, subarray
@@ -21,12 +24,10 @@ MOST_CURES = 2  # of faults from the start: a gross one can hide a finer one
 class FrontEnd:
     """Takes blocks of all a device's channels. Nothing depends on how they are cut. In this order:
 
-    1. `BlockReader` picks the microphones, and applies the array's own polarity and timing.
-    2. The repair in force undoes the faults found so far. `Watch` finds those that begin midway.
-    3. `Screen` leaves out dead and duplicated microphones, and `Monitor` compares the wiring with the geometry.
-
-    A stage that changes the sound, such as an echo canceller, belongs between 2 and 3; for a file, also at the end
-    of `Recording.blocks`.
+    1. `Canceller` takes out the device's own playback. For a file, `WithoutPlayback` has done so before.
+    2. `BlockReader` picks the microphones, and applies the array's own polarity and timing.
+    3. The repair in force undoes the faults found so far. `Watch` finds those that begin midway.
+    4. `Screen` leaves out dead and duplicated microphones, and `Monitor` compares the wiring with the geometry.
 
     steps_per_s: how often the verdicts may change.
     causal: the output is used as it comes. Otherwise a file is being surveyed; `cures` are those of earlier passes.
@@ -51,6 +52,9 @@ class FrontEnd:
         self.without_offset = OffsetRemover(len(array))
         """For the pieces that become voices, in their order."""
         self._given, self._sample_rate, self._steps_per_s, self._causal = array, sample_rate, steps_per_s, causal
+        self._canceller = Canceller(array, sample_rate) if causal and array.playback else None
+        self.residuals: dict[int, Residual] = self._canceller.residuals if self._canceller else {}
+        """What is left of the playback, by tenth of a second. The reader removes them."""
         self._history = History(len(array))
         self._watch = Watch(array, sample_rate, self._history, causal=causal)
         self._is_watched = has_diagnosis(array)
@@ -70,22 +74,33 @@ class FrontEnd:
         """The microphones' health over time."""
         return self._watch.changes
 
+    @property
+    def has_played(self) -> bool:
+        """Whether the device had played anything by the end of the last whole step."""
+        stepped = self._steps * self._sample_rate // self._steps_per_s
+        return self._canceller is not None and self._canceller.first_played <= stepped
+
     def warnings(self, start_s: float = 0.0) -> list[str]:
         """What seems wrong with the sound or the wiring so far. start_s: the time of the first sample."""
         midway = health_warnings(self.changes, self._sample_rate, start_s)
         cured = [cure.warning for cure in self.cures]
-        return self.reader.warnings + self.screen.warnings() + cured + self._monitor.warnings() + midway
+        found = self.reader.warnings + self.screen.warnings() + cured + self._monitor.warnings() + midway
+        return found + (self._canceller.warnings if self._canceller else [])
 
     def push(self, block: Any) -> Iterator[Floats]:
         """Take (samples, channels). Yield (samples, all mics) in pieces that cross no step.
 
         When a step's last piece is yielded, `mics` and `screen` have taken that step into account.
         """
+        if self._canceller:
+            block = self._canceller.push(checked_samples(block, self._given))
         self._history.append(self.reader(block))
         return self._pieces(final=False)
 
     def flush(self) -> Iterator[Floats]:
         """End the sound, and yield what a repair had to hold back."""
+        for block in self._canceller.flush() if self._canceller else ():
+            self._history.append(self.reader(block))
         self._history.append(self.reader.flush())
         return self._pieces(final=True)
 

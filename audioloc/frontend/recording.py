@@ -17,7 +17,10 @@ from audioloc.errors import InputError
 from audioloc.frontend.close import as_close
 from audioloc.frontend.conditioning import BlockReader
 from audioloc.frontend.health import Change
+from audioloc.frontend.playback import WithoutPlayback
+from audioloc.frontend.pose import Pose, on_the_sounds_clock, pose_path, read_pose
 from audioloc.frontend.repair import repaired
+from audioloc.frontend.residual import Residual
 from audioloc.frontend.survey import Survey
 from audioloc.geometry.array import NEEDS_GEOMETRY, Array, changed, channels_of, is_auto
 from audioloc.support.aliases import Floats
@@ -38,7 +41,7 @@ class Recording:
     start_s: float
     """The time of sample 0 in the whole recording, if only a span was asked for."""
     asked: dict[str, Any]
-    """`parts` and `end_s`, where they were given: with `start_s`, what it takes to open the same sound again."""
+    """`parts`, `end_s` and `pose`, where given: with `start_s`, what it takes to open the same sound again."""
     channel_count: int
     changes: list[Change]
     """The microphones' health over time."""
@@ -48,6 +51,14 @@ class Recording:
     source: SoundSource = field(repr=False)
     _mics: list[int] = field(repr=False)
     _offsets: Floats = field(repr=False)
+    _cancelled: WithoutPlayback | None = field(default=None, repr=False)
+    pose: Pose | None = field(default=None, repr=False)
+    """Of an array that moves, with times that count from sample 0."""
+
+    @property
+    def residuals(self) -> dict[int, Residual]:
+        """What is left of the device's own playback, by tenth of a second."""
+        return self._cancelled.residuals if self._cancelled else {}
 
     @property
     def channel_names(self) -> list[str | None]:
@@ -58,7 +69,10 @@ class Recording:
 
     def raw_blocks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[Floats]:
         """Yield (samples, channels) float32 as a device would: every channel, with nothing mended."""
-        yield from self.source.blocks(size, start, stop)
+        return self._read(self.source, size, start, stop)
+
+    def _read(self, source: SoundSource, size: int, start: int, stop: int | None) -> Iterator[Floats]:
+        yield from source.blocks(size, start, stop)
         if self.source.length < self.length:
             raise InputError("The recording changed while it was being read. Run again once it is complete.")
 
@@ -87,7 +101,7 @@ class Recording:
 
         def pieces() -> Iterator[Floats]:
             read = BlockReader(array, self.sample_rate, first)
-            for block in self.raw_blocks(size, first, stop + margin):
+            for block in self._read(self._cancelled or self.source, size, first, stop + margin):
                 with np.errstate(invalid="ignore"):
                     centred = block - self._offsets if self._offsets.any() else block
                 yield read(centred)
@@ -111,11 +125,13 @@ def open_recording(
     end_s: float | None = None,
     mend: bool = True,
     estimate: bool = False,
+    pose: Any = "none",
 ) -> Recording:
     """Open a file, one file per channel, or (samples, channels) at `sample_rate`, and read it through once.
 
     array: whatever `Array.load` takes, or None for the array.toml beside the recording.
     parts: the files follow each other. start_s, end_s: read only this span.
+    pose: as `pose_path` takes it.
     mend: False is for an examination. It leaves faults from the start as they are, and takes one live microphone.
     """
     whole = open_source(audio, sample_rate, parts=parts, any_rates=True)
@@ -141,14 +157,20 @@ def open_recording(
         )
     check_channel_count(source.channel_count, array, source.name)
 
-    survey = Survey(source, array, mend, start_s)
+    moves: Pose | None = None
+    pose_warnings: list[str] = []
+    if path := pose_path("none" if array.close else pose, source.paths):
+        moves, pose_warnings = on_the_sounds_clock(read_pose(path), path)
+    cancelled = WithoutPlayback(source, array) if array.playback else None
+    survey = Survey(cancelled or source, array, mend, start_s)
     if is_estimated and survey.first_change > ENOUGH_S * source.sample_rate:
         array = estimate_array(Span(source, 0, survey.first_change))  # from the sound before the fault alone
         survey = Survey(source, array, mend, start_s)
     front = survey.front
     if front.screen.hopeless and mend:
         raise InputError(f"{source.name} is mono in effect. {front.screen.warnings()[0]}")
-    file_warnings = source.warnings() + survey.coarseness()
+    file_warnings = (cancelled or source).warnings() + survey.coarseness() + pose_warnings
+    asked = {"parts": bool(parts), "end_s": end_s, "pose": path and str(path.absolute())}
     return Recording(
         paths=source.paths,
         array=front.array,
@@ -156,7 +178,7 @@ def open_recording(
         sample_rate=source.sample_rate,
         length=source.length,
         start_s=start_s,
-        asked={key: value for key, value in {"parts": bool(parts), "end_s": end_s}.items() if value},
+        asked={key: value for key, value in asked.items() if value},
         channel_count=source.channel_count,
         changes=front.changes,
         warnings=file_warnings + front.warnings(start_s) + survey.warnings,
@@ -164,6 +186,8 @@ def open_recording(
         source=source,
         _mics=front.mics,
         _offsets=survey.offsets,
+        _cancelled=cancelled,
+        pose=moves and moves.since(start_s),
     )
 
 

@@ -16,7 +16,7 @@ from audioloc.support.text import printable
 
 if TYPE_CHECKING:
     from audioloc.live.listener import Listener
-    from audioloc.pipeline.stream import Bearing
+    from audioloc.pipeline.updates import Bearing
 
 SOUNDING_S = 0.35  # bridges the gaps between words, so that nothing flickers
 _RADIUS = 6  # in lines; a character is half as wide as it is high

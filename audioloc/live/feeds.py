@@ -9,15 +9,17 @@ from audioloc.live.capture import Capture
 from audioloc.live.odas import OdasOutlet
 from audioloc.live.slots import RESERVED_S, Slots
 from audioloc.live.voices import VoiceOutlet
-from audioloc.pipeline.stream import Update
+from audioloc.pipeline.updates import Update
 from audioloc.separation.base import Speech
 
 
 class Feeds:
     """Gives each source one slot in all three. Leaving `with` waits for the readers to take what is left."""
 
-    def __init__(self, capture: Capture, slots: int, voices: Path | None, odas: tuple[str, int] | None) -> None:
-        self._capture, self._slots = capture, Slots(slots)
+    def __init__(
+        self, capture: Capture, slots: int, voices: Path | None, odas: tuple[str, int] | None, fixed_slots: int = 0
+    ) -> None:
+        self._capture, self._slots = capture, Slots(slots, fixed_slots)
         rate = capture.source.sample_rate
         self.voices = VoiceOutlet(voices, rate, self._slots, capture.may_wait) if voices else None
         self._odas = OdasOutlet(odas, self._slots, capture.may_wait) if odas else None
@@ -43,6 +45,7 @@ class Feeds:
                 "elevation_deg": None if math.isnan(b.elevation_deg) else round(float(b.elevation_deg), 1) + 0,
                 "confidence": round(float(b.confidence), 2),
                 "kind": b.kind,
+                "name": b.name,
                 "slot": self._slots.of(b.source),
             }
             for b in update.sources

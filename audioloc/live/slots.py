@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from audioloc.pipeline.stream import Bearing, Update
+from audioloc.pipeline.updates import Bearing, Update
 
 RESERVED_S = 10.0  # a talker's slot is safe through a pause this long
 
@@ -23,10 +23,13 @@ class Slots:
 
     The newcomer then gets that of the source that has been silent longest, if for RESERVED_S; failing that, a talker
     gets that of another sound. Otherwise the newcomer goes without, and asks again whenever it sounds.
+
+    fixed: so many sources, from number 1 on, have the first slots for good.
     """
 
-    def __init__(self, count: int) -> None:
-        self.holders: list[Holder | None] = [None] * count
+    def __init__(self, count: int, fixed: int = 0) -> None:
+        self.holders: list[Holder | None] = [Holder(slot + 1, 0.0) if slot < fixed else None for slot in range(count)]
+        self.fixed = fixed
         self.ran_out = False
         self._time_s = 0.0
 
@@ -45,7 +48,7 @@ class Slots:
         self._time_s = update.time_s
         for bearing in sorted(update.sources, key=lambda b: (self.of(b.source) is None, b.kind != "speech")):
             if (slot := self.reserve(bearing.source)) is None and (slot := self._yielded_to(bearing)) is None:
-                self.ran_out = True
+                self.ran_out = self.fixed < len(self.holders)  # else nobody but the fixed is wanted
             else:
                 self.holders[slot] = Holder(bearing.source, update.time_s, bearing)
 
@@ -55,5 +58,6 @@ class Slots:
             outranked = newcomer.kind == "speech" and held.bearing is not None and held.bearing.kind != "speech"
             return held.heard_s if outranked or self._time_s - held.heard_s >= RESERVED_S else math.inf
 
-        weakest, slot = min((claim(held), slot) for slot, held in enumerate(self.holders))
+        claims = [(claim(held), slot) for slot, held in enumerate(self.holders) if slot >= self.fixed]
+        weakest, slot = min(claims, default=(math.inf, 0))
         return slot if weakest < math.inf else None

@@ -24,7 +24,7 @@ from audioloc.output.serving import HEADERS, LocalServer
 from audioloc.output.talkers import orientation
 
 if TYPE_CHECKING:
-    from audioloc.pipeline.stream import Bearing
+    from audioloc.pipeline.updates import Bearing
 
 USUAL_PORT = 8750
 HISTORY_S = 30
@@ -39,13 +39,13 @@ class View:
     hold up the sound, and one that comes late or falls behind gets the last HISTORY_S seconds.
     """
 
-    def __init__(self, array: Array, title: str, port: int | None = None) -> None:
+    def __init__(self, array: Array, title: str, port: int | None = None, frame: str = "array") -> None:
         self.watch: Watch | None = None
         """Tells the run's status, once there is a run."""
         self._array = array
         self._run = secrets.token_hex(8)  # by which a tab tells that another run has taken this port
-        data = {"run": self._run, "historyS": HISTORY_S, "plan": plan_layout(array)}
-        self._page = render("live.html", name=title, notes=orientation(array) if data["plan"] else [], data=data)
+        data = {"run": self._run, "historyS": HISTORY_S, "plan": plan_layout(array, frame)}
+        self._page = render("live.html", name=title, notes=orientation(array, frame) if data["plan"] else [], data=data)
         self._recent: deque[tuple[int, str]] = deque(maxlen=HISTORY_S * INTERVALS_PER_S)
         self._count = 0
         self._over = False

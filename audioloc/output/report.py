@@ -47,7 +47,7 @@ def report_page(result: Result, talkers: list[Talker], folder: Path, template: s
         "mixture": MIXTURE_FILE if (folder / MIXTURE_FILE).is_file() else None,
         "sources": sources,
         "truth": comparison.truth,
-        "plan": plan_layout(result.array, getattr(result, "frame", "array")),
+        "plan": plan_layout(result.array, result.frame),
     }
     data["showsElevation"] = bool(data["plan"] and np.abs(result.array.axes[:, 2]).max() > 0.1)
     return render(
@@ -58,7 +58,7 @@ def report_page(result: Result, talkers: list[Talker], folder: Path, template: s
         warnings=result.warnings,
         talkers=talkers,
         names={talker.id: talker.name for talker in talkers},
-        notes=orientation(result.array) if data["plan"] else [],
+        notes=orientation(result.array, result.frame) if data["plan"] else [],
         transcript=result.transcript,
         doubts=result.doubts,
         edits=[printable(words) for words in result.edits],

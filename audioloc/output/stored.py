@@ -146,6 +146,7 @@ def _state(folder: Path, summary: dict[str, Any], lazily: bool, later_voices: Ma
         settings={key: tuple(v) if isinstance(v, list) else v for key, v in summary["settings"].items()},
         warnings=[*map(str, summary["warnings"])],
         recording=StoredInput([], Spool(), []),
+        frame="world" if summary.get("frame") == "world" else "array",
         started_at=datetime.fromisoformat(summary["started_at"]) if summary.get("started_at") else None,
         restart_share=None if summary.get("restart_share") is None else float(summary["restart_share"]),
         voice_model=str(summary.get("voice_model", "builtin")),

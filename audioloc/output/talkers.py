@@ -105,10 +105,12 @@ def counted(result: Result) -> str:
     return f"{talkers or 'no'} talker{'s' * (talkers > 1)} and {others}"
 
 
-def orientation(array: Array) -> list[str]:
+def orientation(array: Array, frame: str = "array") -> list[str]:
     """Return sentences that say where 0° points, and what the array's shape cannot tell."""
     if array.close:
         return ["With a microphone each there are no angles. Each voice is given as its own channel hears it."]
+    if frame == "world":
+        return ["0° points along the world's +x axis; angles grow counter-clockwise, seen from above."]
     channels = channels_of(array)
     points = drawn_places(array)
     level = normalise(points * [1, 1, 0] * (np.abs(points[:, :2]).max(axis=1, keepdims=True) > 1e-4))

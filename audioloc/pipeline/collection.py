@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from audioloc.audio.spool import Spool
 from audioloc.detection.absence import why_nothing
 from audioloc.detection.cells import speech_band
+from audioloc.frontend.pose import world_array
 from audioloc.frontend.recording import Recording
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import positions_of, reported_angles
@@ -18,8 +19,10 @@ from audioloc.identity.rows import ROW, Rows, joined
 from audioloc.identity.voices.excerpts import Embedding
 from audioloc.pipeline.close import voice_channel
 from audioloc.pipeline.observation import restart_share
+from audioloc.pipeline.sectors import is_hidden
 from audioloc.pipeline.settings import Settings
-from audioloc.pipeline.stream import Stream, Update
+from audioloc.pipeline.stream import Stream
+from audioloc.pipeline.updates import Update
 from audioloc.result import Result, Source
 from audioloc.separation.base import Speech
 from audioloc.tracking.base import Track
@@ -33,7 +36,8 @@ class Voices:
 
     def add(self, speech: Speech) -> None:
         for source, voice in speech.voices.items():
-            self.spools[source].write(speech.start, voice)
+            if not is_hidden(source):
+                self.spools[source].write(speech.start, voice)
 
 
 class Collector:
@@ -59,7 +63,9 @@ class Collector:
         """Close the stream. recording: the sound that it was given."""
         stream = self._stream
         self.close()
-        warnings = recording.file_warnings + stream.front.warnings(recording.start_s)
+        warnings = recording.file_warnings + stream.front.warnings(recording.start_s) + stream.odometry.warnings
+        warnings = list(dict.fromkeys(warnings))  # the file's canceller and the stream's may say the same
+        recording = replace(recording, pose=recording.pose or stream.odometry.pose)
         result = assemble(recording, stream.array, stream.settings, self._tracks.tracks(), self._voices, warnings)
         evidence = Evidence.of(
             joined(np.frombuffer(self._rows, ROW)), 0, stream.intervals, self._embeddings, stream.stages.trained_model
@@ -98,7 +104,14 @@ def assemble(
     warnings: list[str],
 ) -> Result:
     """Return the result. array: the microphones that were used."""
-    if not tracks:
+    tracks = [track for track in tracks if not is_hidden(track.id)]
+    tracked = world_array(array) if recording.pose else array
+    unheard = [str(sector) for n, sector in enumerate(settings.listen, 1) if all(track.id != n for track in tracks)]
+    if unheard:
+        warnings = [*warnings, f"Nobody spoke from {' or '.join(unheard)}. Check --listen against the azimuths found."]
+    if not tracks and settings.ignore:
+        warnings = [*warnings, "Nothing was found outside the ignored sectors. Check --ignore."]
+    elif not tracks:
         band_hz = settings.band_hz or speech_band(array, recording.sample_rate)
         warnings = [*warnings, why_nothing(recording.blocks(recording.sample_rate), recording.sample_rate, band_hz)]
     elif settings.sources and (found := sum(t.kind == "speech" for t in tracks) or len(tracks)) < settings.sources:
@@ -111,7 +124,7 @@ def assemble(
         spool = voices.spools[track.id] if settings.separate else None
         if spool is not None:
             spool.length = recording.length
-        angles, position_m = reported_angles(array, track.directions), positions_of(array, track.directions)
+        angles, position_m = reported_angles(tracked, track.directions), positions_of(tracked, track.directions)
         time_s = track.time_s + recording.start_s
         source = Source(track.id, time_s, *angles, track.confidence, spool, track.kind, position_m, track.name)
         sources.append(replace(source, channel=voice_channel(array, settings, track)))
@@ -127,4 +140,5 @@ def assemble(
         recording,
         voice_model=str(settings.voice_model),
         start_s=recording.start_s,
+        frame="world" if recording.pose else "array",
     )

@@ -20,6 +20,7 @@ from audioloc.identity.voices.base import BUILTIN
 from audioloc.identity.voices.choice import open_voice_model
 from audioloc.identity.voices.excerpts import Embedding, Excerpts
 from audioloc.pipeline.methods import METHODS, Method, find_method
+from audioloc.pipeline.platform import Platform
 from audioloc.pipeline.settings import Settings
 from audioloc.support.aliases import Floats
 from audioloc.support.threads import one_ahead
@@ -33,7 +34,15 @@ RUN_IN_S = 6  # are heard before a span and then left out, so that the estimates
 class Stages:
     """A method's detector and tracker, and the observer that listens to what they find."""
 
-    def __init__(self, array: Array, sample_rate: int, settings: Settings, first_interval: int = 0) -> None:
+    def __init__(
+        self,
+        array: Array,
+        sample_rate: int,
+        settings: Settings,
+        first_interval: int = 0,
+        platform: Platform | None = None,
+    ) -> None:
+        self._platform = platform or Platform(array)
         method = for_close_microphones(settings) if array.close else find_method(settings.method)
         if method.needs_plane_waves and (array.hearing or array.distances.max() > MAX_WIDTH):
             raise InputError(
@@ -46,20 +55,25 @@ class Stages:
             raise InputError(
                 f"The method {settings.method} chooses its own band. Leave out --band, or use --method auto."
             )
-        self.tracker = method.tracker(array, sample_rate, settings.sources, **band)
+        tracked = self._platform.array if self._detector else array
+        self.tracker = method.tracker(tracked, sample_rate, settings.sources, **band)
         model = open_voice_model(settings.voice_model)
         self.trained_model = None if model.name == BUILTIN else model
         """The built-in one is always at work, within the observer."""
         self.excerpts = Excerpts(self.trained_model) if self.trained_model else None
-        listener = OwnChannels(array, sample_rate) if array.close else Beams(array, sample_rate)
-        self.observer = Observer(listener, array.rank, first_interval, self.excerpts)
+        listener = (
+            OwnChannels(array, sample_rate) if array.close else self._platform.listener(Beams(array, sample_rate))
+        )
+        self.observer = Observer(listener, self._platform.array.rank, first_interval, self.excerpts)
 
     def detect(self, intervals: Sequence[Floats]) -> Sequence[Any]:
         """Return what the tracker takes of each interval: its detections, or with no detector its sound."""
         return self._detector.detect(intervals) if self._detector else intervals
 
     def track(self, detected: Sequence[Any]) -> list[list[Sighting]]:
-        return [self.tracker.step(one) for one in detected]
+        if self._detector:
+            return [self.tracker.step(self._platform.detections(one)) for one in detected]
+        return [self._platform.sightings(self.tracker.step(one)) for one in detected]
 
     def last_embeddings(self) -> list[Embedding]:
         """End the sound, and return those that were not taken yet."""
@@ -94,7 +108,8 @@ def observe(
     first_s = max(span_s[0] - RUN_IN_S, 0)
     start = first_s * rate
     stop = recording.length if span_s[1] is None else min(span_s[1] * rate, recording.length)
-    stages = Stages(recording.array, rate, settings, first_s * INTERVALS_PER_S)
+    first_interval = first_s * INTERVALS_PER_S
+    stages = Stages(recording.array, rate, settings, first_interval, Platform.of(recording, first_interval))
     batches = batches_of(recording.blocks(BATCH_S * rate, start, stop), rate)
     parts: list[Rows] = []
     # Detection and tracking each work one batch ahead, on a thread of their own.

@@ -11,6 +11,7 @@ from audioloc.errors import InputError
 from audioloc.identity.people import People, people_for
 from audioloc.identity.voices.choice import open_voice_model
 from audioloc.pipeline.methods import find_method
+from audioloc.pipeline.sectors import checked_sectors
 from audioloc.support.text import brief
 
 MOST_SOURCES = 32
@@ -34,6 +35,9 @@ class Settings:
     """As `open_voice_model` takes it. Making the settings puts the name of the model in its place."""
     people: str | PathLike[str] | None = None
     """The file of those whom to name."""
+    listen: Any = None
+    ignore: Any = None
+    """As `checked_sectors` takes them. Making the settings puts a tuple of sectors in the place of each."""
 
     def __post_init__(self) -> None:
         count = self.sources
@@ -46,7 +50,12 @@ class Settings:
             object.__setattr__(self, "band_hz", _checked_band(self.band_hz))
         if self.delay_s is not None:
             object.__setattr__(self, "delay_s", _checked_delay(self.delay_s, self.causal))
-        find_method(self.method)
+        for name in "listen", "ignore":
+            object.__setattr__(self, name, checked_sectors(getattr(self, name), name))
+        if count and self.ignore:
+            raise InputError("--sources would count the ignored talkers too. Leave out --sources, or --ignore.")
+        if find_method(self.method).way and (self.listen or self.ignore):
+            raise InputError(f"The method {self.method} has no sectors. Leave out --listen and --ignore, or --method.")
         object.__setattr__(self, "voice_model", open_voice_model(self.voice_model).name)
         _ = self.known_people  # which raises if the file is damaged, or of another model
 
@@ -57,7 +66,8 @@ class Settings:
     def asked(self) -> dict[str, Any]:
         """Return the mapping that a Result holds."""
         always = {"separate": self.separate, "causal": self.causal, "sources": self.sources}
-        optional = {"band_hz": self.band_hz, "delay_s": self.delay_s}
+        optional: dict[str, Any] = {"band_hz": self.band_hz, "delay_s": self.delay_s}
+        optional |= {name: tuple(map(str, getattr(self, name))) or None for name in ("listen", "ignore")}
         return always | {name: value for name, value in optional.items() if value is not None}
 
 

@@ -14,6 +14,7 @@ from audioloc.audio.parts import takes
 from audioloc.audio.pcm import Pcm
 from audioloc.errors import InputError
 from audioloc.extend.registry import check_origin, origin
+from audioloc.frontend.pose import pose_csv
 from audioloc.geometry.array import Array
 from audioloc.geometry.files import array_toml
 from audioloc.output.folder import HISTORY, RESULT_FILES
@@ -23,7 +24,6 @@ from audioloc.runs.scores import SCORES_FILE, Scoring, score_one
 from audioloc.runs.workers import Failure, Workers, open_workers, run_tasks
 from audioloc.scoring import locata
 from audioloc.scoring.corpus import Corpus, TruthFiles, corpus_array, is_by_product
-from audioloc.scoring.pose import pose_csv
 from audioloc.simulation.case import CASE_FILES
 from audioloc.simulation.sounds import SOUND_FILE
 from audioloc.support import staging
@@ -276,8 +276,10 @@ def _process(job: Job) -> Entry:
     array, take = job.array, locata.read_take(job.recording.parent) if locata.is_locata(job.recording.parent) else None
     if array is None and _has_corpus_array(job.recording):
         array = take.array if take else corpus_array(job.recording)
+    pose = None
     if take and take.moves:
-        staging.write_file(job.result / "pose.csv", pose_csv(take.pose))
+        pose = job.result / "pose.csv"
+        staging.write_file(pose, pose_csv(take.pose))
     result = run(
         [_opened(job), *job.later_parts],
         array,
@@ -285,6 +287,7 @@ def _process(job: Job) -> Entry:
         sources=job.sources,
         voice_model=job.voice_model,
         people=job.people,
+        pose=pose,
     )
     result.save(job.result, force=True)
     files = [path.name for path in staging.own_files(job.result, RESULT_FILES)]

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from audioloc.errors import InputError
+from audioloc.frontend.pose import Pose, read_pose
 from audioloc.geometry.array import Array, channels_of
 from audioloc.scoring import locata
 from audioloc.scoring.corpus import WORD_ENDINGS, TruthFiles, companion, truth_beside
 from audioloc.scoring.dcase import is_dcase, read_dcase
-from audioloc.scoring.pose import Axes, Pose, read_pose
+from audioloc.scoring.pose import Axes
 from audioloc.scoring.sounds import SUFFIXES, held, numbered, opened, rates_of, read_channel
 from audioloc.scoring.truth import HEADER, Bearings, Places, has_angles, read_places, read_truth_and_sounds
 from audioloc.scoring.turns import Span, Turn, file_ids, of_recording, read_rttm, read_uem, rows_of

@@ -12,9 +12,9 @@ from scipy.spatial.transform import Rotation
 
 from audioloc.audio.files import AudioFile
 from audioloc.errors import InputError
+from audioloc.frontend.pose import Pose
 from audioloc.geometry.array import Array, changed
 from audioloc.geometry.directions import angles, normalise
-from audioloc.scoring.pose import Pose
 from audioloc.scoring.tracks import matches, sampled
 from audioloc.scoring.truth import Bearings
 from audioloc.scoring.turns import Weighted

@@ -1,12 +1,15 @@
 """What a separator is given and what it returns."""
 
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from audioloc.geometry.directions import normalise
 from audioloc.support.aliases import Complexes, Floats
+
+if TYPE_CHECKING:
+    from audioloc.frontend.pose import Pose
 
 SPEECH_HZ = 8000.0  # above it there is little to learn from, and the air leaves little reverberation
 UNKNOWN = 0  # in place of the number of a talker whom the tracker has not heard yet
@@ -28,6 +31,14 @@ class Scene:
     """For a file, the array's microphone at which the default separator gives each voice. Not public."""
 
 
+def seen_from(pose: "Pose | None", scene: Scene, time_s: Floats) -> Scene:
+    """Return a scene along the array's axes, if it lay along the world's. In a turn, every sitter walks."""
+    if pose is None or not scene.sources:
+        return scene
+    to_world = pose.rotation_at(time_s).as_matrix()
+    return replace(scene, directions=np.einsum("tij,kti->ktj", to_world, scene.directions))
+
+
 def path_at(time_s: Floats, heard_s: Floats, directions: Floats) -> Floats:
     """Interpolate a track's rows to (frames, 3). Lengths are interpolated apart, since they say how near it is."""
     vectors = np.stack([np.interp(time_s, heard_s, coordinate) for coordinate in directions.T], axis=1)
@@ -42,6 +53,17 @@ class Speech:
     start: int
     length: int
     voices: dict[int, Floats]
+
+
+def joined_speech(pieces: list[Speech]) -> Speech:
+    """Return one or more pieces that follow each other as one."""
+    start, length = pieces[0].start, sum(piece.length for piece in pieces)
+    sources = sorted({source for piece in pieces for source in piece.voices})
+    voices: dict[int, Floats] = {source: np.zeros(length, np.float32) for source in sources}
+    for piece in pieces:
+        for source, voice in piece.voices.items():
+            voices[source][piece.start - start :][: piece.length] = voice
+    return Speech(start, length, voices)
 
 
 class Separator(Protocol):

@@ -11,9 +11,9 @@ import soundfile as sf
 from scipy.io import wavfile
 
 from audioloc.errors import InputError, suggest
+from audioloc.frontend.pose import Pose, pose_csv
 from audioloc.geometry.array import Array
 from audioloc.geometry.files import array_toml
-from audioloc.scoring.pose import Pose, pose_csv
 from audioloc.scoring.truth import Bearings, Places, truth_csv
 from audioloc.simulation.close import is_close
 from audioloc.simulation.room import Room

@@ -10,8 +10,8 @@ from scipy import fft
 from scipy.spatial.transform import Rotation
 
 from audioloc.errors import InputError
+from audioloc.frontend.pose import Pose
 from audioloc.geometry.directions import angles
-from audioloc.scoring.pose import Pose
 from audioloc.scoring.truth import Bearings, Places
 from audioloc.simulation.case import Case, checked_parts
 from audioloc.simulation.close import is_close

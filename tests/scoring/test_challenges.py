@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose
 from scenes import ARRAY, room
 
 from audioloc import InputError, score, simulate
+from audioloc.frontend.pose import pose_csv, read_pose
 from audioloc.scoring import locata
-from audioloc.scoring.pose import along, pose_csv, read_pose
+from audioloc.scoring.pose import along
 from audioloc.scoring.sides import Answer
 from audioloc.scoring.truth import Bearings, truth_csv
 

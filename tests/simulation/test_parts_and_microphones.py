@@ -7,7 +7,8 @@ from scenes import ARRAY, TALKER, room
 from scipy.signal import fftconvolve
 
 from audioloc import InputError, simulate
-from audioloc.scoring.pose import along, read_pose
+from audioloc.frontend.pose import read_pose
+from audioloc.scoring.pose import along
 from audioloc.scoring.voices import sdr_db
 from audioloc.simulation.responses import LEAD
 

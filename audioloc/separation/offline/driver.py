@@ -13,7 +13,7 @@ from audioloc.audio.stft import Stft
 from audioloc.frontend.recording import Recording
 from audioloc.geometry.array import Array
 from audioloc.geometry.selection import voice_mic
-from audioloc.separation.base import Scene, Separator, Speech, path_at
+from audioloc.separation.base import Scene, Separator, Speech, path_at, seen_from
 from audioloc.separation.offline.bleed import with_raw_channels, without_bleed
 from audioloc.separation.synthesis import Synthesis
 from audioloc.support.aliases import Bools, Complexes, Floats
@@ -93,7 +93,7 @@ class FileSeparator:
             del prepared, run, voices  # free their memory before the next run arrives
 
     def _scene(self, run: _Run, tracks: list[Track]) -> Scene:
-        scene = scene_of(tracks, run.time_s)
+        scene = seen_from(self._recording.pose, scene_of(tracks, run.time_s), run.time_s)
         return replace(scene, voice_mics=tuple(self._voice_mics[source] for source in scene.sources))
 
     def _prepared(self, run: _Run, tracks: list[Track]) -> tuple[_Run, Scene]:

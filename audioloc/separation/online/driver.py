@@ -6,7 +6,17 @@ import numpy as np
 
 from audioloc.audio.stft import Stft
 from audioloc.detection.intervals import INTERVAL_S
-from audioloc.separation.base import UNKNOWN, Scene, Separator, Speech, StreamSeparator, path_at
+from audioloc.frontend.pose import Pose
+from audioloc.separation.base import (
+    UNKNOWN,
+    Scene,
+    Separator,
+    Speech,
+    StreamSeparator,
+    joined_speech,
+    path_at,
+    seen_from,
+)
 from audioloc.separation.synthesis import Synthesis
 from audioloc.support.aliases import Complexes, Floats
 
@@ -22,10 +32,11 @@ class CausalVoices:
         self._stft: Stft | None = None
         self._pieces: list[Speech] = []
         self._received = self._taken = self._held = 0
-        self._awaits_first_talker = True
+        self.awaits_first_talker = True
+        """Meanwhile, all that stands above the noise goes to number 1."""
 
-    def use(self, separator: StreamSeparator, mics: list[int]) -> None:
-        """Go on with this separator, whose array is made of `mics`, and with no talkers."""
+    def use(self, separator: StreamSeparator, mics: list[int], fixed: dict[int, Floats] | None = None) -> None:
+        """Go on with this separator, whose array is made of `mics`. fixed: sources that never leave the scene."""
         if self._stft is None:
             self._stft = Stft(self._sample_rate, separator.window_s, separator.hop_s)
             self._synthesis = Synthesis(self._stft)
@@ -34,14 +45,16 @@ class CausalVoices:
         self._mics = [mics[n] for n in separator.mics]
         self._delay_frames = round(self._delay_s * self._sample_rate) // self._stft.hop
         self._scene_frames = self._separator.start(self._stft.frequencies, self._delay_frames)
-        self._places: dict[int, Floats] = {}
+        self._fixed = set(fixed or ())
+        self._places = dict(fixed or {})
         """Where each source of the scene was last heard, the latest last."""
-        self.see([], 0)
+        self.see([], len(self._fixed))
 
-    def see(self, lately: list[dict[int, Floats]], known: int) -> None:
+    def see(self, lately: list[dict[int, Floats]], known: int, pose: Pose | None = None) -> None:
         """Take the direction of each source that was heard in each of the latest intervals, the oldest first.
 
         known: the highest number that has been shown. Those above it are provisional.
+        pose: the array's, if the directions lie along the world's axes.
         """
         assert self._stft is not None
         # Times are the centres of frames and of intervals, in seconds from now.
@@ -49,9 +62,10 @@ class CausalVoices:
         time_s = (frame_ends - self._stft.size / 2) / self._sample_rate
         tracks = _tracks_of(lately)
         silent = [(source, at) for source, at in self._places.items() if source not in tracks and source <= known]
-        self._places = dict(silent[-SILENT_SOURCES:]) | {source: rows[-1, 1:] for source, rows in tracks.items()}
+        kept = [(source, at) for source, at in silent if source in self._fixed] + silent[-SILENT_SOURCES:]
+        self._places = dict(kept) | {source: rows[-1, 1:] for source, rows in tracks.items()}
         if known:
-            self._awaits_first_talker = False
+            self.awaits_first_talker = False
 
         sources = tuple(sorted(self._places))
         directions = np.empty((len(sources), self._scene_frames, 3))
@@ -63,7 +77,8 @@ class CausalVoices:
                 activity[k] = heard_s.searchsorted(time_s + LEAD_S) > heard_s.searchsorted(time_s - HANGOVER_S)
             else:
                 directions[k] = self._places[source]
-        self._separator.follow(Scene(sources, directions, activity))
+        scene = Scene(sources, directions, activity)
+        self._separator.follow(seen_from(pose, scene, time_s + self._received / self._sample_rate))
 
     def push(self, samples: Floats) -> None:
         """Take (samples, all microphones)."""
@@ -78,14 +93,9 @@ class CausalVoices:
 
     def take(self) -> Speech:
         """Return all the sound that is ready, as one piece."""
-        start, pieces, self._pieces = self._taken, self._pieces, []
-        self._taken += sum(piece.length for piece in pieces)
-        sources = sorted({source for piece in pieces for source in piece.voices})
-        voices: dict[int, Floats] = {source: np.zeros(self._taken - start, np.float32) for source in sources}
-        for piece in pieces:
-            for source, voice in piece.voices.items():
-                voices[source][piece.start - start :][: piece.length] = voice
-        return Speech(start, self._taken - start, voices)
+        speech = joined_speech([Speech(self._taken, 0, {}), *self._pieces])
+        self._pieces, self._taken = [], self._taken + speech.length
+        return speech
 
     def _separate(self, samples: Floats) -> None:
         assert self._stft is not None
@@ -101,7 +111,7 @@ class CausalVoices:
             self._held -= 1
             voices = self._separator.speak()
             unknown = voices.pop(UNKNOWN, None)
-            if unknown is not None and self._awaits_first_talker:
+            if unknown is not None and self.awaits_first_talker:
                 voices[1] = unknown  # whoever it is will get the first number
             spectra = np.array([*voices.values()], np.complex64).reshape(-1, len(self._stft.frequencies))
             self._pieces.append(self._synthesis.push(tuple(voices), spectra.T[None], self._received))
