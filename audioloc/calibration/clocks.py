@@ -156,10 +156,14 @@ def _drift(delays: Delays, rough: float) -> float:
     reach = min(MOST_DRIFT, REACH_S / span_s)
     steps = int(reach * span_s / (LINE_S / 2)) + 1
 
+    # Levels are a second axis. Else the lines of talkers who speak in the order of their seats pass for one steep line.
+    rows = np.rint((delays.level_db - delays.level_db.min()) / LEVEL_DB).astype(int)
+
     def concentration(drift: float) -> float:
-        cells = 4 * (delays.offset_s - drift * delays.time_s) / LINE_S
-        counts = np.bincount((cells - cells.min()).astype(int) + 16, minlength=int(np.ptp(cells)) + 33)
-        return float(np.square(scipy.ndimage.gaussian_filter1d(counts.astype(float), 4)).sum())
+        columns = 2 * (delays.offset_s - drift * delays.time_s) / LINE_S
+        counts = np.zeros((rows.max() + 1, int(np.ptp(columns)) + 17))
+        np.add.at(counts, (rows, (columns - columns.min()).astype(int) + 8), 1)
+        return float(np.square(scipy.ndimage.gaussian_filter(counts, (0.5, 1.5), mode="constant")).sum())
 
     return float(max(rough + np.linspace(-reach, reach, 2 * steps + 1), key=concentration))
 

@@ -99,7 +99,7 @@ def find_seats(patterns: Sequence[Pattern | None], count: int | None = None) -> 
     telling = {n: pattern for n, pattern in enumerate(patterns) if pattern and is_telling(pattern)}
     clusters = _leaders(telling)
     least = max(LEAST_PATTERNS, LEAST_SHARE * len(telling))
-    seats = [seat for seat in _merged(clusters) if len(seat) >= least]
+    seats = [seat for seat in _merged(clusters) if _in_phrases(seat) >= least]
     if count and len(seats) < count:
         seats = [seat for seat in _merged(clusters, fewest=count) if len(seat) > 1]
     return seats[:count]
@@ -111,6 +111,11 @@ def labels_of(seats: Sequence[Seat]) -> Ints:
     for index, seat in enumerate(seats):
         labels[list(seat.members)] = index
     return labels
+
+
+def _in_phrases(seat: Seat) -> int:
+    """Count its patterns that have another near them. Those of two who speak at once are odd, but come singly."""
+    return sum(any(n + step in seat.members for step in (-2, -1, 1, 2)) for n in seat.members)
 
 
 def _leaders(patterns: dict[int, Pattern]) -> list[Seat]:

@@ -55,6 +55,12 @@ def test_tracks_on_one_clock_are_left_as_they_are():
     np.testing.assert_array_equal(next(recording.raw_blocks(20 * RATE)), podcast().mix.astype(np.float32))
 
 
+def test_talkers_who_speak_in_the_order_of_their_seats_are_no_drift():
+    time_s, seats = np.arange(56) / 2, np.arange(56) // 14
+    delays = clocks.Delays(time_s, np.array([2.3, 1.2, -1.1, -2.3])[seats] / 1000, np.array([-10.0, 0, 0, 10])[seats])
+    assert abs(clocks._drift(delays, 0.0)) < 20e-6
+
+
 def two_talkers(seconds, own_time):
     """Return two microphones at clocks.RATE. Bursts of noise take turns, each louder and 2 ms earlier at one."""
     rng, size = np.random.default_rng(1), seconds * clocks.RATE

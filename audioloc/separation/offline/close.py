@@ -27,10 +27,13 @@ class CloseSeparator(OfflineSeparator):
 
     def spatial_voices(self, dry: Dry, frequencies: Floats, scene: Scene) -> tuple[Complexes, Bools]:
         self.frequencies = frequencies[:-1]
-        x = np.ascontiguousarray(dry.spectra.array()[:, : len(self.frequencies)].swapaxes(0, 1))  # (bins, frames, mics)
+        # Frames overlap so much that every second one says nearly all.
+        x = np.ascontiguousarray(
+            dry.spectra[::2].array()[:, : len(self.frequencies)].swapaxes(0, 1)
+        )  # (bins, frames, mics)
         power = np.vecdot(x, x).real / x.shape[2] + np.float32(1e-30)
         loud = power / (power + LOUD * np.quantile(power[:, ::4], 0.1, axis=1, keepdims=True))
-        is_active = scene.activity > 0
+        is_active = scene.activity[:, ::2] > 0
         self._learn(BACKGROUND, x, (1 - loud) ** 2 / power)
         for source, own in zip(scene.sources, is_active, strict=True):
             alone = own & (is_active.sum(axis=0) == 1)
