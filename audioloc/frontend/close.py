@@ -45,7 +45,8 @@ def as_close(source: SoundSource, array: Array | None, opening: SoundSource) -> 
     if not 2 <= source.channel_count <= MAX_MICROPHONES:
         return None
     if array is None:
-        return None if _is_compact(opening) else _recognised(source)
+        # A mix is like every track, and would make them seem near each other.
+        return _recognised(source) if _mixes(source) or not _is_compact(opening) else None
     if array.close:
         return bring_into_step(source).source, _for_tracks(array, source)
     if array.wide and source.channel_count > max(channels_of(array)):
@@ -59,7 +60,8 @@ def as_close(source: SoundSource, array: Array | None, opening: SoundSource) -> 
 
 def _recognised(source: SoundSource) -> tuple[SoundSource, Array] | None:
     aligned, shares_sound, was_apart, strays = bring_into_step(source)
-    samples, rate = _excerpt(aligned), aligned.sample_rate
+    array = _for_tracks(Array.load("close"), source)
+    samples, rate = _excerpt(aligned)[:, channels_of(array)], aligned.sample_rate
     if recognise(samples, rate):  # B-format or panned stereo, whose channels also differ in level
         return None
     if not shares_sound:
@@ -75,20 +77,23 @@ def _recognised(source: SoundSource) -> tuple[SoundSource, Array] | None:
         )
     if not is_close:
         return None
-    array = _for_tracks(Array.load("close"), source)
     array.caveats += (RECOGNISED,)
     return aligned, array
 
 
 def _for_tracks(array: Array, source: SoundSource) -> Array:
     """Return the array for these channels. Unless it names its own, those that iXML calls a mix are left out."""
-    names = [file.track_names.get(channel, "") for file in source.files for channel in range(file.channels)]
-    mixes = [channel for channel, name in enumerate(names) if MIX.fullmatch(name)]
+    mixes = _mixes(source)
     if not (array.takes_all and mixes and source.channel_count - len(mixes) > 1):
         return for_channels(array, source.channel_count)
     array = Array(close=True, channels=[n for n in range(source.channel_count) if n not in mixes], name=array.name)
     array.caveats = (f"Left out as the recorder's mix, by its name: {name_channels(mixes)}.",)
     return array
+
+
+def _mixes(source: SoundSource) -> list[int]:
+    names = [file.track_names.get(channel, "") for file in source.files for channel in range(file.channels)]
+    return [channel for channel, name in enumerate(names) if MIX.fullmatch(name)]
 
 
 def _excerpt(source: SoundSource) -> Floats:
