@@ -92,6 +92,7 @@ def checked_samples(samples: Any, array: Array | None) -> np.ndarray:
         return block
     # A short block with a channel map is valid either way round; but no device has hundreds of spare channels.
     fits = columns == len(array) or is_higher_order(columns, array) or (array.channels is not None and columns <= 128)
+    fits |= array.takes_all and columns <= MAX_MICROPHONES
     fits |= array.channels is not None and columns == max(array.channels) + 1
     if columns > rows > 1 and not fits and rows > max(channels_of(array)):
         raise InputError(TRANSPOSED.format(block.shape))

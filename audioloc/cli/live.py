@@ -106,6 +106,7 @@ def live(
     # Only now, since a recorder that feeds the pipe cannot wait while these load.
     from audioloc.cli.compilation import announced_compilation
     from audioloc.frontend.pose import pose_path
+    from audioloc.geometry.array import for_channels
     from audioloc.live.capture import Capture
     from audioloc.live.feeds import Feeds
     from audioloc.live.listener import POSE_FILE, Listener, begin_folder, live_files
@@ -123,6 +124,9 @@ def live(
     _check_outputs(out, files, voices, separate=separate, force=force, inputs=inputs)
     address = None if odas is None else parse_address(odas)
     source, geometry, file_warnings = pipe or _choose_source(array, device, replay, raw, rate)
+    geometry = for_channels(geometry, source.channels)
+    if geometry.close and (address or ros):
+        raise InputError("--odas and --ros send directions, and a microphone each gives none. Use --json.")
     for_people = not (quiet or as_json or (voices and is_stdout(voices)))  # whether stdout is
     options = {"method": method, "separate": separate or bool(voices), "band_hz": band_hz(band), "delay_s": delay}
     options |= {"voice_model": voice_model, "people": people, "listen": listen, "ignore": ignore}

@@ -41,7 +41,7 @@ class Feeds:
         sources = [
             {
                 "source": int(b.source),
-                "azimuth_deg": round(float(b.azimuth_deg), 1) % 360,
+                "azimuth_deg": None if math.isnan(b.azimuth_deg) else round(float(b.azimuth_deg), 1) % 360,
                 "elevation_deg": None if math.isnan(b.elevation_deg) else round(float(b.elevation_deg), 1) + 0,
                 "confidence": round(float(b.confidence), 2),
                 "kind": b.kind,

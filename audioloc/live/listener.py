@@ -88,7 +88,8 @@ class Listener:
     def log_line(self, update: Update) -> str:
         """Return who spoke in the second that this update ends; nothing if it ends none, or nobody did."""
         heard = [
-            f"{printable(b.name) if b.name else source_name(s, b.kind)} at {degrees(b.azimuth_deg)}"
+            (printable(b.name) if b.name else source_name(s, b.kind))
+            + ("" if self.stream.array.close else f" at {degrees(b.azimuth_deg)}")
             for s, (age, b) in sorted(self.recent.items())
             if age < 0.95
         ]

@@ -83,8 +83,9 @@ class Stages:
 def for_close_microphones(settings: Settings) -> Method:
     """Return the default method, with patterns across the channels in the place of directions."""
     method = find_method(settings.method)
-    if method is not METHODS["auto"] or settings.band_hz:
-        option = "--band" if settings.band_hz else f"--method {settings.method}"
+    given = {f"--method {settings.method}": method is not METHODS["auto"], "--band": settings.band_hz}
+    given |= {"--listen": settings.listen, "--ignore": settings.ignore}
+    if option := next((option for option, value in given.items() if value), None):
         raise InputError(f"{option} is for finding directions, and a microphone each gives none. Leave it out.")
     return replace(
         method,

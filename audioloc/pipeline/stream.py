@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from audioloc.audio.blocks import checked_rate
+from audioloc.audio.blocks import checked_rate, checked_samples
 from audioloc.detection.intervals import INTERVALS_PER_S, Intervals
 from audioloc.errors import InputError
 from audioloc.frontend.chain import FrontEnd
 from audioloc.frontend.odometry import Odometry
 from audioloc.frontend.pose import Pose, checked_row, on_the_sounds_clock, pose_path, read_pose
-from audioloc.geometry.array import Array, subarray
+from audioloc.geometry.array import Array, for_channels, subarray
 from audioloc.geometry.directions import reported_angles
 from audioloc.identity.causal import CausalIdentifier
 from audioloc.identity.rows import Rows
@@ -120,6 +120,10 @@ class Stream:
         """Take (samples, channels), of any length, and return an update for each 0.1 s that is `delay_s` old."""
         if self._closed:
             raise InputError("This Stream is closed. Make a new one for more sound.")
+        if self._given.takes_all:  # only now is it known how many close microphones there are
+            self._given = for_channels(self._given, checked_samples(block, self._given).shape[1])
+            self.front = FrontEnd(self._given, self._sample_rate, INTERVALS_PER_S)
+            self._use(list(range(len(self._given))))
         return self._take(self.front.push(block))
 
     def move(

@@ -2,13 +2,14 @@
 
 import json
 import struct
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile as sf
 from close_rooms import RATE, TURNS, podcast, snr_db, turn_error
-from scenes import in_process, room
+from scenes import command, in_process, room
 from scipy.signal import lfilter
 
 import audioloc
@@ -126,7 +127,7 @@ def test_an_array_is_not_taken_for_it(geometry):
     assert not audioloc.track(case.mix, sample_rate=RATE).array.close
 
 
-@pytest.mark.parametrize("options", [{"method": "amend"}, {"band_hz": (500, 900)}])
+@pytest.mark.parametrize("options", [{"method": "amend"}, {"band_hz": (500, 900)}, {"listen": 90}])
 def test_options_for_directions_are_refused(options):
     with pytest.raises(audioloc.InputError, match="for finding directions"):
         audioloc.track(call()[:RATE], "close", sample_rate=RATE, **options)
@@ -141,6 +142,23 @@ def test_the_causal_way_finds_the_same_talkers():
     for source, reference in zip(result.sources, case.references, strict=True):
         raw = case.mix[later, source.channel]
         assert snr_db(reference[later], source.audio[later]) > snr_db(reference[later], raw) + 5
+
+
+def test_a_stream_takes_its_microphones_from_the_first_block():
+    stream, mix = audioloc.Stream("close", RATE), podcast().mix[: 9 * RATE]
+    updates = stream.push(mix[:2]) + stream.push(mix[2:]) + stream.close()
+    assert len(stream.array) == 3
+    heard = [[bearing.source for bearing in updates[n].sources] for n in (20, 50, 80)]
+    assert heard == [[1], [2], [3]]
+    assert np.isnan(updates[20].sources[0].azimuth_deg)
+
+
+def test_live_gives_null_angles_from_a_pipe():
+    sound = (podcast().mix[: 5 * RATE] * 2**15).astype("<i2").tobytes()
+    words = command("live", "--stdin", "--raw", f"s16le:{RATE}:3", "--array", "close", "--json")
+    lines = subprocess.run(words, input=sound, capture_output=True, check=True, timeout=600).stdout.splitlines()
+    heard = {(one["source"], one["azimuth_deg"]) for line in lines for one in json.loads(line)["sources"]}
+    assert heard == {(1, None), (2, None)}
 
 
 def test_a_voice_behind_the_first_capsule_is_given_at_the_other():
