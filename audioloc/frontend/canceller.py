@@ -18,7 +18,7 @@ BLOCKS_PER_S = 50
 STEPS_PER_S = 10  # for each of which the residual is described
 PRECURSOR_S = 0.003  # of the filters before the correlation's peak, for the converters' ringing
 REPLAY_S = 0.3  # a new filter first learns from this much of the past
-SETTLING_BLOCKS = 25  # in which a new filter is not doubted
+SETTLING_BLOCKS, DOUBTING_BLOCKS = 25, 3  # a filter is checked after so many, and then once in so many
 LEARNING_BLOCKS = 150  # in which it converges
 POOR = 0.25  # the share of the microphones' power above which the output suggests a wrong filter
 # An echo may be there, but not yet found, for so many blocks after the reference first reaches an audible RMS; and
@@ -102,7 +102,7 @@ class Canceller:
     def _finish_block(self) -> list[Floats]:
         stop, held, self._held = self._heard.stop, self._held, []
         heard, played = self._heard.read(stop - self._size, stop).T, self._latest(self._played, self._size)
-        if np.ptp(played, axis=1).any():
+        if (played != played[:, :1]).any():
             self.first_played = min(self.first_played, stop)
             self._silent_from = stop + round((LONGEST_DELAY_S + TAIL_S) * self._rate)
         is_playing = stop <= self._silent_from
@@ -113,8 +113,7 @@ class Canceller:
             self._note_search(float(played.std(axis=1).max()), stop)
         if is_playing and not self.warnings:
             self._finder.play(self._latest(self._played, self._finder.played_samples))
-            before, after = means.var(axis=0)
-            if not self._filter or (after > POOR * before and self._age > SETTLING_BLOCKS):
+            if not self._filter or self._is_in_doubt(means):
                 self._seek_echo()
         for history in self._heard, self._played, self._means:
             history.forget_before(stop - self._rate)
@@ -123,6 +122,12 @@ class Canceller:
         block = np.concatenate(held)
         block[:, self._mics] -= echo.T * self._polarity
         return [block]
+
+    def _is_in_doubt(self, means: Floats) -> bool:
+        if self._age <= SETTLING_BLOCKS or self._age % DOUBTING_BLOCKS:
+            return False
+        before, after = means.var(axis=0)
+        return bool(after > POOR * before)
 
     def _note_search(self, level: float, stop: int) -> None:
         if level > self._audible:

@@ -18,7 +18,7 @@ NOISE_SMOOTHING = 0.5  # the previous block's weight in the power of all that is
 OVERLAP = 0.5  # the share of a transform that a block fills, by which both the gain and the learning are scaled
 CONSTRAINED = 2  # partitions, beside the first, that are cut back in each block
 EARLY = 2  # partitions that the polynomial is fitted on: they hold nearly all of the echo
-TERMS = 4
+TERMS, POLYNOMIAL_BLOCKS = 4, 3  # so few coefficients need only one block in so many
 DISTORTION_VARIANCE, DISTORTION_DRIFT_PER_S = 0.01, 1e-5  # of the polynomial's coefficients
 TINY = 1e-20
 
@@ -73,13 +73,14 @@ class EchoFilter:
         played = (self._coefficients[:, None].astype(np.float32) @ flat).view(np.complex64)
         played = played.reshape(self._terms[:, 0].shape).swapaxes(0, 1)  # (partitions, references, bins)
 
-        echo = self._last_block((self._filters * played).sum(axis=(1, 2)))
+        echo = self._last_block((self._filters * played).reshape(len(heard), -1, self._size + 1).sum(axis=1))
         error = self._padded_spectra(heard - echo)
         played_power = _power(played)
         missed = (self._variance * played_power).sum(axis=(0, 1)) * OVERLAP
         self._noise += (1 - NOISE_SMOOTHING) * (_power(error).mean(axis=0) - self._noise)
         innovation = missed + self._noise + TINY
-        self._adapt_polynomial(error, innovation)
+        if self._blocks % POLYNOMIAL_BLOCKS == 0:
+            self._adapt_polynomial(error, innovation)
         self._adapt_filters(played, played_power, error, innovation)
         return echo, missed
 
@@ -116,4 +117,4 @@ class EchoFilter:
 
 
 def _power(spectra: Complexes) -> Floats:
-    return spectra.real**2 + spectra.imag**2
+    return np.square(np.abs(spectra))
