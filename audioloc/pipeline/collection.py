@@ -104,7 +104,7 @@ def assemble(
     warnings: list[str],
 ) -> Result:
     """Return the result. array: the microphones that were used."""
-    tracks = [track for track in tracks if not is_hidden(track.id)]
+    tracks = sorted((track for track in tracks if not is_hidden(track.id)), key=lambda track: track.id)
     tracked = world_array(array) if recording.pose else array
     unheard = [str(sector) for n, sector in enumerate(settings.listen, 1) if all(track.id != n for track in tracks)]
     if unheard:

@@ -110,7 +110,7 @@ def test_live_follows_the_pose_and_keeps_it_with_the_sound(turning, tmp_path, mo
     words = ["--listen", 250, "--slots", 1, "--voices", voices, "--out", out, "--quiet"]
     assert in_process("live", "--replay", turning / "mix.wav", *words) == (0, "")
     assert json.loads((out / "summary.json").read_text())["frame"] == "world"
-    assert mean_azimuths(audioloc.load(out)) == {1: 250, 2: 40}
+    assert list(mean_azimuths(audioloc.load(out)).items()) == [(1, 250), (2, 40)]
     assert mean_azimuths(audioloc.track(out / "mix.wav")) == {1: 40, 2: 250}
     slot = np.fromfile(voices, "<i2") + 1e-3
     assert decibels(slot[: 3 * RATE // 2], slot[2 * RATE : 7 * RATE // 2]) < -15
