@@ -76,11 +76,12 @@ class Stage:
         return np.ascontiguousarray(0.5 * mix.T / abs(mix).max(), np.float32)
 
 
-def draw_stage(rng: np.random.Generator, *, brief: bool) -> Stage:
-    """brief: the scene is short, so it can afford any array and the longest echoes."""
+def draw_stage(rng: np.random.Generator, *, brief: bool, hard: bool = False) -> Stage:
+    """brief: the scene is short, so it can afford any array and the longest echoes. hard: as `draw_mixture` has it."""
     arrays = USUAL_ARRAYS if rng.random() < (0.55 if brief else 0.9) else RARE_ARRAYS
-    arrays = WIDE_ARRAYS if brief and rng.random() < 0.05 else arrays
-    geometry, is_beside_a_wall = arrays[rng.integers(len(arrays))], rng.random() < 0.15 and arrays is not WIDE_ARRAYS
+    arrays = WIDE_ARRAYS if brief and rng.random() < (0.1 if hard else 0.05) else arrays
+    geometry = arrays[rng.integers(len(arrays))]
+    is_beside_a_wall = rng.random() < (0.35 if hard else 0.15) and arrays is not WIDE_ARRAYS
     at = [_range(2.3, 3.6), _range(0.3, 0.8) if is_beside_a_wall else _range(2.1, 3.1), _range(0.75, 1.1)]
     keys = {
         "size": [_range(5.2, 8), _range(4.8, 7), _range(2.6, 3.4)],
@@ -89,6 +90,8 @@ def draw_stage(rng: np.random.Generator, *, brief: bool) -> Stage:
         "seconds": 1,
         "source": [{"audio": "john", "at": [0.2, 4, 2.4]}],  # a room needs one, though it is never heard
     }
+    if hard and rng.random() < 0.1:
+        keys["rt60"] = 0
     room, _ = load_template(keys, seed=int(rng.integers(2**32))).draw(1)
     return Stage(geometry, room, room_images(room.walls, rng), directional=rng.random() < 0.2)
 

@@ -76,9 +76,9 @@ class _Source:
 class _Draw:
     """One stage, and the means to fill it."""
 
-    def __init__(self, corpus: Corpus, seconds: float, rng: np.random.Generator) -> None:
+    def __init__(self, corpus: Corpus, seconds: float, rng: np.random.Generator, *, hard: bool = False) -> None:
         self.corpus, self.rng, self.seconds = corpus, rng, round(seconds)
-        self.stage: Stage = draw_stage(rng, brief=seconds < 13)
+        self.stage: Stage = draw_stage(rng, brief=seconds < 13, hard=hard)
         self.time_s = np.arange(10 * self.seconds + 1) / 10
         self.sources: list[_Source] = []
         self._azimuths: list[float] = []
@@ -176,9 +176,17 @@ def _sounds(dry: Floats) -> Bools:
     return ndimage.maximum_filter1d(sounds, 9)[40:-39:10]
 
 
-def draw_mixture(corpus: Corpus, seconds: float, rng: np.random.Generator) -> Scene:
-    """Return one to four sources at once, in rooms up to the noisiest and the most echoing in which any is found."""
-    draw = _Draw(corpus, seconds, rng)
+def draw_mixture(corpus: Corpus, seconds: float, rng: np.random.Generator, *, hard: bool = False) -> Scene:
+    """Return one to four sources at once, in rooms up to the noisiest and the most echoing in which any is found.
+
+    hard: two talkers are often close together, and walls, wide arrays and dry rooms are less rare.
+    """
+    draw = _Draw(corpus, seconds, rng, hard=hard)
+    if hard and rng.random() < 0.3:
+        azimuth = draw.azimuth()
+        for own in azimuth, azimuth + rng.uniform(10, 25):
+            draw.talker(draw.seat(own), [[0, draw.seconds]])
+        return draw.render(rng.uniform(8, 35))
     crossing, speech_share = rng.random() < 0.15, rng.choice([0.4, 0.8, 1.0])
     middle = draw.azimuth() if crossing else 0.0
     for n in range(2 if crossing else rng.choice([1, 1, 2, 2, 2, 3, 3, 4, 4])):

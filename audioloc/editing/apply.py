@@ -5,21 +5,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from audioloc.editing.count import set_count
 from audioloc.editing.sources import GONE, Sources, merge, move, numbered, successors
 from audioloc.editing.voices import changed_stretches, relabelled, separated_anew
 from audioloc.editing.words import Edit
 from audioloc.errors import InputError
-from audioloc.frontend.recording import Recording, open_recording
 from audioloc.identity.doubt import Doubt
 from audioloc.output.stored import state_before
 from audioloc.output.transcript import Transcript
 from audioloc.result import Result, Source
 from audioloc.support.aliases import Ints, Progress
 from audioloc.support.text import brief, printable
+
+if TYPE_CHECKING:  # the stages take long to load, and a name needs none of them
+    from audioloc.frontend.recording import Recording
 
 Paths = Sequence[str | PathLike[str]]
 
@@ -46,6 +48,8 @@ def edited(result: Result, edit: Edit, recording: Paths = (), progress: Progress
     new = replace(new, sources=relabelled(result, sources, heirs))
     if not (stretches := changed_stretches(result.sources, sources, heirs)):
         return new
+    from audioloc.frontend.recording import Recording
+
     try:
         sound = new.recording if isinstance(new.recording, Recording) else _opened(new.input_paths, result)
     except InputError as error:
@@ -72,6 +76,8 @@ def _edited_tracks(result: Result, edit: Edit) -> list[Source]:
     for numbers in edit.mergers:
         merge(sources, numbers)
     if edit.count:
+        from audioloc.editing.count import set_count
+
         set_count(sources, edit.count, result)
     holders: dict[str, int] = {}
     for number, source in sorted(sources.items()):
@@ -94,8 +100,10 @@ def _undone(result: Result) -> Result:
     return replace(before, transcript=_transcript_after(result, before.sources, heirs))
 
 
-def _opened(paths: list[Path], result: Result) -> Recording:
+def _opened(paths: list[Path], result: Result) -> "Recording":
     """Open the recording that a result is of, or say why not."""
+    from audioloc.frontend.recording import open_recording
+
     if missing := [path for path in paths if not path.is_file()]:
         raise InputError(f"The recording is not at {printable(missing[0])}.")
     if not paths:

@@ -8,7 +8,7 @@ from audioloc.errors import InputError
 from audioloc.frontend.pose import world_array
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import positions_of, reported_angles
-from audioloc.identity.admission import Candidate, to_count, with_scraps
+from audioloc.identity.admission import Candidate, to_count
 from audioloc.identity.clustering import Clustering
 from audioloc.identity.groups import Group
 from audioloc.identity.membership import groups_of
@@ -42,9 +42,7 @@ def set_count(sources: Sources, count: int, result: Result) -> None:
 
     before = [_candidate(sources[number], group, groups, score) for number, group in groups.items()]
     rejected = [Candidate(group, *score.verdict(group, [*groups.values()])[:2]) for group in loose]
-    after, rejected_now = to_count(before, rejected, max(count - unheard, 1), Clustering(segments, score), score)
-    dropped = [candidate for candidate in rejected_now if candidate not in rejected]
-    after = with_scraps(after, dropped, score, float(score.weights["least_scrap"]))
+    after, _ = to_count(before, rejected, max(count - unheard, 1), Clustering(segments, score), score)
     _follow(sources, groups, after, result, score)
 
     if (found := sum(source.kind == "speech" for source in sources.values()) or len(sources)) != count:
@@ -59,8 +57,8 @@ def _tracked_array(result: Result) -> Array:
 def _candidate(source: Source, group: Group, groups: dict[int, Group], score: Score) -> Candidate:
     greater = [other for other in groups.values() if other.totals.support > group.totals.support]
     verdict = score.verdict(group, greater)
-    speech = abs(verdict.speech) * (1 if source.kind == "speech" else -1)
-    return Candidate(group, verdict.new_source, speech, is_named=bool(source.name), is_corrected=source.corrected)
+    candidate = Candidate(group, *verdict[:2], is_named=bool(source.name), is_corrected=source.corrected)
+    return candidate.of_kind(source.kind)
 
 
 def _follow(sources: Sources, groups: dict[int, Group], after: list[Candidate], result: Result, score: Score) -> None:

@@ -6,17 +6,20 @@ of both. Only where the scene itself changed, since a source came, went, or lost
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from audioloc.audio.spool import Spool
 from audioloc.detection.intervals import INTERVALS_PER_S
 from audioloc.editing.sources import GONE, ticks
-from audioloc.frontend.recording import Recording
 from audioloc.geometry.directions import channel_vectors, from_points, unit_vectors
 from audioloc.result import Result, Source
 from audioloc.support.aliases import Floats, Ints, Progress
 from audioloc.tracking.base import Track
+
+if TYPE_CHECKING:
+    from audioloc.frontend.recording import Recording
 
 FADE_S = 0.02  # where sound passes from one voice to another
 MARGIN_S = 0.5  # around a changed row, that is separated anew
@@ -56,7 +59,9 @@ def changed_stretches(old: Sequence[Source], new: Sequence[Source], successors: 
     return [(rows[0] - MARGIN_S, rows[-1] + MARGIN_S) for rows in clusters if len(rows) >= LEAST_ROWS]
 
 
-def separated_anew(result: Result, recording: Recording, stretches: list[Stretch], progress: Progress) -> list[Source]:
+def separated_anew(
+    result: Result, recording: "Recording", stretches: list[Stretch], progress: Progress
+) -> list[Source]:
     """Return the sources with these stretches of their voices separated again. The rest stays, sample for sample."""
     from audioloc.pipeline.methods import METHODS  # the separator takes long to load, and few edits need it
     from audioloc.separation import FileSeparator

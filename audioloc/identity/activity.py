@@ -8,7 +8,7 @@ from audioloc.identity.score import perceptron
 from audioloc.support.aliases import Floats
 from audioloc.support.weights import Weights, sigmoid
 
-REACH = 8  # intervals that are seen before a moment, and at most after it
+REACH = 12  # intervals that are seen before a moment, and at most after it
 MEASURES = 4
 
 

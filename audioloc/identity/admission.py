@@ -8,11 +8,13 @@ import numpy as np
 
 from audioloc.identity.clustering import Clustering
 from audioloc.identity.groups import Group
-from audioloc.identity.rows import kind_of
-from audioloc.identity.score import Score
+from audioloc.identity.rows import LEAST_SPEECH, kind_of
+from audioloc.identity.score import Score, Verdict
 from audioloc.tracking.base import Kind
 
 BACKGROUND_NEPERS = np.log(10 ** (16 / 10))  # steady noise 16 dB under another sound is the room's own
+ECHO_SHARE = 0.25  # of its source's support, that an echo seldom passes
+AT_ONCE = 0.25  # of a group's time; strays make fewer conflicts than this
 IMPOSSIBLE = -9.0  # log-odds of one source, as of two who sound at once: not even a known count merges those
 
 
@@ -35,6 +37,10 @@ class Candidate:
     def kind(self) -> Kind:
         return kind_of(self.speech)
 
+    def of_kind(self, kind: Kind) -> "Candidate":
+        """Return it as that kind, if only just."""
+        return self if kind == self.kind else replace(self, speech=0.0 if kind == "speech" else LEAST_SPEECH)
+
 
 def is_background(group: Group, sounds: Sequence[Group]) -> bool:
     """Whether it is steady noise that nobody would call a source, beside these sources that are no speech.
@@ -46,26 +52,35 @@ def is_background(group: Group, sounds: Sequence[Group]) -> bool:
     return own.steady > own.weight / 2 and own.log_power / own.weight < loudest - BACKGROUND_NEPERS
 
 
-def admit(groups: Sequence[Group], score: Score) -> tuple[list[Candidate], list[Candidate]]:
-    """Return the sources and the rejected. groups: the greatest first, since an echo is weaker than its source."""
+def admit(
+    groups: Sequence[Group], score: Score, least_source: float, least_scrap: float
+) -> tuple[list[Candidate], list[Candidate]]:
+    """Return the sources and the rejected. groups: the greatest first, since an echo is weaker than its source.
+
+    A group is a source above the log-odds `least_source`. Else it joins its likeliest source, above `least_scrap`.
+    """
     sources: list[Candidate] = []
     rejected: list[Candidate] = []
     for group in groups:
         verdict = score.verdict(group, [source.group for source in sources])
         candidate = Candidate(group, verdict.new_source, verdict.speech)
-        (sources if verdict.new_source > 0 else rejected).append(candidate)
+        if verdict.new_source > (least_source if sources else 0) or _is_a_second_at_once(group, verdict, sources):
+            sources.append(candidate)
+        elif verdict.same.max(initial=-np.inf) > least_scrap:
+            best = int(verdict.same.argmax())
+            sources[best] = replace(sources[best], group=Group.union([sources[best].group, group]))
+        else:
+            rejected.append(candidate)
     sounds = [source.group for source in sources if source.kind == "sound"]
     return [source for source in sources if not is_background(source.group, sounds)], rejected
 
 
-def with_scraps(sources: list[Candidate], rejected: list[Candidate], score: Score, least: float) -> list[Candidate]:
-    """Give each rejected group to its likeliest source, where the log-odds of that are above `least`."""
-    parts = [[source.group] for source in sources]
-    for scrap in rejected if sources else ():
-        log_odds = score.same([(source.group, scrap.group) for source in sources])
-        if log_odds.max() > least:
-            parts[log_odds.argmax()].append(scrap.group)
-    return [replace(source, group=Group.union(own)) for source, own in zip(sources, parts, strict=True)]
+def _is_a_second_at_once(group: Group, verdict: Verdict, sources: Sequence[Candidate]) -> bool:
+    """Whether it sounds at once with every source, from elsewhere, and is too strong for an echo of any."""
+    return bool(sources) and all(
+        share > AT_ONCE and group.totals.support > ECHO_SHARE * source.group.totals.support
+        for source, share in zip(sources, verdict.conflict_shares, strict=True)
+    )
 
 
 def to_count(
@@ -75,11 +90,12 @@ def to_count(
     kind = "speech" if any(source.kind == "speech" for source in sources) else "sound"
     counted = [source for source in sources if source.kind == kind]
     others, rejected = [source for source in sources if source.kind != kind], list(rejected)
+    least_scrap = float(score.weights["least_scrap"])
     while len(counted) > count and (unsettled := [source for source in counted if not source.is_settled]):
         pairs = [(a, b) for a, b in combinations(counted, 2) if not (a.is_settled and b.is_settled)]
         log_odds = score.same([(a.group, b.group) for a, b in pairs])
         weakest = min(unsettled, key=lambda source: source.new_source)
-        if log_odds.max() > max(-weakest.new_source, IMPOSSIBLE):
+        if log_odds.max() > max(min(-weakest.new_source, least_scrap), IMPOSSIBLE):
             a, b = sorted(pairs[log_odds.argmax()], key=lambda source: not source.is_settled)
             counted = [replace(a, group=Group.union([a.group, b.group])), *(c for c in counted if c not in (a, b))]
         else:
@@ -97,6 +113,5 @@ def to_count(
             break
         _, origin, taken, groups = best
         origin.remove(taken)
-        speech = abs(taken.speech) * (1 if kind == "speech" else -1)
-        counted += [replace(taken, group=group, speech=speech) for group in groups]
+        counted += [replace(taken.of_kind(kind), group=group) for group in groups]
     return counted + others, rejected

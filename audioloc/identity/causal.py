@@ -14,7 +14,7 @@ from audioloc.identity.online import GrowingSegment, OnlineSolver, Source
 from audioloc.identity.people import People
 from audioloc.identity.rows import Rows, joined, kind_of
 from audioloc.identity.score import Score
-from audioloc.identity.voices.excerpts import Embedding
+from audioloc.identity.voices.base import Embedding
 from audioloc.support.aliases import Floats
 from audioloc.support.weights import Weights
 from audioloc.tracking.base import Sighting, Track

@@ -27,8 +27,15 @@ class Clustering:
             new = [self._alone[segment] for segment in window]
             # The window's own segments first: its groups then say more about each voice.
             groups = _by_support(self.merged(groups + self.merged(new)))[:MOST_GROUPS]
-        groups = self.merged(self._reassigned(groups))
-        return _by_support(self.merged([part for group in groups for part in self._parted(group)]))
+        return _by_support(self.merged(self.parted(self.merged(self._reassigned(groups)), 0)))
+
+    def parted(self, groups: Sequence[Group], least: float) -> list[Group]:
+        """Return the groups, with each in two whose best split is one source by less than the log-odds `least`."""
+        parts = []
+        for group in groups:
+            split = self.best_split(group)
+            parts += [group] if split is None or split[0] > least else self._reassigned(list(split[1:]))
+        return _by_support(parts)
 
     def merged(self, groups: list[Group]) -> list[Group]:
         """Merge the likeliest pair for as long as it is more likely one source than two."""
@@ -63,10 +70,6 @@ class Clustering:
                 moves = len(log_odds) and log_odds.argmax() < len(rivals) and log_odds.max() > 0
                 members[rivals[log_odds.argmax()] if moves else group].append(segment)
         return [self._union(segments) for segments in members.values() if segments]
-
-    def _parted(self, group: Group) -> list[Group]:
-        split = self.best_split(group)
-        return [group] if split is None or split[0] > 0 else self._reassigned(list(split[1:]))
 
     def _splits(self, group: Group) -> Iterator[tuple[list[Segment], list[Segment]]]:
         """Yield ways to part it: along the principal axis of its voices, and along that of its places."""

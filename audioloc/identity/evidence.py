@@ -12,8 +12,7 @@ import numpy as np
 
 from audioloc.errors import InputError
 from audioloc.identity.rows import ROW, Rows, joined
-from audioloc.identity.voices.base import VoiceModel
-from audioloc.identity.voices.excerpts import Embedding
+from audioloc.identity.voices.base import Embedding, VoiceModel
 from audioloc.support.text import printable
 
 FORMAT = 1

@@ -14,8 +14,9 @@ from audioloc.support.aliases import Floats
 from audioloc.support.kernels import lean
 from audioloc.tracking.motion import RESOLUTION, SEAT, joint_motion_odds, miss_squared
 
-FEATURE_VERSION = 1
+FEATURE_VERSION = 2
 MOST_ROWS = 400  # of each path that are compared, which bounds the cost: 40 s of speech
+USUAL_SCATTER = 0.15  # of one speaker's segments; it stands in until some are heard
 MOST_PLACES = 40  # and of each group's segments
 
 
@@ -59,6 +60,11 @@ class PairFeatures(NamedTuple):
     log_voice_weight_more: float
     log_voice_weight_less: float
     weighted_voice_cosine: float
+    log_voice_distance: float
+    log_voice_scatter: float
+    """Within each group. Voices on one microphone are more alike than those of a corpus, and this gives the scale."""
+    log_degrees_of_freedom: float
+    """Behind that scatter."""
     # The rest is 0 without a trained voice model.
     both_embedded: float
     trained_likeness: float
@@ -74,6 +80,7 @@ class SourceFeatures(NamedTuple):
     log_support: float
     log_rows: float
     log_segments: float
+    log_voice_scatter: float
     leading_share: float
     log_leading_support: float
     direct: float
@@ -98,6 +105,7 @@ class SourceFeatures(NamedTuple):
     any_log_odds: float
     log_nearest_seat: float
     best_voice_cosine: float
+    best_voice_distance_in_scatters: float
     conflict_share: float
     """Of its rows, with any source."""
     # The rest is 0 without a trained voice model.
@@ -116,6 +124,8 @@ def pair_features(a: Group, b: Group, rank: int, spread: float) -> PairFeatures:
     weight_less, weight_more = sorted([large.voice_weight, small.voice_weight])
     seconds_less, seconds_more = sorted([large.embedded_s, small.embedded_s])
     cosine, likeness = float(a.voice @ b.voice), _trained_likeness(a, b, spread)
+    freedom = large.segments + small.segments - 2
+    scatter = (a.voice_scatter * large.segments + b.voice_scatter * small.segments + USUAL_SCATTER) / (freedom + 1)
     return PairFeatures(
         motion=asinh(motion / 2),
         motion_per_handover=asinh(motion / (1 + handovers)),
@@ -147,6 +157,9 @@ def pair_features(a: Group, b: Group, rank: int, spread: float) -> PairFeatures:
         log_voice_weight_more=log1p(weight_more),
         log_voice_weight_less=log1p(weight_less),
         weighted_voice_cosine=cosine * log1p(weight_less),
+        log_voice_distance=log(1.01 - cosine),
+        log_voice_scatter=log(scatter),
+        log_degrees_of_freedom=log1p(freedom),
         both_embedded=seconds_less > 0,
         trained_likeness=likeness,
         log_embedded_s_more=log1p(seconds_more),
@@ -165,6 +178,7 @@ def source_features(
         log_support=log(own.support),
         log_rows=log(own.rows),
         log_segments=log(len(group.segments)),
+        log_voice_scatter=log(0.05 + group.voice_scatter),
         leading_share=own.leading_support / own.support,
         log_leading_support=log1p(own.leading_support),
         direct=own.direct / own.weight,
@@ -187,6 +201,7 @@ def source_features(
         any_log_odds=float(np.clip(np.logaddexp.reduce(log_odds, initial=-8), -8, 4)),
         log_nearest_seat=min([pair.log_seat_distance for pair in pairs], default=1.0),
         best_voice_cosine=max([pair.voice_cosine for pair in pairs], default=0.0),
+        best_voice_distance_in_scatters=min([p.log_voice_distance - p.log_voice_scatter for p in pairs], default=3.0),
         conflict_share=min(sum(pair.conflict_share for pair in pairs), 1),
         log_embedded_s=log1p(own.embedded_s),
         best_trained_likeness=max([pair.trained_likeness for pair in pairs], default=0.0),

@@ -9,7 +9,7 @@ import numpy as np
 
 from audioloc.detection.mixture import CHANCE_LLR
 from audioloc.identity.rows import Rows
-from audioloc.identity.voices.excerpts import Embedding
+from audioloc.identity.voices.base import Embedding
 from audioloc.support.aliases import Floats
 from audioloc.support.weights import sigmoid
 
@@ -17,7 +17,7 @@ NEAR_ROWS = 300  # on either side of a segment
 
 
 class Totals(NamedTuple):
-    """Sums over a group's rows. All but the first three weigh each row by how clear it is, from 0 to 1."""
+    """Sums over a group's rows. From `weight` to `voice_weight`, a row counts by how clear it is, from 0 to 1."""
 
     rows: float
     support: float
@@ -35,6 +35,9 @@ class Totals(NamedTuple):
     voice_weight: float
     embedded_s: float
     """The seconds that the trained voice model has heard."""
+    segments: float
+    voice_lengths: float
+    """Of each segment's summed voice vector."""
 
 
 class Segment(NamedTuple):
@@ -80,7 +83,8 @@ class Group:
         plain = [len(rows), support.sum(), support @ (rows["relative_llr"] == 1)]
         seconds = sum(embedding.seconds for embedding in own)
         place = weights @ slowness
-        sums = np.concatenate([plain, weighted @ weights, [seconds], place, weights @ rows["voice"][:, 1:]])
+        voice = weights @ rows["voice"][:, 1:]
+        sums = np.concatenate([plain, weighted @ weights, [seconds, 1, np.sqrt(voice @ voice)], place, voice])
         path = np.column_stack([rows["interval"], slowness, rows["variance"], 1 - rows["direct"] ** 3])
         embedding = sum(embedding.seconds * embedding.vector for embedding in own)
         return cls((segment,), path, place[None] / weights.sum(), sums, embedding)
@@ -130,6 +134,12 @@ class Group:
     def voice(self) -> Floats:
         """The built-in model's unit vector."""
         return _unit(self.sums[len(Totals._fields) + 3 :])
+
+    @cached_property
+    def voice_scatter(self) -> float:
+        """One less the mean resultant length of its segments' voices: 0 if all are alike."""
+        total = self.sums[len(Totals._fields) + 3 :]
+        return max(1 - float(total @ total) ** 0.5 / (self.totals.voice_lengths + 1e-30), 0)
 
     @cached_property
     def trained_voice(self) -> Floats | None:

@@ -13,10 +13,10 @@ import numpy as np
 from audioloc.identity.admission import IMPOSSIBLE, is_background
 from audioloc.identity.features import MOST_PLACES, MOST_ROWS
 from audioloc.identity.groups import Group
-from audioloc.identity.rows import ROW, Rows, is_clear, joined
+from audioloc.identity.rows import ROW, Rows, is_clear, joined, kind_of
 from audioloc.identity.score import Score
 from audioloc.identity.segments import LONGEST
-from audioloc.identity.voices.excerpts import Embedding
+from audioloc.identity.voices.base import Embedding
 from audioloc.tracking.motion import CONTEXT
 
 SEGMENT_ROWS = 2 * LONGEST // 3  # after which a tracklet goes on as a new segment
@@ -44,6 +44,10 @@ class Source:
         parts = [self.settled, *(segment.group for segment in self.segments if segment is not without)]
         known = [part for part in parts if part]
         return Group.union(known) if known else None
+
+    @property
+    def is_talker(self) -> bool:
+        return kind_of(self.speech) == "speech"
 
     @property
     def shown_as(self) -> "Source | None":
@@ -96,7 +100,7 @@ class OnlineSolver:
 
     def talkers(self) -> dict[int, Group]:
         """Return the confirmed sources that are speech, by label."""
-        return {one.label: group for one in self._sources if one.label and one.speech > 0 and (group := one.group())}
+        return {one.label: group for one in self._sources if one.label and one.is_talker and (group := one.group())}
 
     def _segment_of(self, tracklet: int) -> GrowingSegment:
         before = self._growing.get(tracklet)
@@ -140,8 +144,8 @@ class OnlineSolver:
         if best and best_log_odds > (self._least_confirmed if source.label else 0):
             self._merge(*sorted([best, source], key=lambda one: one.label or np.inf))
         elif not source.label:
-            is_full = source.speech > 0 and sum(other.speech > 0 for other in known) == self._talkers
-            sounds = [own for other, own in known.items() if other.speech <= 0]
+            is_full = source.is_talker and sum(other.is_talker for other in known) == self._talkers
+            sounds = [own for other, own in known.items() if not other.is_talker]
             if is_background(group, sounds):
                 source.new_source = -np.inf
             if source.new_source > self._least_confirmed and not is_full:

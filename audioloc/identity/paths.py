@@ -13,10 +13,9 @@ from audioloc.identity.groups import Group
 from audioloc.identity.rows import Rows, is_clear
 from audioloc.support.aliases import Bools, Floats
 from audioloc.support.weights import Weights
-from audioloc.tracking.base import confidence
 from audioloc.tracking.motion import CONTEXT, RESOLUTION, SEAT, distances
 from audioloc.tracking.smoothing import Path, smooth
-from audioloc.tracking.tracklets import PAUSE
+from audioloc.tracking.tracklets import PAUSE, confidence
 
 CENTRE = (1 + 1 / FRAMES - WINDOW_S * INTERVALS_PER_S) / 2  # of an interval: the mean time of its STFT frames
 

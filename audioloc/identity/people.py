@@ -21,7 +21,7 @@ from audioloc.support.weights import load_weights
 
 MARK = "audioloc people 1"
 WEIGHTS_FILE, FEATURE_VERSION = Path(__file__).parent / "weights" / "people.npz", 1
-LEAST_ODDS = 4.0  # on a name, against a stranger and everyone else together: a wrong name is worse than none
+LEAST_ODDS = 1.25  # on a name, against all else; with it, under 5% of the calibration split's strangers get one
 MAX_BYTES = 100_000_000
 
 

@@ -33,10 +33,11 @@ ROW = np.dtype(
     align=True,
 )
 CLEAR_SUPPORT = 1.0  # nats
+LEAST_SPEECH = -1.0  # log-odds. A talker who is called a sound loses their turns and words, which is the worse error
 
 
 def kind_of(speech_log_odds: float) -> Kind:
-    return "speech" if speech_log_odds > 0 else "sound"
+    return "speech" if speech_log_odds > LEAST_SPEECH else "sound"
 
 
 def is_clear(rows: Rows) -> Bools:

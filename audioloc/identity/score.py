@@ -20,13 +20,15 @@ WEIGHTS_FILE = Path(__file__).parent / "weights" / "score.npz"
 
 
 class Verdict(NamedTuple):
-    """On a group, beside some sources. All are log-odds."""
+    """On a group, beside some sources. The first three are log-odds."""
 
     new_source: float
     """That it is a source, and none of those: no echo, no noise, and no part of one."""
     speech: float
     same: Floats
     """(sources,): that it is each."""
+    conflict_shares: list[float]
+    """No log-odds: the share of the time in which it and each source sound at once, from different places."""
 
 
 def perceptron(weights: Weights, name: str, features: Floats) -> Floats:
@@ -53,7 +55,9 @@ class Score:
         described = self._features(pairs)
         same = self._pair_log_odds(pairs, described)
         features = source_features(group, sources, described, same, self._rank, is_stream)
-        return Verdict(*self._source_log_odds(group, sources, features), same)
+        return Verdict(
+            *self._source_log_odds(group, sources, features), same, [pair.conflict_share for pair in described]
+        )
 
     def _features(self, pairs: Sequence[tuple[Group, Group]]) -> list[PairFeatures]:
         return [pair_features(a, b, self._rank, self.spread or 1.0) for a, b in pairs]

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from audioloc.support.aliases import Floats
-from audioloc.support.lanes import TINY
+
+TINY = np.float32(1e-30)  # as the kernels have it; with its own, a result's evidence opens without numba
 
 BIN_HZ = 15.625  # a window of 64 ms, which resolves a deep voice's harmonics
 BINS = 448  # to 7 kHz

@@ -16,7 +16,7 @@ from audioloc.geometry.directions import positions_of, reported_angles
 from audioloc.identity.evidence import IDS_PER_INTERVAL, Evidence
 from audioloc.identity.numbering import TrackBuilder
 from audioloc.identity.rows import ROW, Rows, joined
-from audioloc.identity.voices.excerpts import Embedding
+from audioloc.identity.voices.base import Embedding
 from audioloc.pipeline.close import voice_channel
 from audioloc.pipeline.observation import restart_share
 from audioloc.pipeline.sectors import is_hidden

@@ -16,9 +16,9 @@ from audioloc.identity.evidence import Evidence
 from audioloc.identity.observer import Observer
 from audioloc.identity.rows import Rows, joined
 from audioloc.identity.seats import OwnChannels
-from audioloc.identity.voices.base import BUILTIN
+from audioloc.identity.voices.base import BUILTIN, Embedding
 from audioloc.identity.voices.choice import open_voice_model
-from audioloc.identity.voices.excerpts import Embedding, Excerpts
+from audioloc.identity.voices.excerpts import Excerpts
 from audioloc.pipeline.methods import METHODS, Method, find_method
 from audioloc.pipeline.platform import Platform
 from audioloc.pipeline.settings import Settings

@@ -20,8 +20,7 @@ from audioloc.geometry.directions import reported_angles
 from audioloc.identity.causal import CausalIdentifier
 from audioloc.identity.rows import Rows
 from audioloc.identity.score import Score
-from audioloc.identity.voices.base import BUILTIN
-from audioloc.identity.voices.excerpts import Embedding
+from audioloc.identity.voices.base import BUILTIN, Embedding
 from audioloc.pipeline.methods import find_method
 from audioloc.pipeline.observation import Stages
 from audioloc.pipeline.phrases import Phrase, PhraseCutter

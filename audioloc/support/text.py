@@ -43,7 +43,9 @@ def printable(text: object) -> str:
         reorders = "\u202a" <= char <= "\u202e" or "\u2066" <= char <= "\u2069"
         return reorders or char in "\ufffe\uffff" or unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp")
 
-    return "".join(ascii(char)[1:-1] if is_unsafe(char) else char for char in str(text))
+    if (plain := str(text)).isprintable():
+        return plain
+    return "".join(ascii(char)[1:-1] if is_unsafe(char) else char for char in plain)
 
 
 def brief(value: object) -> str:

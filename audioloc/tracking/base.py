@@ -1,12 +1,9 @@
 """What a tracker is given and what it returns."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol, TypeVar
+from typing import Literal, Protocol
 
-from audioloc.detection.mixture import CHANCE_LLR
 from audioloc.support.aliases import Floats
-
-Nats = TypeVar("Nats", float, Floats)
 
 Kind = Literal["speech", "sound"]
 """A talker, or any other source."""
@@ -51,11 +48,6 @@ class Sighting:
     """As far as was heard so far."""
     name: str | None = None
     """That of a known person."""
-
-
-def confidence(llr: Nats) -> Nats:
-    """Map a log-likelihood ratio onto 0 to 1. One that diffuse sound reaches by chance gives a half."""
-    return llr / (llr + CHANCE_LLR)
 
 
 class Tracker(Protocol):

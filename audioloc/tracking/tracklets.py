@@ -6,12 +6,14 @@ Who made each tracklet, and whether anyone did, is for `identity` to say.
 import math
 from dataclasses import dataclass
 from itertools import combinations, count
+from typing import TypeVar
 
 from audioloc.detection.detector import Detection
 from audioloc.detection.mixture import CHANCE_LLR
 from audioloc.geometry.array import Array
 from audioloc.geometry.directions import from_slowness
-from audioloc.tracking.base import Measurement, Sighting, confidence
+from audioloc.support.aliases import Floats
+from audioloc.tracking.base import Measurement, Sighting
 from audioloc.tracking.motion import CONTEXT, RESOLUTION, Motion, miss_squared
 
 PAUSE = 6  # intervals of silence after which someone else may be speaking: the path goes on as a new tracklet
@@ -107,3 +109,11 @@ class TrackletTracker:
         )
         direction = from_slowness(self._array, path.motion.position)
         return Sighting(path.label, direction, confidence(detection.llr), evidence=measurement)
+
+
+Nats = TypeVar("Nats", float, Floats)
+
+
+def confidence(llr: Nats) -> Nats:
+    """Map a log-likelihood ratio onto 0 to 1. One that diffuse sound reaches by chance gives a half."""
+    return llr / (llr + CHANCE_LLR)

@@ -101,7 +101,7 @@ def main() -> None:
     spreads = {"builtin": None, "trained": heard[0].case.evidence.voice_spread}
     weights: dict[str, Floats] = {}
     for model in MODELS:
-        weights |= train(examples(heard, model, spreads[model] or 1), 1, units=1, steps=800).tables(model)
+        weights |= train(examples(heard, model, spreads[model] or 1), 1, units=1, steps=4000, noise=0.03).tables(model)
     save_weights(WEIGHTS_FILE, FEATURE_VERSION, weights)
     unseen = meetings(Corpus.of(sounds, "test"), voice_model, work / "people" / "test", rounds=2)
     for model in MODELS:

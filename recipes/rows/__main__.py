@@ -15,7 +15,7 @@ from audioloc.identity.clues import FEATURE_VERSION
 from audioloc.identity.observer import Observer
 from audioloc.identity.rows import joined
 from audioloc.support.weights import save_weights
-from audioloc.tracking.base import confidence
+from audioloc.tracking.tracklets import confidence
 from recipes.arguments import parse_arguments
 from recipes.corpus import RATE, Corpus
 from recipes.observed import NOBODY, kept, on_all_cores, row_truth, tracked

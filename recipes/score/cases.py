@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from audioloc.geometry.array import Array
+from audioloc.geometry.directions import normalise
 from audioloc.identity.beams import Beams
 from audioloc.identity.evidence import Evidence
 from audioloc.identity.groups import Group
@@ -17,6 +18,10 @@ from audioloc.support.aliases import Bools, Floats, Ints
 from recipes.corpus import RATE, Corpus
 from recipes.observed import NOBODY, row_truth, tracked
 from recipes.scenes import Scene, draw_conversation, draw_mixture
+
+CONVERSATIONS = 200
+# Of a row's length. It raises the median cosine of two speakers from 0.1 to 0.5, as it is in the meetings of AMI.
+COMMON_PART = -0.2, 1.2
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,24 @@ class Case:
 
     def without_trained_voices(self) -> "Case":
         return replace(self, evidence=replace(self.evidence, embeddings=(), voice_spread=None))
+
+    def with_like_voices(self, rng: np.random.Generator) -> "Case":
+        """Return it with a part that all built-in voice vectors share, as those of one real meeting do.
+
+        Each speaker of the corpus has a microphone of their own, which makes them too easy to tell apart.
+        """
+        rows = self.evidence.rows.copy()
+        vectors = rows["voice"][:, 1:]
+        common = normalise(rng.standard_normal(vectors.shape[1])) * max(rng.uniform(*COMMON_PART), 0)
+        vectors += common * np.linalg.norm(vectors, axis=1, keepdims=True)
+        return replace(self, evidence=replace(self.evidence, rows=rows))
+
+    def excerpt(self, rng: np.random.Generator) -> "Case":
+        """Return it as if only a part had been recorded, in which people say less."""
+        rows, length = self.evidence.rows, int(self.evidence.stop * rng.uniform(0.25, 0.7))
+        start = rng.integers(self.evidence.stop - length)
+        kept = (start <= rows["interval"]) & (rows["interval"] < start + length)
+        return replace(self, evidence=replace(self.evidence, rows=rows[kept]), source=self.source[kept])
 
     def shares(self, group: Group) -> Floats:
         """Return how much of a group's support is each true source's, and last how much is nobody's."""
@@ -61,8 +84,10 @@ class Case:
 
 
 def draw_scene(corpus: Corpus, seed: int) -> Scene:
-    """Every second scene is a conversation."""
+    """Every second scene is a conversation, until there are enough. Those that follow are hard mixtures."""
     rng = np.random.default_rng([2, seed])
+    if seed >= 2 * CONVERSATIONS:
+        return draw_mixture(corpus, rng.uniform(6, 12), rng, hard=True)
     return draw_mixture(corpus, rng.uniform(3, 11), rng) if seed % 2 else draw_conversation(corpus, rng)
 
 

@@ -32,12 +32,21 @@ class Perceptron(torch.nn.Module):
         return {f"{name}.{key}": value for key, value in own.items()}
 
 
-def train(examples: Floats, outputs: int, *, units: int, steps: int, noise: float = 0.1) -> Perceptron:
+def averaged(members: list[dict[str, Floats]], name: str) -> dict[str, Floats]:
+    """Return the tables of one wider perceptron that gives the mean log-odds of several, fitted on the same data."""
+    hidden, last = ([member[f"{name}.{layer}"] for member in members] for layer in ("hidden", "last"))
+    features = len(hidden[0]) - 1
+    mean = np.mean(last, axis=0)
+    rows = [mean[:features], *(table[features:-1] / len(members) for table in last), mean[-1:]]
+    return members[0] | {f"{name}.hidden": np.hstack(hidden), f"{name}.last": np.vstack(rows)}
+
+
+def train(examples: Floats, outputs: int, *, units: int, steps: int, noise: float = 0.1, seed: int = 0) -> Perceptron:
     """examples: rows of features, and then `outputs` answers, which are NaN where unknown.
 
     noise: is added to each standardised feature. Real rooms differ from simulated ones, and it keeps the fit smooth.
     """
-    torch.manual_seed(0)
+    torch.manual_seed(seed)
     network = Perceptron(examples[:, :-outputs], units, outputs)
     features, answers = torch.from_numpy(examples).split([examples.shape[1] - outputs, outputs], dim=1)
 

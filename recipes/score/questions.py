@@ -10,13 +10,11 @@ from functools import cache
 
 import numpy as np
 
-from audioloc.identity.activity import REACH, activity_features
-from audioloc.identity.admission import Candidate, admit
+from audioloc.identity.admission import admit
 from audioloc.identity.clustering import Clustering
 from audioloc.identity.features import PairFeatures, SourceFeatures
 from audioloc.identity.groups import Group
 from audioloc.identity.online import OnlineSolver
-from audioloc.identity.paths import claimed_rows, source_measures
 from audioloc.identity.score import Score
 from audioloc.identity.segments import segments_of
 from audioloc.support.aliases import Floats
@@ -38,19 +36,19 @@ class Teacher(Score):
         super().__init__(case.array.rank, case.evidence.voice_spread, weights)
         self.examples: Examples = defaultdict(list)
         self._case, self._owner, self._share, self._rng = case, cache(case.owner), share, rng
-        self._is_fitted = "activity.last" in weights
+        self._is_fitted = "builtin.pair.last" in weights
 
     def _pair_log_odds(self, pairs: Sequence[tuple[Group, Group]], features: list[PairFeatures]) -> Floats:
         log_odds = super()._pair_log_odds(pairs, features) if self._is_fitted else np.zeros(len(pairs))
         for n, ((a, b), own) in enumerate(zip(pairs, features, strict=True)):
             # Which questions are kept depends on their features alone, so the probabilities stay true.
             size = min(a.totals.rows, b.totals.rows)
-            is_kept = self._rng.random() < self._share * min(size / 12, 2) * (1 if abs(log_odds[n]) < 5 else 0.1)
-            if is_kept or not self._is_fitted:
+            copies = int(self._rng.random() + self._share * min(size / 12, 6) * (1 if abs(log_odds[n]) < 5 else 0.1))
+            if copies or not self._is_fitted:
                 same = self._owner(a) == self._owner(b) and (
                     self._owner(a) != NOBODY or own.log_seat_distance < SAME_ECHO
                 )
-                self.examples["pair"] += [[*own, same]] * is_kept
+                self.examples["pair"] += [[*own, same]] * copies
                 if not self._is_fitted:
                     log_odds[n] = 3 + own.motion / 4 + own.voice_cosine if same else -6
         return log_odds
@@ -66,11 +64,9 @@ class Teacher(Score):
         return 5.0 if is_new and group.totals.rows > 8 * self._rng.random() else -5.0, -5.0 if is_speech == 0 else 5.0
 
 
-def ask_as_a_file(case: Case, weights: Weights, rng: np.random.Generator, *, with_activity: bool) -> Examples:
+def ask_as_a_file(case: Case, weights: Weights, rng: np.random.Generator) -> Examples:
     teacher = Teacher(case, weights, 0.5, rng)
-    sources, _ = admit(Clustering(segments_of(case.evidence), teacher).groups(), teacher)
-    if with_activity and sources:
-        teacher.examples["activity"] = _activity_examples(case, sources, rng)
+    admit(Clustering(segments_of(case.evidence), teacher).groups(), teacher, least_source=0, least_scrap=np.inf)
     return teacher.examples
 
 
@@ -80,20 +76,3 @@ def ask_as_a_stream(case: Case, weights: Weights, rng: np.random.Generator) -> E
     for now, rows, embeddings in case.evidence.by_interval():
         solver.step(now, rows, embeddings)
     return teacher.examples
-
-
-def _activity_examples(case: Case, sources: list[Candidate], rng: np.random.Generator) -> list[list[float]]:
-    """Return those of a file, and of streams with some delays. A stream claims no rows of other tracklets."""
-    rows, groups, examples = case.evidence.rows, [source.group for source in sources], []
-    for group, mine in zip(groups, claimed_rows(rows, groups, case.array.rank), strict=True):
-        if (owner := case.owner(group)) == NOBODY:
-            continue
-        in_a_stream = mine & np.isin(rows["tracklet"], [segment.tracklet for segment in group.segments])
-        totals = group.totals
-        for own, ahead in (mine, REACH), (in_a_stream, 0), (in_a_stream, int(rng.integers(1, REACH))):
-            table = source_measures(rows, own, group, case.evidence.stop)
-            features = activity_features(table, totals.log_llr / totals.weight, totals.speech / totals.weight, ahead)
-            is_near_sound = features[:, : 2 * REACH].any(axis=1)
-            kept = rng.random(len(features)) < np.where(is_near_sound, 0.6, 0.05)
-            examples += np.column_stack([features, case.active[owner]])[kept].tolist()
-    return examples

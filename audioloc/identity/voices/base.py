@@ -1,6 +1,6 @@
-"""What a voice model is."""
+"""What a voice model is, and what it gives."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from audioloc.support.aliases import Floats
 
@@ -18,3 +18,16 @@ class VoiceModel(Protocol):
 
     def embed(self, sound: Floats) -> Floats:
         """Return a unit vector for (samples,) of one speaker at RATE, at any level and at least 0.5 s long."""
+
+
+class Embedding(NamedTuple):
+    """The voice of an excerpt of one tracklet."""
+
+    tracklet: int
+    middle: int
+    """The interval in the middle of the excerpt."""
+    ready: int
+    """The interval from which a stream knows of it."""
+    seconds: float
+    vector: Floats
+    """Of length 1."""

@@ -3,33 +3,19 @@
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from audioloc.identity.beams import FRAMES, Heard
 from audioloc.identity.rows import Rows, is_clear
 from audioloc.identity.spectra import BIN_HZ
-from audioloc.identity.voices.base import RATE, VoiceModel
+from audioloc.identity.voices.base import RATE, Embedding, VoiceModel
 from audioloc.identity.voices.builtin import HOP
 from audioloc.support.aliases import Complexes, Floats
 from audioloc.tracking.tracklets import PAUSE
 
 SHORTEST, LONGEST = 20, 60  # frames: 0.5 s, under which a model tells little, and 1.5 s
 LATENCY = 2  # intervals after which an embedding may be used; a stream waits for it then, however slow the machine
-
-
-class Embedding(NamedTuple):
-    """The voice of an excerpt of one tracklet."""
-
-    tracklet: int
-    middle: int
-    """The interval in the middle of the excerpt."""
-    ready: int
-    """The interval from which a stream knows of it."""
-    seconds: float
-    vector: Floats
-    """Of length 1."""
 
 
 @dataclass
