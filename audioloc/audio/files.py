@@ -257,10 +257,7 @@ class AudioFiles:
         first = self.files[0]
         for file in self.files:
             check_same_rate(first, file)
-        try:
-            self.sample_rate = checked_rate(first.sample_rate)
-        except InputError as error:
-            raise InputError(f"{first.name}: {error}") from None
+        self.sample_rate = rate_of(first)
         self.channel_count = sum(file.channels for file in self.files)
 
     @property
@@ -310,6 +307,14 @@ class AudioFiles:
                 "in that order. If that is not meant, list them by number."
             )
         return self._notes + found
+
+
+def rate_of(file: AudioFile) -> int:
+    """Return its sample rate, or refuse the file by name."""
+    try:
+        return checked_rate(file.sample_rate)
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from None
 
 
 def check_same_rate(first: AudioFile, file: AudioFile) -> None:

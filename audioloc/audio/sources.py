@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from audioloc.audio.blocks import as_float, checked_rate, checked_samples
-from audioloc.audio.files import AudioFile, AudioFiles
+from audioloc.audio.files import AudioFile, AudioFiles, rate_of
 from audioloc.audio.parts import Parts, group_parts
 from audioloc.audio.recorders import Recorders, recorder_of
 from audioloc.errors import InputError
@@ -91,7 +91,7 @@ def open_source(audio: Audio, sample_rate: int | None, *, parts: bool = False, a
         groups = group_parts(names, asked=parts)
         if len(groups) > 1:
             source = Parts(groups, notes, asked=parts)
-        elif any_rates and len({checked_rate(file.sample_rate) for file in groups[0]}) > 1:
+        elif any_rates and len({rate_of(file) for file in groups[0]}) > 1:
             name = f"The recording in these {len(groups[0])} files"
             source = Recorders([recorder_of(file) for file in groups[0]], groups[0], name, notes)
         else:
