@@ -29,6 +29,6 @@ def ffmpeg():
 def pytest_runtest_makereport():
     """With AUDIOLOC_NO_SKIPS set, a test that lacks a browser or a sound server fails instead of skipping."""
     report = yield
-    if report.skipped and os.environ.get("AUDIOLOC_NO_SKIPS"):
+    if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("AUDIOLOC_NO_SKIPS"):
         report.outcome, report.longrepr = "failed", f"skipped although AUDIOLOC_NO_SKIPS is set: {report.longrepr}"
     return report

@@ -161,9 +161,14 @@ class Monitor:
             f"Run `audioloc check` on the recording to {purpose}."
         )
 
-    def _judge_response(self) -> None:
+    def is_misread(self) -> bool:
+        """Whether the sound so far is of another kind than the array, which can pass for a fault of one channel."""
+        self._judge_response(now=self._heard > self._sample_rate)
+        return self._misread
+
+    def _judge_response(self, *, now: bool = False) -> None:
         """See whether the sound is of another kind than the array; and, if that is not bare, whether it is miswired."""
-        is_due = self.has_enough or self._heard > 2 * max(self._compared, self._sample_rate)
+        is_due = now or self.has_enough or self._heard > 2 * max(self._compared, self._sample_rate)
         if self._misread or not is_due or self._compared == self._heard or not self._latest:
             return
         self._compared, samples = self._heard, np.vstack(self._latest)

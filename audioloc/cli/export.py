@@ -78,7 +78,7 @@ def _text(kind: str, result: "Result", answer: "Answer", session: str, home: Pat
     if kind == "dcase":
         pose = read_pose(home / "pose.csv") if answer.frame == "world" and (home / "pose.csv").is_file() else None
         if len(result.sources) > len(result.talkers):
-            warn("the sounds that are no speech are left out: audioloc does not know their classes.")
+            warn("the sounds that are no speech are left out, since their classes are not known.")
         return exports.dcase_csv(_directions(result, answer, pose), end_s)
     if kind == "textgrid":
         return exports.textgrid(exports.tiers_of(result, answer.words, sounds=True), end_s)

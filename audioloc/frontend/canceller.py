@@ -23,7 +23,7 @@ LEARNING_BLOCKS = 150  # in which it converges
 POOR = 0.25  # the share of the microphones' power above which the output suggests a wrong filter
 # An echo may be there, but not yet found, for so many blocks after the reference first reaches an audible RMS; and
 # again after it grows so many times as loud.
-SEARCH_BLOCKS, AUDIBLE, LOUDER = 35, 3e-4, 30.0
+SEARCH_BLOCKS, AUDIBLE, LOUDER = 35, 1e-3, 30.0
 LOCATING_BLOCKS = 50  # between two looks at where the loudspeakers are
 
 

@@ -133,7 +133,7 @@ class FrontEnd:
         before = self._watch.repair
         if self._is_watched:
             self._watch.step(samples)
-        if self._watch.repair is not before and not self._monitor.has_enough:
+        if self._watch.repair is not before and not self._monitor.has_enough and not self._monitor.is_misread():
             self._monitor = Monitor(self.array, self._sample_rate, self._done)  # it heard two wirings
         elif self._is_monitored and not self._monitor.has_enough:
             self._monitor.push(samples[:, self.mics])

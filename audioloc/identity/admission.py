@@ -9,11 +9,11 @@ import numpy as np
 from audioloc.identity.clustering import Clustering
 from audioloc.identity.groups import Group
 from audioloc.identity.rows import LEAST_SPEECH, kind_of
-from audioloc.identity.score import Score, Verdict
+from audioloc.identity.score import Score
 from audioloc.tracking.base import Kind
 
 BACKGROUND_NEPERS = np.log(10 ** (16 / 10))  # steady noise 16 dB under another sound is the room's own
-ECHO_SHARE = 0.25  # of its source's support, that an echo seldom passes
+ECHO_SHARE = 0.15  # of its source's support, that an echo seldom passes
 AT_ONCE = 0.25  # of a group's time; strays make fewer conflicts than this
 IMPOSSIBLE = -9.0  # log-odds of one source, as of two who sound at once: not even a known count merges those
 
@@ -57,30 +57,27 @@ def admit(
 ) -> tuple[list[Candidate], list[Candidate]]:
     """Return the sources and the rejected. groups: the greatest first, since an echo is weaker than its source.
 
-    A group is a source above the log-odds `least_source`. Else it joins its likeliest source, above `least_scrap`.
+    least_source: the log-odds that a group needs if it may be an echo or a part of a source. least_scrap: those above
+    which a group that is not admitted joins its likeliest source.
     """
     sources: list[Candidate] = []
     rejected: list[Candidate] = []
     for group in groups:
         verdict = score.verdict(group, [source.group for source in sources])
         candidate = Candidate(group, verdict.new_source, verdict.speech)
-        if verdict.new_source > (least_source if sources else 0) or _is_a_second_at_once(group, verdict, sources):
+        may_be_a_part = verdict.same.max(initial=-np.inf) > least_scrap
+        may_be_an_echo = any(group.totals.support < ECHO_SHARE * source.group.totals.support for source in sources)
+        # Nobody speaks from two places at once.
+        is_at_once = bool(sources) and min(verdict.conflict_shares) > AT_ONCE and not may_be_an_echo
+        if is_at_once or verdict.new_source > (least_source if may_be_a_part or may_be_an_echo else 0):
             sources.append(candidate)
-        elif verdict.same.max(initial=-np.inf) > least_scrap:
+        elif may_be_a_part:
             best = int(verdict.same.argmax())
             sources[best] = replace(sources[best], group=Group.union([sources[best].group, group]))
         else:
             rejected.append(candidate)
     sounds = [source.group for source in sources if source.kind == "sound"]
     return [source for source in sources if not is_background(source.group, sounds)], rejected
-
-
-def _is_a_second_at_once(group: Group, verdict: Verdict, sources: Sequence[Candidate]) -> bool:
-    """Whether it sounds at once with every source, from elsewhere, and is too strong for an echo of any."""
-    return bool(sources) and all(
-        share > AT_ONCE and group.totals.support > ECHO_SHARE * source.group.totals.support
-        for source, share in zip(sources, verdict.conflict_shares, strict=True)
-    )
 
 
 def to_count(

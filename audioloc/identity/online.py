@@ -21,6 +21,7 @@ from audioloc.tracking.motion import CONTEXT
 
 SEGMENT_ROWS = 2 * LONGEST // 3  # after which a tracklet goes on as a new segment
 YOUNG_ROWS, REVIEW = 8, 3  # a segment is decided anew at each of its first rows, and then at every third
+REVIEWED_AT = 1, 6, 9, 18  # the rows of a segment at which its source is reviewed, if that is confirmed
 MOST_CONFIRMED, MOST_TENTATIVE = 32, 6  # that are remembered, which bounds the cost
 
 
@@ -127,7 +128,7 @@ class OnlineSolver:
         others = [other for other in self._sources if other is not source and (other.settled or other.segments)]
         confirmed, tentative = ([other for other in others if bool(other.label) == is_it] for is_it in (True, False))
         self._sources = [*confirmed[-MOST_CONFIRMED:], *tentative[-MOST_TENTATIVE:], source]
-        if not source.label or len(segment.rows) % YOUNG_ROWS == 0 or len(segment.rows) == 3 * REVIEW:
+        if not source.label or len(segment.rows) in REVIEWED_AT:
             self._review(source)
 
     def _review(self, source: Source) -> None:
@@ -148,7 +149,9 @@ class OnlineSolver:
             sounds = [own for other, own in known.items() if not other.is_talker]
             if is_background(group, sounds):
                 source.new_source = -np.inf
-            if source.new_source > self._least_confirmed and not is_full:
+            # Once it has been heard for a while and is like nobody else, waiting would tell little more.
+            is_settled = group.totals.rows >= YOUNG_ROWS and best_log_odds < self._least_stand_in
+            if source.new_source > (0 if is_settled else self._least_confirmed) and not is_full:
                 source.label, source.stand_in = next(self._labels), None
             else:
                 least = IMPOSSIBLE if is_full and source.new_source > 0 else self._least_stand_in

@@ -39,6 +39,7 @@ def test_separate_fills_a_folder_named_after_the_recording_and_says_what_it_foun
     status, out, err = audioloc("separate", "meeting.wav", *ARRAY)
     assert (status, err.removeprefix(NOTICE)) == (0, "")
     assert names("meeting") == {
+        "evidence.npz",
         *("tracks.csv", "summary.json", "speech.rttm", "labels.txt", "source-1.wav", "source-2.wav"),
         *("tracks.png", "report.html", "report-mixture.flac"),
     }

@@ -169,7 +169,7 @@ def test_a_line_whose_first_microphone_is_loud_is_not_taken_for_b_format():
 def test_raw_capsules_are_not_taken_for_b_format():
     corners = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
     case = simulated({"positions": 0.008 * corners, "facing": corners, "pattern": "cardioid"})
-    assert "A-format" in audioloc.track(case.mix, "ambix", sample_rate=case.sample_rate).warnings[0]
+    assert "--array a-format" in audioloc.track(case.mix, "ambix", sample_rate=case.sample_rate).warnings[0]
     result = audioloc.track(case.mix, case.array, sample_rate=case.sample_rate)
     assert (result.warnings, audioloc.score(case, result)["error_deg"] < 4) == ([], True)
 

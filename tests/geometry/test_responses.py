@@ -123,7 +123,7 @@ def test_a_bad_sofa_file_is_refused_with_its_cure(tmp_path):
         ({"positions": [[0, 0], [0, 0]], "facing": PAIR, "pattern": "omni"}, "hear alike"),
         ({"positions": [*PAIR, [0, 0]], "body": "sphere"}, "on no sphere"),
         ({"positions": PAIR, "ambisonics": "ambix"}, "no positions"),
-        ({"ambisonics": "n3d"}, "ambix"),
+        ({"ambisonics": "maxn"}, "ambix"),
         ({"ambisonics": "ambix", "body": "sphere"}, "Keep one"),
     ],
 )
