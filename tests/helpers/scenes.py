@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stderr
 from unittest.mock import patch
 
-from pytest import raises
+from pytest import mark, param, raises
 
 ARRAY = {"geometry": "circle:4:3.2cm", "at": [3, 2.4, 1]}
 TALKER = {"audio": "john", "at": [4.2, 3.3, 1.5]}
@@ -30,6 +30,16 @@ def room(**keys):
     """Return a room with one seated talker in free field; a key given as None is left out."""
     whole = {"size": [6, 5, 3], "rt60": 0, "seconds": 2, "array": ARRAY, "source": [TALKER]} | keys
     return {key: value for key, value in whole.items() if value is not None}
+
+
+def known_fault(reason):
+    """Mark a test that the product fails today. Once it passes, the mark must go."""
+    return mark.xfail(reason=reason, raises=AssertionError, strict=True)
+
+
+def failing(*values, reason):
+    """As `known_fault`, for one case of a parametrised test."""
+    return param(*values, marks=known_fault(reason))
 
 
 class InProcess(ThreadPoolExecutor):

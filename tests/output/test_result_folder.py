@@ -41,7 +41,15 @@ def test_the_tables_tell_who_spoke_when_and_where(tmp_path):
     first, second = summary["sources"]
     assert first == {
         **{"id": 1, "kind": "speech", "azimuth_deg": 0.0, "elevation_deg": 10.0, "moving": False},
-        **{"start_s": 0.0, "end_s": 4.0, "active_s": 2.7, "file": None, "name": None, "corrected": False},
+        **{
+            "start_s": 0.0,
+            "end_s": 4.0,
+            "active_s": 2.7,
+            "file": None,
+            "name": None,
+            "corrected": False,
+            "channel": None,
+        },
     }
     assert (second["azimuth_deg"], second["moving"]) == (90.0, True)
 

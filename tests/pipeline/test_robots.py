@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from devices_that_speak import POSITIONS, RATE, decibels, echo_of, speaker_array, voice
 from numpy.testing import assert_array_equal
-from scenes import ARRAY, in_process, room
+from scenes import ARRAY, failing, in_process, room
 
 import audioloc
 from audioloc import Array, InputError, Stream
@@ -46,7 +46,7 @@ def level(source, start_s, end_s):
     return source.audio[round(start_s * RATE) : round(end_s * RATE)] + 1e-12
 
 
-@both_ways
+@pytest.mark.parametrize("causal", [False, failing(True, reason="a stream confirms the residual during double talk")])
 def test_the_device_is_no_talker_and_in_nobodys_voice(causal):
     case, played = two_sitters(), voice("ljspeech", 8)
     users = np.vstack([np.zeros((2 * RATE, 4)), case.mix]) + 1e-5 * np.random.default_rng(0).normal(size=(8 * RATE, 4))

@@ -54,7 +54,7 @@ def follow(method, sound, parts=WHOLE):
     """Return the tracker, and the azimuth of each clear sighting in each interval, by label."""
     array = Array.load(ARRAYS[method.removesuffix("-lms").removesuffix("-nlms")])
     tracker = METHODS[method].tracker(array, RATE, None, parts=parts)
-    steps = [[seen for seen in tracker.step(interval) if seen.evidence.gain > 30] for interval in sound]
+    steps = [[seen for seen in tracker.step(interval) if seen.evidence.llr > 30] for interval in sound]
     return tracker, [{s.source: float(reported_angles(array, s.direction)[0]) for s in seen} for seen in steps[3:]]
 
 
