@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scenes import known_fault
 from scipy.spatial.transform import Rotation
 
 import audioloc
