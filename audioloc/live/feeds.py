@@ -45,8 +45,8 @@ class Feeds:
                 "elevation_deg": None if math.isnan(b.elevation_deg) else round(float(b.elevation_deg), 1) + 0,
                 "confidence": round(float(b.confidence), 2),
                 "kind": b.kind,
-                "name": b.name,
                 "slot": self._slots.of(b.source),
+                "name": b.name,
             }
             for b in update.sources
         ]

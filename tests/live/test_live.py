@@ -116,7 +116,7 @@ def test_live_through_the_device_is_the_causal_path_and_sigterm_keeps_it_all(arr
     np.testing.assert_allclose(np.diff([update["time_s"] for update in updates]), 0.1, atol=1e-9)
     assert before < updates[0]["unix_s"] < updates[-1]["unix_s"] < time.time() + 0.5
     rows = [row for update in updates for row in update["sources"]]
-    assert list(rows[0]) == ["source", "azimuth_deg", "elevation_deg", "confidence", "kind", "slot"]
+    assert list(rows[0]) == ["source", "azimuth_deg", "elevation_deg", "confidence", "kind", "slot", "name"]
     heard = [np.median([row["azimuth_deg"] for row in rows if row["source"] == source]) for source in (1, 2)]
     from_file = [np.median(source.azimuth_deg) for source in audioloc.track("meeting.wav", PRESET, causal=True).sources]
     np.testing.assert_allclose(heard, from_file, atol=2)
