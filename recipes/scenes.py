@@ -183,8 +183,8 @@ def draw_mixture(corpus: Corpus, seconds: float, rng: np.random.Generator, *, ha
     """
     draw = _Draw(corpus, seconds, rng, hard=hard)
     if hard and rng.random() < 0.3:
-        azimuth = draw.azimuth()
-        for own in azimuth, azimuth + rng.uniform(10, 25):
+        first = draw.azimuth()
+        for own in first, first + rng.uniform(10, 25):
             draw.talker(draw.seat(own), [[0, draw.seconds]])
         return draw.render(rng.uniform(8, 35))
     crossing, speech_share = rng.random() < 0.15, rng.choice([0.4, 0.8, 1.0])

@@ -80,11 +80,28 @@ def admit(
     return [source for source in sources if not is_background(source.group, sounds)], rejected
 
 
+def shared_out(
+    sources: list[Candidate], rejected: list[Candidate], clustering: Clustering, score: Score
+) -> list[Candidate]:
+    """Give the talkers the speech that was nearly a source and is no echo, since it sounds by itself.
+
+    Such a group often holds turns of several people, so each of its segments chooses. `rejected` loses those groups.
+    """
+    talkers = [source for source in sources if source.kind == "speech"]
+    parts = {source: [source.group] for source in sources}
+    for candidate in [one for one in rejected if one.new_source > 0 and one.kind == "speech" and talkers]:
+        if max(score.verdict(candidate.group, [talker.group for talker in talkers]).conflict_shares) < AT_ONCE:
+            rejected.remove(candidate)
+            for segment in clustering.segments_in(candidate.group):
+                parts[talkers[score.same([(talker.group, segment) for talker in talkers]).argmax()]].append(segment)
+    return [replace(source, group=Group.union(own)) for source, own in parts.items()]
+
+
 def to_count(
     sources: list[Candidate], rejected: list[Candidate], count: int, clustering: Clustering, score: Score
 ) -> tuple[list[Candidate], list[Candidate]]:
     """Take the likeliest steps towards a known count: of the talkers, or of the sounds if nobody speaks."""
-    kind = "speech" if any(source.kind == "speech" for source in sources) else "sound"
+    kind: Kind = "speech" if any(source.kind == "speech" for source in sources) else "sound"
     counted = [source for source in sources if source.kind == kind]
     others, rejected = [source for source in sources if source.kind != kind], list(rejected)
     least_scrap = float(score.weights["least_scrap"])

@@ -24,8 +24,9 @@ class Clustering:
         """Return the groups, with the greatest support first. Some of them are echoes."""
         groups: list[Group] = []
         for _, window in groupby(self._alone, lambda segment: segment.first // WINDOW):
-            new = [self._alone[segment] for segment in window]
-            # The window's own segments first: its groups then say more about each voice.
+            # First within each tracklet, which the tracker has led through any crossing; then within the window.
+            tracklets = groupby(sorted(window), lambda segment: segment.tracklet)
+            new = [group for _, own in tracklets for group in self.merged([self._alone[segment] for segment in own])]
             groups = _by_support(self.merged(groups + self.merged(new)))[:MOST_GROUPS]
         return _by_support(self.merged(self.parted(self.merged(self._reassigned(groups)), 0)))
 
@@ -58,6 +59,9 @@ class Clustering:
         log_odds = self._score.same(splits)
         return float(log_odds.min()), *splits[log_odds.argmin()]
 
+    def segments_in(self, group: Group) -> list[Group]:
+        return [self._alone[segment] for segment in group.segments]
+
     def _reassigned(self, groups: list[Group]) -> list[Group]:
         """Let each segment choose its group again, now that all of each voice is known."""
         members: dict[Group, list[Segment]] = {group: [] for group in groups}
@@ -73,7 +77,7 @@ class Clustering:
 
     def _splits(self, group: Group) -> Iterator[tuple[list[Segment], list[Segment]]]:
         """Yield ways to part it: along the principal axis of its voices, and along that of its places."""
-        parts = [self._alone[segment] for segment in group.segments]
+        parts = self.segments_in(group)
         if len(parts) < 2:
             return
         weights = np.array([part.totals.weight for part in parts])

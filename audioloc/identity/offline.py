@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from audioloc.detection.intervals import INTERVALS_PER_S
 from audioloc.geometry.array import Array
-from audioloc.identity.admission import Candidate, admit, to_count
+from audioloc.identity.admission import Candidate, admit, shared_out, to_count
 from audioloc.identity.clustering import Clustering
 from audioloc.identity.doubt import Doubt
 from audioloc.identity.doubts import find_doubts
@@ -57,7 +57,9 @@ def find_sources(clustering: Clustering, score: Score, talkers: int | None) -> t
     """Return the sources, and the groups that were rejected."""
     least_source, least_scrap = (float(score.weights[name]) for name in ("least_source", "least_scrap"))
     sources, rejected = admit(clustering.groups(), score, least_source, least_scrap)
-    return to_count(sources, rejected, talkers, clustering, score) if talkers and sources else (sources, rejected)
+    if talkers and sources:
+        sources, rejected = to_count(sources, rejected, talkers, clustering, score)
+    return shared_out(sources, rejected, clustering, score), rejected
 
 
 def _as_given(rows: Rows) -> list[Track]:

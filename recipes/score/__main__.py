@@ -49,7 +49,8 @@ def kept_case(corpus: Corpus, voice_model: str, folder: Path, seed: int) -> Case
 def examples_of(weights: Weights, round_number: int, numbered_case: tuple[int, Case]) -> dict[str, Floats]:
     """Return what one case teaches, by network. It is run whole with one voice model, and in part with the other."""
     number, case = numbered_case
-    rng, examples = np.random.default_rng([number, round_number]), defaultdict(list)
+    rng = np.random.default_rng([number, round_number])
+    examples: dict[str, list[list[float]]] = defaultdict(list)
     whole_with = "trained" if round_number == 0 else MODELS[(number // 2 + round_number) % 2]
     for model in MODELS if round_number else [whole_with]:
         own = (case if model == "trained" else case.without_trained_voices()).with_like_voices(rng)

@@ -23,7 +23,7 @@ def activity_examples(numbered_case: tuple[int, Case]) -> list[Floats]:
     for segment in segments_of(case.evidence):
         segments[case.owner(segment)].append(segment)
     groups = {owner: Group.union(own) for owner, own in segments.items() if owner != NOBODY}
-    claims = claimed_rows(rows, list(groups.values()), case.array.rank) if groups else []
+    claims = claimed_rows(rows, list(groups.values()), case.array.rank) if groups else np.zeros((0, 0), bool)
     examples = []
     for (owner, group), mine in zip(groups.items(), claims, strict=True):
         active, totals = case.active[owner], group.totals

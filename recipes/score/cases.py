@@ -44,7 +44,7 @@ class Case:
         """
         rows = self.evidence.rows.copy()
         vectors = rows["voice"][:, 1:]
-        common = normalise(rng.standard_normal(vectors.shape[1])) * max(rng.uniform(*COMMON_PART), 0)
+        common = normalise(np.asarray(rng.standard_normal(vectors.shape[1]))) * max(rng.uniform(*COMMON_PART), 0)
         vectors += common * np.linalg.norm(vectors, axis=1, keepdims=True)
         return replace(self, evidence=replace(self.evidence, rows=rows))
 
