@@ -20,6 +20,9 @@ PRESET = "respeaker-usb-4mic"
 BLANKS = {
     "AUDIO": "meeting.wav",
     "NAME": PRESET,
+    "RESULT": "result",
+    "FILE": "people.json",
+    "{shell_word(folder)} {doubt.edit}": "result --merge 1,2",
     "{array.name}": PRESET,
     "{shell_word(audio)}": "meeting.wav",
     "{shell_word(array)}": PRESET,
@@ -51,6 +54,7 @@ def test_advised_commands_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_meeting("meeting.wav")
     audioloc.simulate(room(snr_db=30)).save("case")
+    result = audioloc.track("meeting.wav", PRESET).edited(name={1: "Ben"})
     commands = [*map(shlex.split, dict.fromkeys(advised()))]
     assert len(commands) > 10
     for name, *rest in commands:
@@ -58,6 +62,7 @@ def test_advised_commands_run(tmp_path, monkeypatch):
         flags = {flag for parameter in typer.main.get_command(app).commands[name].params for flag in parameter.opts}
         assert {word for word in rest if word.startswith("--")} <= flags
         if any(not word.startswith("--") for word in rest):  # otherwise it only names a command
-            status, said = in_process(name, *rest, "--force")
+            result.save("result", force=True, report=False)
+            status, said = in_process(name, *rest, *flags & {"--force"})
             assert status == 0, (name, rest, said)
             Path("array.toml").unlink(missing_ok=True)

@@ -49,7 +49,7 @@ def test_separate_fills_a_folder_named_after_the_recording_and_says_what_it_foun
         assert words in out
 
     assert audioloc("track", "meeting.wav", *ARRAY, "--force", "--quiet", "--no-report", "--causal") == (0, "", "")
-    assert names("meeting") == {"tracks.csv", "summary.json", "speech.rttm", "labels.txt"}
+    assert names("meeting") == {"evidence.npz", "tracks.csv", "summary.json", "speech.rttm", "labels.txt"}
     assert json.loads(Path("meeting/summary.json").read_text())["settings"]["causal"] is True
 
 
